@@ -1,0 +1,173 @@
+"""From whatever users hold to checked arrays of doubles. The input is never written to."""
+
+import decimal
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ._errors import DataError, check_option
+from ._types import Floats, Names
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of numbers, with the columns' names if they had any."""
+
+    values: Floats
+    names: Names = None
+
+    def label(self, column: int) -> str:
+        return column_label(self.names, column)
+
+
+def column_label(names: Names, column: int) -> str:
+    return f"column {column}" if names is None else f"column {names[column]!r}"
+
+
+def _number(item: object, what: str) -> float:
+    if isinstance(item, numbers.Real | decimal.Decimal | np.bool_):
+        try:
+            return float(item)
+        except OverflowError:
+            raise DataError(f"{what} holds a number too large for a float; rescale it.") from None
+    if item is None or type(item).__name__ == "NAType":
+        return np.nan
+    raise DataError(f"{what} holds {item!r}, which is not a number; convert it or leave it out.")
+
+
+def as_floats(data: Any, what: str) -> Floats:
+    """An array of any shape, with missing and masked entries as NaN."""
+    try:
+        array = np.asarray(data)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"{what} must have the same number of values in every row.") from error
+    if array.dtype.kind == "O":
+        array = np.array([_number(item, what) for item in array.flat]).reshape(array.shape)
+    elif array.dtype.kind not in "fiub":
+        kinds = {"M": "dates", "m": "durations", "c": "complex numbers", "V": "records"}
+        held = kinds.get(array.dtype.kind, "text")
+        raise DataError(f"{what} holds {held}, not real numbers; convert it or leave it out.")
+    values = array.astype(np.float64, copy=False)
+    if getattr(data, "_mask", None) is not None and isinstance(data, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(data), np.nan, values)
+    return values if values.flags.aligned else values.copy()
+
+
+def _named_columns(data: Any) -> list[tuple[Any, Any]] | None:
+    if isinstance(data, Mapping):
+        return list(data.items())
+    if hasattr(data, "column_names"):  # Arrow
+        return list(zip(data.column_names, data.columns, strict=True))
+    if hasattr(data, "get_columns"):  # Polars
+        return [(column.name, column.to_numpy()) for column in data.get_columns()]
+    if hasattr(data, "columns") and hasattr(data, "items"):  # pandas
+        return list(data.items())
+    if isinstance(data, np.ndarray) and data.dtype.names:
+        return [(name, data[name]) for name in data.dtype.names]
+    return None
+
+
+def from_columns(columns: list[tuple[Any, Any]], what: str) -> Table:
+    keys = [key for key, _ in columns]
+    names = None if keys == list(range(len(keys))) else tuple(map(str, keys))
+    vectors = [as_floats(column, column_label(names, j)) for j, (_, column) in enumerate(columns)]
+    if not vectors:
+        raise DataError(f"{what} has no columns.")
+    if any(vector.ndim != 1 or len(vector) != len(vectors[0]) for vector in vectors):
+        shapes = ", ".join(str(vector.shape) for vector in vectors)
+        raise DataError(f"{what} must be vectors of one length; got shapes {shapes}.")
+    return Table(np.stack(vectors).T, names)
+
+
+def as_array(data: Any, what: str = "data") -> Table:
+    """Like `as_table`, for any number of dimensions."""
+    columns = None if type(data) is np.ndarray and not data.dtype.names else _named_columns(data)
+    return Table(as_floats(data, what)) if columns is None else from_columns(columns, what)
+
+
+def as_table(data: Any, what: str = "data") -> Table:
+    table = as_array(data, what)
+    if table.values.ndim != 2 or table.values.shape[1] < 2:
+        raise DataError(
+            f"{what} must be a table with a row for each observation and at least 2 columns; "
+            f"got shape {table.values.shape}."
+        )
+    return table
+
+
+def has_missing(table: Table, nan_policy: str) -> bool:
+    """Whether there are NaNs to omit; raises if the policy forbids them."""
+    check_option("nan_policy", nan_policy, ("raise", "omit"))
+    if table.values.size == 0 or not np.isnan(table.values.min()):
+        return False
+    if nan_policy == "raise":
+        missing = np.isnan(table.values)
+        column = int(missing.any(axis=0).argmax())
+        raise DataError(
+            f"{table.label(column)} has {missing[:, column].sum()} missing value(s), the first in "
+            f"row {missing[:, column].argmax()}. Pass nan_policy='omit' to leave such rows out."
+        )
+    return True
+
+
+def complete_rows(table: Table, nan_policy: str) -> Table:
+    """The rows without NaN: at least two, with no constant column."""
+    total = len(table.values)
+    if has_missing(table, nan_policy):
+        table = Table(table.values[~np.isnan(table.values).any(axis=1)], table.names)
+    check_variation(table, total)
+    return table
+
+
+def check_variation(table: Table, total: int) -> None:
+    values = table.values
+    if len(values) < 2:
+        raise DataError(f"at least 2 complete rows are needed; got {len(values)} of {total}.")
+    # The first rows clear nearly every column without a pass over the data.
+    for column in np.flatnonzero((values[:32] == values[0]).all(axis=0)):
+        if (values[:, column] == values[0, column]).all():
+            raise DataError(
+                f"{table.label(int(column))} is constant, so its dependence is undefined; "
+                "leave it out."
+            )
+
+
+def as_points(points: Any, dim: int, what: str = "u") -> tuple[Table, bool]:
+    """(n, dim) points, and whether they were given as a single one."""
+    table = as_array(points, what)
+    shape = table.values.shape
+    if len(shape) not in (1, 2) or shape[-1] != dim:
+        raise DataError(f"{what} must have shape (n, {dim}), or ({dim},) for one; got {shape}.")
+    single = len(shape) == 1
+    return (Table(table.values[None]) if single else table), single
+
+
+def check_unit_range(table: Table, what: str = "u") -> None:
+    values = table.values
+    # NaNs fail the quick test, and pass the full one.
+    if values.size == 0 or (values.min() >= 0 and values.max() <= 1):
+        return
+    outside = (values < 0) | (values > 1)
+    if outside.any():
+        row, column = np.unravel_index(outside.argmax(), outside.shape)
+        raise DataError(
+            f"{what} must lie in [0, 1], but {table.label(int(column))} is {values[row, column]} "
+            f"in row {row}. Raw data can be put on that scale with pseudo_obs."
+        )
+
+
+def as_bounded(values: Any, what: str, upper: float = 1.0) -> Floats:
+    """An array of any shape within [0, upper], or NaN."""
+    array = as_floats(values, what)
+    outside = (array < 0) | (array > upper)
+    if outside.any():
+        raise DataError(f"{what} must lie in [0, {upper:g}]; got {array[outside].flat[0]}.")
+    return array
+
+
+def shaped_like(result: Floats, argument: Floats) -> Any:
+    """A float for a scalar argument, else an array of its shape."""
+    return float(result.flat[0]) if argument.ndim == 0 else result.reshape(argument.shape)

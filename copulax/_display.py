@@ -1,0 +1,65 @@
+"""Results as text tables, and as HTML in a notebook."""
+
+import html
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+
+class Report(NamedTuple):
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    align: str  # < or > for each column
+    footer: Sequence[str] = ()
+
+    def text(self) -> str:
+        lines = [self.header, *self.rows] if self.header else self.rows
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        table = [
+            "  ".join(
+                f"{cell:{side}{width}}"
+                for cell, side, width in zip(line, self.align, widths, strict=True)
+            ).rstrip()
+            for line in lines
+        ]
+        return "\n".join([self.title, *(f"  {line}" for line in table), *self.footer])
+
+    def html(self) -> str:
+        def row(cells: Sequence[str], tag: str) -> str:
+            sides = ("left" if side == "<" else "right" for side in self.align)
+            return "".join(
+                f'<{tag} style="text-align:{side}">{html.escape(cell)}</{tag}>'
+                for cell, side in zip(cells, sides, strict=True)
+            ).join(["<tr>", "</tr>"])
+
+        head = f"<thead>{row(self.header, 'th')}</thead>" if self.header else ""
+        body = "".join(row(cells, "td") for cells in self.rows)
+        footer = "".join(f"<p>{html.escape(line)}</p>" for line in self.footer)
+        return (
+            f"<div><p><b>{html.escape(self.title)}</b></p>"
+            f"<table>{head}<tbody>{body}</tbody></table>{footer}</div>"
+        )
+
+
+class Displayed:
+    def _report(self) -> Report:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return self._report().text()
+
+    def _repr_html_(self) -> str:
+        return self._report().html()
+
+
+def describe_family(copula: Any) -> str:
+    rotation = getattr(copula, "rotation", 0)
+    return type(copula).__name__ + f" {rotation}" * bool(rotation)
+
+
+def describe_params(params: Mapping[str, Any]) -> str:
+    def number(value: float) -> str:
+        # A correlation a hair from 1 must not print as 1.
+        return f"{value:.9g}" if 0.99999 < abs(value) < 1 else f"{value:.5g}"
+
+    return ", ".join(f"{name}={number(value)}" for name, value in params.items())

@@ -1,0 +1,71 @@
+"""Exceptions, warnings, and the checks of simple arguments."""
+
+import math
+import numbers
+import operator
+import sys
+import warnings
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+
+class CopulaError(ValueError):
+    """The base of every error that copulax raises for bad input."""
+
+
+class DataError(CopulaError):
+    """Data or points that cannot be used."""
+
+
+class ParameterError(CopulaError):
+    """A parameter or option outside its range."""
+
+
+class NotSupportedError(CopulaError, NotImplementedError):
+    """An operation that does not exist for this model."""
+
+
+class CopulaWarning(UserWarning):
+    """A result that was computed, but deserves a second look."""
+
+
+def warn(message: str) -> None:
+    """Warn at the user's own line, however deep in the package the cause was found."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "copulax":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, CopulaWarning, stacklevel=level)
+
+
+def check_option(name: str, value: object, options: Collection[object]) -> None:
+    if not isinstance(value, str | numbers.Real | None) or value not in options:
+        listed = ", ".join(map(repr, options))
+        raise ParameterError(f"{name} must be one of {listed}; got {value!r}.")
+
+
+def check_integer(name: str, value: Any, minimum: int, maximum: int | None = None) -> int:
+    """`value` as an int. Whole floats pass, since people write 1e6."""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        value = int(value)
+    try:
+        number = None if isinstance(value, bool) else operator.index(value)
+    except TypeError:
+        number = None
+    if number is None or number < minimum or (maximum is not None and number > maximum):
+        span = f"of at least {minimum}" if maximum is None else f"from {minimum} to {maximum}"
+        raise ParameterError(f"{name} must be a whole number {span}; got {value!r}.")
+    return number
+
+
+def check_real(name: str, value: Any) -> float:
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    try:
+        number = float(value) if isinstance(value, numbers.Real) else math.nan
+    except OverflowError:
+        number = math.inf
+    if not math.isfinite(number):
+        raise ParameterError(f"{name} must be a finite number; got {value!r}.")
+    return number

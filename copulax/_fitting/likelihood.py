@@ -1,0 +1,76 @@
+"""A family's log-likelihood, as a function of its free parameters on their search scales."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from .._models.family import PairFamily
+from .._models.parameter import Parameter
+from .observations import PairRows
+
+
+class Evaluation(NamedTuple):
+    point: Sequence[float]
+    loglik: float  # -inf where a row is outside the support
+    gradient: Sequence[float]
+    # The summed squares of the rows' gradients: a rough curvature for each parameter.
+    information: Sequence[float]
+
+
+@dataclass
+class Candidate:
+    """A family, a rotation, and the parameters that are held fixed."""
+
+    family: type[PairFamily]
+    rotation: int = 0
+    fixed: Mapping[str, float] = field(default_factory=dict)
+    # Keeps an unrotated family to the range of its rotations, whose support is the whole square.
+    full_support: bool = False
+
+    def __post_init__(self) -> None:
+        parameters = self.family._parameters
+        self.places = [k for k, p in enumerate(parameters) if p.name not in self.fixed]
+        self.free: list[Parameter] = [parameters[k] for k in self.places]
+        as_rotated = self.rotation or 180 * self.full_support
+        self.spans = [self.family._search_range(p, as_rotated) for p in self.free]
+        self.bounds = [
+            (p.scale.forward(low), p.scale.forward(high))
+            for p, (low, high) in zip(self.free, self.spans, strict=True)
+        ]
+
+    @property
+    def sign(self) -> int:
+        """The rotation's effect on tau and rho."""
+        return -1 if self.rotation % 180 else 1
+
+    def values(self, point: Sequence[float]) -> list[float]:
+        """All parameters at a point. A point on a bound gives that bound exactly."""
+        values = [self.fixed.get(p.name, math.nan) for p in self.family._parameters]
+        for k, z in enumerate(point):
+            (low, high), span = self.bounds[k], self.spans[k]
+            value = min(max(self.free[k].scale.back(z), span[0]), span[1])
+            values[self.places[k]] = span[0] if z <= low else span[1] if z >= high else value
+        return values
+
+    def starts(self, tau: float) -> list[tuple[float, ...]]:
+        points = (
+            tuple(
+                p.scale.forward(min(max(guess[k], low), high))
+                for k, p, (low, high) in zip(self.places, self.free, self.spans, strict=True)
+            )
+            for guess in self.family._starts(self.sign * tau)
+        )
+        return list(dict.fromkeys(points))
+
+    def evaluate(self, rows: PairRows, point: Sequence[float]) -> Evaluation:
+        values = self.values(point)
+        kernel = self.family._make_kernel(values, self.rotation, density_only=True)
+        loglik, gradient, products = rows.loglik(kernel)
+        slopes = [(k, p.scale.slope(values[k])) for k, p in zip(self.places, self.free, strict=True)]
+        return Evaluation(
+            point,
+            loglik if math.isfinite(loglik) else -math.inf,
+            [gradient[k] * slope for k, slope in slopes],
+            [products[k][k] * slope * slope for k, slope in slopes],
+        )

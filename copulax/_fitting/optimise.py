@@ -1,0 +1,216 @@
+"""Maximum likelihood in few passes over the data.
+
+SciPy finds the optimum of a subsample. Quasi-Newton steps on all rows, started from the
+subsample's curvature, then reach the optimum of all rows in about three passes. If they
+stumble, SciPy takes over on all rows.
+"""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from .._types import Floats
+from .likelihood import Candidate, Evaluation
+from .observations import PairRows
+
+Objective: TypeAlias = Callable[[Sequence[float]], Evaluation]
+Bounds: TypeAlias = Sequence[tuple[float, float]]
+
+
+class Optimum(NamedTuple):
+    point: Sequence[float]
+    loglik: float
+    converged: bool
+    # The likelihood rises all the way to where a row leaves the support.
+    at_support_edge: bool = False
+
+
+class OutclassedError(Exception):
+    """The search was given up, since it cannot reach the log-likelihood asked for."""
+
+
+def _usable(at: Evaluation) -> bool:
+    return math.isfinite(at.loglik + sum(at.gradient))
+
+
+def _root_of_score(objective: Objective, start: Evaluation, bounds: Bounds, tol: float) -> Optimum:
+    """One parameter: walk uphill until the score changes sign, then use Brent's method."""
+    from scipy.optimize import brentq
+
+    low, high = bounds[0]
+    here = start.point[0]
+    seen = {here: start}
+    uphill = math.copysign(1, start.gradient[0])
+
+    def score(z: float) -> float:
+        at = seen[z] = seen.get(z) or objective([z])
+        return at.gradient[0] if _usable(at) else -uphill * 1e100
+
+    reach = 1.3 * abs(start.gradient[0]) / (start.information[0] or 1.0)
+    step = min(reach, 1.0) if reach > 1e-4 else 1e-4
+    while here != (high if uphill > 0 else low) and score(here) != 0:
+        there = min(max(here + uphill * step, low), high)
+        if score(there) * uphill < 0:
+            root = brentq(score, here, there, xtol=tol, maxiter=300)
+            inside = [z for z, at in seen.items() if _usable(at)]
+            here = min(inside, key=lambda z: abs(z - root))
+            edge = any(abs(z - here) < 10 * tol for z in seen.keys() - inside)
+            return Optimum([here], seen[here].loglik, True, edge)
+        here, step = there, 2.5 * step
+    return Optimum([here], seen[here].loglik, True)
+
+
+def _quasi_newton(objective: Objective, start: Evaluation, bounds: Bounds, n: int) -> Optimum:
+    from scipy.optimize import minimize
+
+    # In these units the curvature is near 1, which suits L-BFGS-B's first step.
+    units = np.sqrt(np.clip(np.nan_to_num(np.array(start.information) / n, nan=1.0), 1e-4, 1e4))
+    units *= 10
+    low, high = np.transpose(bounds)
+
+    def unscaled(x: Floats) -> list[float]:
+        on_bound = np.where(x <= low * units, low, np.where(x >= high * units, high, x / units))
+        return list(on_bound.tolist())
+
+    def cost(x: Floats) -> tuple[float, Floats]:
+        at = objective(unscaled(x))
+        if not _usable(at):
+            return 1e10, np.zeros(len(x))
+        return -100 * at.loglik / n, -100 / n * np.array(at.gradient) / units
+
+    found = minimize(
+        cost,
+        np.array(start.point) * units,
+        jac=True,
+        method="L-BFGS-B",
+        bounds=list(zip(low * units, high * units, strict=True)),
+        options={"gtol": 1e-5, "ftol": 1e-13, "maxiter": 300},
+    )
+    return Optimum(unscaled(found.x), -found.fun * n / 100, bool(found.success))
+
+
+def _curvature(objective: Objective, point: Sequence[float], bounds: Bounds) -> Floats | None:
+    """Minus the Hessian, from differences of the gradient, made positive definite."""
+    centre = objective(point)
+    rows = []
+    for k, (_, high) in enumerate(bounds):
+        step = 1e-6 if point[k] + 1e-6 < high else -1e-6
+        moved = objective([z + step * (j == k) for j, z in enumerate(point)])
+        rows.append([(a - b) / step for a, b in zip(centre.gradient, moved.gradient, strict=True)])
+    if not math.isfinite(sum(map(sum, rows)) + moved.loglik):
+        return None
+    if len(rows) == 1:
+        return np.array([[abs(rows[0][0]) + 1e-9]])
+    matrix = np.array(rows)
+    sizes, axes = np.linalg.eigh((matrix + matrix.T) / 2)
+    return np.asarray(axes * (np.abs(sizes) + 1e-10 * np.abs(sizes).max() + 1e-9) @ axes.T)
+
+
+def _newton_step(at: Evaluation, curvature: Floats, bounds: Bounds) -> tuple[Floats, float]:
+    """The step within the bounds that most raises the quadratic model, and that rise."""
+    point, gradient = np.array(at.point), np.array(at.gradient)
+    low, high = np.transpose(bounds)
+    if len(point) == 1:
+        step = np.minimum(np.maximum(gradient / curvature[0], low - point), high - point)
+    else:
+        step = np.linalg.solve(curvature, gradient)
+        if ((point + step < low) | (point + step > high)).any():
+            from scipy.optimize import lsq_linear
+
+            root = np.linalg.cholesky(curvature).T
+            step = lsq_linear(root, root @ step, (low - point, high - point), method="bvls").x
+    return step, float(step @ (gradient - curvature @ step / 2))
+
+
+def _polish(
+    objective: Objective,
+    point: Sequence[float],
+    curvature: Floats | None,
+    bounds: Bounds,
+    n: int,
+    needed: float,
+) -> Optimum:
+    # A rise this small means a step of about 3e-6 in units of one row's standard error. It is
+    # taken without another pass, and leaves an error smaller by the curvature's own.
+    tolerance = min(5e-12 * n, 1e-5)
+    here = objective(point)
+    for _ in range(12):
+        if curvature is None or not _usable(here):
+            break
+        step, rise = _newton_step(here, curvature, bounds)
+        target = [
+            low if z + s < low + 1e-14 else high if z + s > high - 1e-14 else z + s
+            for z, s, (low, high) in zip(here.point, step.tolist(), bounds, strict=True)
+        ]
+        if rise < tolerance and np.abs(step).max() < 1e-4:
+            return Optimum(target, here.loglik + rise, True)
+        if here.loglik + 4 * rise + 3 < needed:
+            raise OutclassedError
+        there = objective(target)
+        if not _usable(there):
+            break
+        change = np.subtract(here.gradient, there.gradient)
+        pushed = curvature @ step
+        if change @ step > 1e-6 * (pushed @ step):
+            curvature = (
+                curvature
+                + change[:, None] * change / (change @ step)
+                - pushed[:, None] * pushed / (pushed @ step)
+            )
+        if rise < tolerance and there.loglik < here.loglik + tolerance:
+            # A flat ridge: the parameters are not identified, and any point of it will do.
+            return Optimum(here.point, here.loglik, True)
+        if there.loglik > here.loglik - tolerance:
+            here = there
+    return Optimum(here.point, here.loglik, False)
+
+
+class Search:
+    """The maximisation of one candidate, in two stages so that a caller can compare early."""
+
+    def __init__(self, candidate: Candidate, rows: PairRows) -> None:
+        self.candidate, self.rows = candidate, rows
+        self.rough = self._by_scipy(rows.subsample, [])
+
+    @property
+    def estimated_loglik(self) -> float:
+        return self.rough.loglik * self.rows.n / self.rows.subsample.n
+
+    def _objective(self, rows: PairRows) -> Objective:
+        return functools.partial(self.candidate.evaluate, rows)
+
+    def _by_scipy(self, rows: PairRows, guesses: list[Sequence[float]]) -> Optimum:
+        objective, bounds = self._objective(rows), self.candidate.bounds
+        starts = [objective(z) for z in [*guesses, *self.candidate.starts(self.rows.rough_tau)]]
+        start = max(starts, key=lambda at: at.loglik if _usable(at) else -math.inf)
+        if not bounds or not _usable(start):
+            return Optimum(start.point, start.loglik, not bounds)
+        if len(bounds) == 1:
+            return _root_of_score(objective, start, bounds, 1e-10 if rows is self.rows else 1e-3)
+        return _quasi_newton(objective, start, bounds, rows.n)
+
+    def _polished(self, rough: Optimum, guide: PairRows, needed: float) -> Optimum:
+        bounds = self.candidate.bounds
+        curvature = _curvature(self._objective(guide), rough.point, bounds)
+        if curvature is not None:
+            curvature *= self.rows.n / guide.n
+        objective = self._objective(self.rows)
+        return _polish(objective, rough.point, curvature, bounds, self.rows.n, needed)
+
+    def finish(self, needed: float = -math.inf) -> Optimum:
+        """The optimum on all rows; raises OutclassedError if it is clearly below `needed`."""
+        rows, best = self.rows, self.rough
+        if rows.subsample is not rows:
+            if self.candidate.bounds and not best.at_support_edge:
+                polished = self._polished(best, rows.subsample, needed)
+                if polished.converged:
+                    return polished
+                best = polished
+            best = self._by_scipy(rows, [best.point] if self.candidate.bounds else [])
+        if len(self.candidate.bounds) < 2:
+            return best
+        polished = self._polished(best, rows, needed)
+        return polished if polished.converged or polished.loglik > best.loglik + 1e-6 else best

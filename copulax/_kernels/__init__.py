@@ -1,0 +1,51 @@
+"""The compiled kernels, in the widest instruction set that this machine runs."""
+
+import importlib
+import importlib.util
+import os
+from typing import TYPE_CHECKING
+
+_NOT_BUILT = (
+    "copulax's compiled kernels are missing. In a checkout, run `make build` and use "
+    ".venv/bin/python, or run `pip install .` and import copulax from another folder."
+)
+
+if importlib.util.find_spec(f"{__name__}.runtime") is None:
+    raise ImportError(_NOT_BUILT)
+
+from . import runtime  # noqa: E402
+
+
+def usable_instruction_sets() -> list[str]:
+    """Those that are both built and supported, widest first."""
+    return [
+        name
+        for name in runtime.supported_instruction_sets()
+        if importlib.util.find_spec(f"{__name__}.{name}.formulas") is not None
+    ]
+
+
+def _choose() -> str:
+    usable = usable_instruction_sets()
+    if not usable:
+        raise ImportError(_NOT_BUILT)
+    forced = os.environ.get("COPULAX_ISA", "").strip().lower()
+    if forced and forced not in usable:
+        raise ImportError(
+            f"COPULAX_ISA={forced} is not available with this build and processor; "
+            f"unset it or choose from {', '.join(usable)}."
+        )
+    return forced or usable[0]
+
+
+instruction_set = _choose()
+
+if TYPE_CHECKING:
+    from .baseline import concordance, dominance, formulas, ranking
+else:
+    concordance, dominance, formulas, ranking = (
+        importlib.import_module(f"{__name__}.{instruction_set}.{module}")
+        for module in ("concordance", "dominance", "formulas", "ranking")
+    )
+
+__all__ = ["concordance", "dominance", "formulas", "instruction_set", "ranking", "runtime"]

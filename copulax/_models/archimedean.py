@@ -1,0 +1,84 @@
+"""What the Archimedean families share: C(u, v) = psi(phi(u) + phi(v))."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._data import as_bounded, shaped_like
+from .._errors import NotSupportedError
+from .._kernels.pair import Operation
+from .._numerics.quadrature import integrate
+from .._types import Floats
+from .family import PairFamily
+
+
+class ArchimedeanFamily(PairFamily):
+    """The generator is phi, which falls from phi(0) to phi(1) = 0; psi is its inverse."""
+
+    def generator(self, t: Any) -> Any:
+        """phi(t), for t in [0, 1]."""
+        return self._of_generator(Operation.GENERATOR, t, self._generator_at_zero(), 0.0)
+
+    def generator_derivative(self, t: Any) -> Any:
+        """phi'(t), for t in [0, 1]."""
+        at_one = 0.0 if self._tails()[1] > 0 else None
+        return self._of_generator(Operation.GENERATOR_DERIVATIVE, t, -math.inf, at_one)
+
+    def generator_inverse(self, s: Any) -> Any:
+        """psi(s), for s >= 0. It is 0 from phi(0) on."""
+        self._require_unrotated()
+        at = as_bounded(s, "s", math.inf)
+        out = np.clip(self._along(Operation.GENERATOR_INVERSE, at.ravel()), 0, 1)
+        out[at.ravel() == 0] = 1
+        out[at.ravel() >= self._generator_at_zero()] = 0
+        return shaped_like(out, at)
+
+    def kendall_lambda(self, t: Any) -> Any:
+        """lambda(t) = phi(t) / phi'(t), which for a pair is t - K(t)."""
+        return self._of_generator(Operation.LAMBDA, t, 0.0, 0.0)
+
+    def _generator_at_zero(self) -> float:
+        return math.inf
+
+    def _require_unrotated(self) -> None:
+        if self._rotation:
+            raise NotSupportedError(
+                f"{self!r} is rotated, so it has no generator; "
+                f"rotate({360 - self._rotation}) gives the copula that has one."
+            )
+
+    def _along(self, operation: Operation, t: Floats) -> Floats:
+        out = np.empty(len(t))
+        self._make_kernel(self._values, 0).map(operation, t, t, out)
+        return out
+
+    def _of_generator(
+        self, operation: Operation, t: Any, at_zero: float, at_one: float | None
+    ) -> Any:
+        self._require_unrotated()
+        at = as_bounded(t, "t")
+        out = self._along(operation, at.ravel())
+        out[at.ravel() == 0] = at_zero
+        if at_one is not None:
+            out[at.ravel() == 1] = at_one
+        return shaped_like(out, at)
+
+    def _tau(self) -> float:
+        # Independence, with lambda = t log t, is taken out so that a small tau stays accurate.
+        return 4 * integrate(lambda t: self._along(Operation.LAMBDA, t) - t * np.log(t))
+
+    def _kendall_cdf(self, t: Floats) -> Floats:
+        if self._rotation:
+            return super()._kendall_cdf(t)
+        return t - self._along(Operation.LAMBDA, t)
+
+
+def upper_tail(power: float) -> float:
+    """2 - 2^(1 / power), for a generator that vanishes at 1 as (1 - t)^power."""
+    return -2 * math.expm1(math.log(2) * (1 - power) / power) + 0.0
+
+
+def lower_tail(power: float) -> float:
+    """2^(-1 / power), for a generator that grows at 0 as t^-power."""
+    return float(2 ** (-1 / power)) if power > 0 else 0.0

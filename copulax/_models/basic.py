@@ -1,0 +1,158 @@
+"""Independence, and the two Fréchet-Hoeffding bounds."""
+
+from typing import Any, Self
+
+import numpy as np
+from scipy import special
+
+from .._errors import check_integer
+from .._random import uniforms
+from .._types import Floats
+from .archimedean import ArchimedeanFamily
+from .base import keep_missing
+from .pair import PairCopula
+
+
+class Independence(ArchimedeanFamily):
+    """The product copula, which is Archimedean with phi = -log t.
+
+    Examples
+    --------
+    >>> cx.Independence(3).cdf([0.5, 0.5, 0.5])
+    0.125
+    """
+
+    family = "independence"
+    _rotations = (0,)
+
+    def __init__(self, dim: int = 2) -> None:
+        self._set(_values=(), _dim=check_integer("dim", dim, 2))
+
+    def _tau(self) -> float:
+        return 0.0
+
+    def _rho(self) -> float:
+        return 0.0
+
+    def _cdf(self, u: Floats) -> Floats:
+        return super()._cdf(u) if self.dim == 2 else u.prod(axis=1)
+
+    def _logpdf(self, u: Floats) -> Floats:
+        return super()._logpdf(u) if self.dim == 2 else keep_missing(u, np.zeros(len(u)))
+
+    def _pdf(self, u: Floats) -> Floats:
+        return self._logpdf(u) + 1
+
+    def _rosenblatt(self, u: Floats) -> Floats:
+        return super()._rosenblatt(u) if self.dim == 2 else keep_missing(u, u.copy())
+
+    _inverse_rosenblatt = _rosenblatt
+
+    def _sample(self, n: int, rng: Any) -> Floats:
+        return uniforms(n, self.dim, rng)
+
+    def _prob(self, lower: Floats, upper: Floats) -> Floats:
+        return np.asarray((upper - lower).prod(axis=1))
+
+    def _kendall_cdf(self, t: Floats) -> Floats:
+        return special.gammaincc(self.dim, -np.log(t))
+
+    def _rotate(self, angle: int) -> Self:
+        return self
+
+    @classmethod
+    def _starts(cls, tau: float) -> list[tuple[float, ...]]:
+        return [()]
+
+
+class Comonotone(PairCopula):
+    """The upper bound M(u) = min(u): all variables are equal. It has no density.
+
+    Examples
+    --------
+    >>> cx.Comonotone().cdf([0.2, 0.7])
+    0.2
+    """
+
+    family = "comonotone"
+
+    def __init__(self, dim: int = 2) -> None:
+        self._set(_dim=check_integer("dim", dim, 2))
+
+    def tau(self) -> float:
+        return 1.0
+
+    def rho(self) -> float:
+        return 1.0
+
+    def tail_dependence(self) -> tuple[float, float]:
+        return 1.0, 1.0
+
+    def _cdf(self, u: Floats) -> Floats:
+        return np.asarray(u.min(axis=1))
+
+    def _hfunc1(self, u: Floats) -> Floats:
+        return np.heaviside(u[:, 1] - u[:, 0], 1)
+
+    def _hinv1(self, u: Floats) -> Floats:
+        return keep_missing(u, u[:, 0].copy())
+
+    def _rosenblatt(self, u: Floats) -> Floats:
+        return keep_missing(u, np.column_stack([u[:, 0], u[:, 1:] >= u[:, :1]]))
+
+    def _inverse_rosenblatt(self, u: Floats) -> Floats:
+        return keep_missing(u, np.repeat(u[:, :1], self.dim, axis=1))
+
+    def _prob(self, lower: Floats, upper: Floats) -> Floats:
+        return np.asarray(upper.min(axis=1) - lower.max(axis=1))
+
+    def _kendall_cdf(self, t: Floats) -> Floats:
+        return t
+
+    def _rotate(self, angle: int) -> PairCopula:
+        return Countermonotone() if angle % 180 else self
+
+    def _arguments(self) -> dict[str, Any]:
+        return {} if self.dim == 2 else {"dim": self.dim}
+
+
+class Countermonotone(PairCopula):
+    """The lower bound W(u, v) = max(u + v - 1, 0): V = 1 - U. It has no density.
+
+    Examples
+    --------
+    >>> cx.Countermonotone().cdf([0.5, 0.75])
+    0.25
+    """
+
+    family = "countermonotone"
+
+    def __init__(self) -> None:
+        self._set(_dim=2)
+
+    def tau(self) -> float:
+        return -1.0
+
+    def rho(self) -> float:
+        return -1.0
+
+    def tail_dependence(self) -> tuple[float, float]:
+        return 0.0, 0.0
+
+    def _cdf(self, u: Floats) -> Floats:
+        return np.asarray(np.maximum(u.min(axis=1) - (1 - u.max(axis=1)), 0))
+
+    def _hfunc1(self, u: Floats) -> Floats:
+        return np.heaviside(u[:, 1] - (1 - u[:, 0]), 1)
+
+    def _hinv1(self, u: Floats) -> Floats:
+        return keep_missing(u, 1 - u[:, 0])
+
+    def _kendall_cdf(self, t: Floats) -> Floats:
+        return np.ones_like(t)
+
+    def _kendall_at_zero(self) -> float:
+        return 1.0
+
+    def _rotate(self, angle: int) -> PairCopula:
+        return Comonotone() if angle % 180 else self

@@ -1,0 +1,198 @@
+"""The five one-parameter Archimedean families. Formulas follow Nelsen (2006), table 4.1."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from .._numerics.special import debye
+from .archimedean import ArchimedeanFamily, lower_tail, upper_tail
+from .family import Measure, OneParameter
+from .parameter import ASINH, HUGE, LINEAR, LOG, Parameter
+
+_ROTATE = "For negative dependence, use rotate(90)."
+
+
+class ClassicalFamily(ArchimedeanFamily, OneParameter):
+    def __init__(self, theta: float, dim: int = 2) -> None:
+        self._define(theta, dim=dim)
+
+
+class Clayton(ClassicalFamily):
+    """C(u, v) = max(u^-theta + v^-theta - 1, 0)^(-1/theta), with phi = (t^-theta - 1) / theta.
+
+    theta > -1. It is independence at 0, and tends to W at -1 and to M at infinity. A positive
+    theta gives lower tail dependence; a negative one has no mass near (0, 0).
+
+    Examples
+    --------
+    >>> cx.Clayton(2).tau()
+    0.5
+    """
+
+    family = "clayton"
+    theta = Parameter(
+        -1, HUGE, (-0.9999, 2e4), ASINH, "(]", hint="Its limit at -1 is Countermonotone()."
+    )
+
+    def _tau(self) -> float:
+        return self.theta / (self.theta + 2)
+
+    def _tails(self) -> tuple[float, float]:
+        return lower_tail(self.theta), 0.0
+
+    def _generator_at_zero(self) -> float:
+        return -1 / self.theta if self.theta < 0 else math.inf
+
+    @classmethod
+    def _closed_inverse(cls, measure: Measure, target: float) -> float | None:
+        return 2 * target / (1 - target) if measure == "tau" else None
+
+    @classmethod
+    def _starts(cls, tau: float) -> list[tuple[float, ...]]:
+        # A negative start could leave rows outside the support.
+        return [(max(2 * tau / (1 - tau), 0.0),)]
+
+    @classmethod
+    def _search_range(cls, parameter: Parameter, rotation: int) -> tuple[float, float]:
+        # Rotations exist to carry the tail to another corner, which a negative theta lacks.
+        return (0.0, parameter.search[1]) if rotation else parameter.search
+
+
+class Gumbel(ClassicalFamily):
+    """C(u, v) = exp(-((-log u)^theta + (-log v)^theta)^(1/theta)), with phi = (-log t)^theta.
+
+    theta >= 1. It is independence at 1, tends to M at infinity, and has upper tail dependence.
+
+    Examples
+    --------
+    >>> cx.Gumbel.from_tau(0.75)
+    Gumbel(theta=4.0)
+    """
+
+    family = "gumbel"
+    theta = Parameter(1, HUGE, (1, 1e4), LOG, hint=_ROTATE)
+
+    def _tau(self) -> float:
+        return (self.theta - 1) / self.theta
+
+    def _tails(self) -> tuple[float, float]:
+        return 0.0, upper_tail(self.theta)
+
+    @classmethod
+    def _closed_inverse(cls, measure: Measure, target: float) -> float | None:
+        return 1 / (1 - target) if measure == "tau" else None
+
+    @classmethod
+    def _starts(cls, tau: float) -> list[tuple[float, ...]]:
+        return [(1 / (1 - tau),)]
+
+
+class Frank(ClassicalFamily):
+    """The family with phi = -log((e^(-theta t) - 1) / (e^-theta - 1)).
+
+    theta is any real number. It is independence at 0, and tends to W and M at the ends. It is
+    radially symmetric and has no tail dependence.
+
+    Examples
+    --------
+    >>> round(cx.Frank.from_tau(0.5).theta, 6)
+    5.736283
+    """
+
+    family = "frank"
+    theta = Parameter(-HUGE, HUGE, (-4e4, 4e4), ASINH)
+    _rotations = (0,)
+
+    def _series(self, weights: np.ndarray) -> float:
+        """The sum of weights[j] B_2j theta^(2j - 1) / (2j)!, where the closed forms cancel."""
+        scaled = -2 * special.zeta(2 * _TERMS) / (-4 * math.pi**2) ** _TERMS
+        return float(np.sum(weights * scaled * self.theta ** (2 * _TERMS - 1)))
+
+    def _tau(self) -> float:
+        size = abs(self.theta)
+        if size < 2:
+            return self._series(4 / (2 * _TERMS + 1))
+        return math.copysign(1 - 4 * (1 - debye(1, size)) / size, self.theta)
+
+    def _rho(self) -> float:
+        size = abs(self.theta)
+        if size < 2:
+            return self._series(12 * _TERMS / ((2 * _TERMS + 1) * (_TERMS + 1)))
+        return math.copysign(1 - 12 * (debye(1, size) - debye(2, size)) / size, self.theta)
+
+    @classmethod
+    def _starts(cls, tau: float) -> list[tuple[float, ...]]:
+        return [(tau * (9 - 5 * abs(tau) ** 0.7) / (1 - abs(tau)),)]
+
+
+_TERMS = np.arange(1, 20)
+
+
+class Joe(ClassicalFamily):
+    """The family with phi = -log(1 - (1 - t)^theta).
+
+    theta >= 1. It is independence at 1, tends to M at infinity, and has upper tail dependence.
+
+    Examples
+    --------
+    >>> round(cx.Joe(2).tail_dependence()[1], 6)
+    0.585786
+    """
+
+    family = "joe"
+    theta = Parameter(1, HUGE, (1, 2e4), LOG, hint=_ROTATE)
+
+    def _tau(self) -> float:
+        # 1 - a (digamma(1 + a) - digamma(2)) / (a - 1), whose pole at a = 1 is removable.
+        a = 2 / self.theta
+        if abs(a - 1) < 0.1:
+            slope = np.sum(special.zeta(_TERMS + 1, 2) * (1 - a) ** (_TERMS - 1))
+        else:
+            slope = (special.digamma(1 + a) - special.digamma(2)) / (a - 1)
+        return float(1 - a * slope) if self.theta > 1 else 0.0
+
+    def _tails(self) -> tuple[float, float]:
+        return 0.0, upper_tail(self.theta)
+
+    @classmethod
+    def _starts(cls, tau: float) -> list[tuple[float, ...]]:
+        return [(1 + tau * (1.73 + 0.27 * tau) / (1 - tau),)]
+
+
+class AMH(ClassicalFamily):
+    """Ali-Mikhail-Haq: C(u, v) = u v / (1 - theta (1 - u) (1 - v)).
+
+    phi = log((1 - theta (1 - t)) / t), and (1 - t) / t at theta = 1. theta lies in [-1, 1], so
+    tau lies in [-0.1817, 1/3]. It is independence at 0.
+
+    Examples
+    --------
+    >>> cx.AMH(0.5).cdf([0.5, 0.5]) == 2 / 7
+    True
+    """
+
+    family = "amh"
+    theta = Parameter(-1, 1, (-1, 1), LINEAR)
+
+    def _tau(self) -> float:
+        theta = self.theta
+        if abs(theta) < 0.5:
+            k = np.arange(1, 50)
+            return float(np.sum(4 / 3 * theta**k / (k * (k + 1) * (k + 2))))
+        return float(1 - 2 * (theta + special.xlog1py((1 - theta) ** 2, -theta)) / (3 * theta**2))
+
+    def _rho(self) -> float:
+        theta = self.theta
+        if abs(theta) < 0.7:
+            k = np.arange(1, 90)
+            return float(np.sum(12 * theta**k / ((k + 1) * (k + 2)) ** 2))
+        terms = 12 * (1 + theta) * special.spence(1 - theta) - 24 * special.xlog1py(1 - theta, -theta)
+        return float(terms / theta**2 - 3 * (theta + 12) / theta)
+
+    def _tails(self) -> tuple[float, float]:
+        return 0.5 if self.theta == 1 else 0.0, 0.0
+
+    @classmethod
+    def _starts(cls, tau: float) -> list[tuple[float, ...]]:
+        return [(min(4.5 * tau * (1 - tau), 0.95) if tau < 0.5 else 0.95,)]

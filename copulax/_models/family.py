@@ -1,0 +1,256 @@
+"""Parametric pair families, evaluated by the formulas of the same name in the kernels."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, Literal, Self, TypeAlias
+
+import numpy as np
+
+from .._data import Table, check_unit_range
+from .._errors import ParameterError, check_integer, check_real
+from .._kernels import formulas
+from .._kernels.pair import Operation, Output, PairKernel
+from .._numerics.tables import KernelTable
+from .._random import uniforms
+from .._types import Floats
+from . import measures
+from .base import box_mass, cached
+from .pair import PairCopula
+from .parameter import Parameter
+
+Measure: TypeAlias = Literal["tau", "rho"]
+
+# rotation -> (1 - u replaces u, 1 - v replaces v, the arguments trade places)
+_ORIENTATION = {
+    0: (False, False, False),
+    90: (True, False, True),
+    180: (True, True, False),
+    270: (False, True, True),
+}
+
+
+class PairFamily(PairCopula):
+    """A subclass declares its `Parameter`s and whichever closed forms it has."""
+
+    _parameters: ClassVar[tuple[Parameter, ...]] = ()
+    # The rotations that selection tries; the others would repeat one of these.
+    _rotations: ClassVar[tuple[int, ...]] = (0, 90, 180, 270)
+    # A name for the kernel's formulas, where it is not `family`.
+    _formulas: ClassVar[str] = ""
+
+    _values: tuple[float, ...]
+    _rotation: int = 0
+
+    def _define(self, *values: Any, dim: int = 2) -> None:
+        name = type(self).__name__
+        checked = tuple(p.check(x, name) for p, x in zip(self._parameters, values, strict=True))
+        self._set(_values=checked, _dim=check_integer("dim", dim, 2, 2))
+
+    @classmethod
+    def _of(cls, values: Sequence[float], rotation: int = 0) -> Self:
+        """A pair from values that are known to be in range."""
+        model = cls.__new__(cls)
+        model._set(_values=tuple(float(x) + 0.0 for x in values), _dim=2, _rotation=rotation)
+        return model
+
+    @property
+    def params(self) -> dict[str, Any]:
+        return {p.name: value for p, value in zip(self._parameters, self._values, strict=True)}
+
+    @property
+    def rotation(self) -> int:
+        """0, 90, 180 or 270."""
+        return self._rotation
+
+    def tau(self) -> Any:
+        return self._sign() * self._tau() + 0.0
+
+    def rho(self) -> Any:
+        return self._sign() * self._rho() + 0.0
+
+    def tail_dependence(self) -> tuple[Any, Any]:
+        if self._rotation % 180:
+            return self._discordant_tail(), self._discordant_tail()
+        lower, upper = self._tails()
+        return (upper, lower) if self._rotation else (lower, upper)
+
+    def _sign(self) -> int:
+        return -1 if self._rotation % 180 else 1
+
+    # The measures of the unrotated family.
+
+    def _tau(self) -> float:
+        return measures.tau_by_quadrature(self._of(self._values))
+
+    def _rho(self) -> float:
+        return measures.rho_by_quadrature(self._of(self._values))
+
+    def _tails(self) -> tuple[float, float]:
+        return 0.0, 0.0
+
+    def _discordant_tail(self) -> float:
+        """Tail dependence in the corners (0, 1) and (1, 0)."""
+        return 0.0
+
+    def _kendall_cdf(self, t: Floats) -> Floats:
+        return measures.kendall_by_quadrature(self, t)
+
+    # Estimation.
+
+    @classmethod
+    def _starts(cls, tau: float) -> list[tuple[float, ...]]:
+        """Cheap guesses at the parameters with this tau. They need not be in range."""
+        raise NotImplementedError
+
+    @classmethod
+    def _search_range(cls, parameter: Parameter, rotation: int) -> tuple[float, float]:
+        return parameter.search
+
+    @classmethod
+    def _closed_inverse(cls, measure: Measure, target: float) -> float | None:
+        """The first parameter with this tau or rho, if a formula gives it."""
+        return None
+
+    @classmethod
+    def _invert(
+        cls, measure: Measure, target: float, fixed: Mapping[str, float], span: tuple[float, float]
+    ) -> tuple[float, bool]:
+        """The one parameter not in `fixed`, within `span`, and whether it reaches the target."""
+        (free,) = (p for p in cls._parameters if p.name not in fixed)
+        if free is cls._parameters[0] and abs(target) < 1:
+            closed = cls._closed_inverse(measure, target)
+            if closed is not None:
+                return min(max(closed, span[0]), span[1]), span[0] <= closed <= span[1]
+
+        def reached(value: float) -> float:
+            model = cls._of([fixed.get(p.name, value) for p in cls._parameters])
+            return model._tau() if measure == "tau" else model._rho()
+
+        return measures.solve_increasing(reached, target, span, free.scale)
+
+    @classmethod
+    def _from_measure(cls, measure: Measure, target: float, **fixed: float) -> float:
+        target = check_real(measure, target)
+        free = cls._parameters[0]
+        span = (
+            math.nextafter(free.low, math.inf) if free.ends[0] == "(" else free.low,
+            math.nextafter(free.high, -math.inf) if free.ends[1] == ")" else free.high,
+        )
+        value, attained = cls._invert(measure, target, fixed, span)
+        if attained and abs(target) < 1:
+            return value
+        low, high = (getattr(cls._of([end, *fixed.values()]), measure)() for end in span)
+        remedy = " For negative dependence, use its opposite and rotate(90)." * (target < 0 <= low)
+        raise ParameterError(
+            f"{cls.__name__} has no member with {measure} = {target!r}; its {measure} lies "
+            f"between {low:.4g} and {high:.4g}.{remedy}"
+        )
+
+    # Evaluation.
+
+    @classmethod
+    def _tables(cls, values: Sequence[float], density_only: bool) -> Sequence[KernelTable]:
+        return ()
+
+    @classmethod
+    def _make_kernel(
+        cls,
+        values: Sequence[float],
+        rotation: int,
+        *,
+        density_only: bool = False,
+        reflect: tuple[bool, bool] = (False, False),
+    ) -> PairKernel:
+        flip_u, flip_v, swap = _ORIENTATION[rotation]
+        return formulas.FamilyKernel(
+            cls._formulas or cls.family,
+            values,
+            cls._tables(values, density_only),
+            flip_u != reflect[0],
+            flip_v != reflect[1],
+            swap,
+        )
+
+    @cached
+    def _kernel(self) -> PairKernel:
+        return self._make_kernel(self._values, self._rotation)
+
+    def _check_range(self, points: Table) -> None:
+        # The pair kernels check as they go, which saves a pass.
+        if self.dim != 2:
+            check_unit_range(points)
+
+    def _map(self, operation: Operation, u: Floats) -> Floats:
+        out = np.empty(len(u))
+        if not self._kernel.map(operation, u[:, 0], u[:, 1], out):
+            check_unit_range(Table(u))
+        return out
+
+    def _cdf(self, u: Floats) -> Floats:
+        return self._map(Operation.CDF, u)
+
+    def _logpdf(self, u: Floats) -> Floats:
+        return self._map(Operation.LOGPDF, u)
+
+    def _pdf(self, u: Floats) -> Floats:
+        return self._map(Operation.PDF, u)
+
+    def _hfunc1(self, u: Floats) -> Floats:
+        return self._map(Operation.HFUNC1, u)
+
+    def _hfunc2(self, u: Floats) -> Floats:
+        return self._map(Operation.HFUNC2, u)
+
+    def _hinv1(self, u: Floats) -> Floats:
+        return self._map(Operation.HINV1, u)
+
+    def _hinv2(self, u: Floats) -> Floats:
+        return self._map(Operation.HINV2, u)
+
+    def _sample(self, n: int, rng: Any) -> Floats:
+        u = uniforms(n, 2, rng)
+        self._kernel.map(Operation.HINV1, u[:, 0], u[:, 1], u[:, 1], Output.INTERIOR)
+        return u
+
+    def _prob(self, lower: Floats, upper: Floats) -> Floats:
+        # Each box is measured from its nearest corner, so that a far tail keeps its digits.
+        far = lower + upper > 1
+        mass = np.empty(len(lower))
+        for reflect in ((False, False), (False, True), (True, False), (True, True)):
+            rows = (far == reflect).all(axis=1)
+            kernel = self._make_kernel(self._values, self._rotation, reflect=reflect)
+
+            def cdf(u: Floats, kernel: PairKernel = kernel) -> Floats:
+                out = np.empty(len(u))
+                kernel.map(Operation.CDF, u[:, 0], u[:, 1], out)
+                return out
+
+            a, b = lower[rows], upper[rows]
+            mass[rows] = box_mass(cdf, np.where(reflect, 1 - b, a), np.where(reflect, 1 - a, b))
+        return mass
+
+    def _rotate(self, angle: int) -> Self:
+        return self._replace(_rotation=(self._rotation + angle) % 360)
+
+    def _identity(self) -> tuple[Any, ...]:
+        return (*super()._identity(), self._rotation)
+
+    def _arguments(self) -> dict[str, Any]:
+        return self.params if self.dim == 2 else {**self.params, "dim": self.dim}
+
+    def __repr__(self) -> str:
+        return super().__repr__() + f".rotate({self._rotation})" * bool(self._rotation)
+
+
+class OneParameter(PairFamily):
+    """A family that its tau, or its rho, determines."""
+
+    @classmethod
+    def from_tau(cls, tau: float) -> Self:
+        """The member with this Kendall's tau."""
+        return cls._of([cls._from_measure("tau", tau)])
+
+    @classmethod
+    def from_rho(cls, rho: float) -> Self:
+        """The member with this Spearman's rho."""
+        return cls._of([cls._from_measure("rho", rho)])

@@ -1,0 +1,109 @@
+"""Dependence measures of any pair copula with a density, by quadrature."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from .._numerics.interpolation import evaluate_smooth
+from .._numerics.quadrature import refine, unit_rule
+from .._types import Floats
+from .pair import PairCopula
+from .parameter import Scale
+
+
+def _expectation(copula: PairCopula, statistic: Callable[[Floats, Floats], Floats]) -> float:
+    """The mean of statistic((u, w), v) for v = hinv1(u, w): smooth even at strong dependence."""
+
+    def estimate(nodes: Floats, weights: Floats) -> float:
+        grid = np.stack(np.meshgrid(nodes, nodes, indexing="ij"), axis=-1).reshape(-1, 2)
+        values = statistic(grid, copula._hinv1(grid)).reshape(len(nodes), -1)
+        return float(np.sum(values * weights * weights[:, None]))
+
+    return refine(estimate, finest=7)
+
+
+def rho_by_quadrature(copula: PairCopula) -> float:
+    # Subtracting independence inside the integral keeps a small rho accurate.
+    rho = 12 * _expectation(copula, lambda grid, v: (grid[:, 0] - 0.5) * (v - grid[:, 1]))
+    return min(max(rho, -1.0), 1.0)
+
+
+def tau_by_quadrature(copula: PairCopula) -> float:
+    def excess(grid: Floats, v: Floats) -> Floats:
+        return copula._cdf(np.column_stack([grid[:, 0], v])) - grid[:, 0] * grid[:, 1]
+
+    return 4 * _expectation(copula, excess)
+
+
+def solve_increasing(
+    function: Callable[[float], float], target: float, span: tuple[float, float], scale: Scale
+) -> tuple[float, bool]:
+    """Where in `span` an increasing measure is nearest to `target`, and whether it is there."""
+    from scipy.optimize import brentq
+
+    # Measures at the ends come from quadrature, and miss by a rounding error or so.
+    slack = 1e-14
+    below, above = function(span[0]) - target, function(span[1]) - target
+    if below >= -slack:
+        return span[0], below <= slack
+    if above <= slack:
+        return span[1], above >= -slack
+    if target == 0 and span[0] < 0 < span[1] and function(0.0) == 0:
+        return 0.0, True
+    low, high = scale.forward(span[0]), scale.forward(span[1])
+
+    def at(z: float) -> float:
+        return min(max(scale.back(z), span[0]), span[1])
+
+    root = brentq(lambda z: function(at(z)) - target, low, high, xtol=1e-300, maxiter=2000)
+    return at(root), True
+
+
+def _level_point(
+    cdf: Callable[[Floats], Floats], t: Floats, u: Floats | None, high: Floats
+) -> Floats:
+    """The v in [t, high] with cdf(u, v) = t; on the diagonal if `u` is None."""
+    from scipy.optimize.elementwise import find_root
+
+    def gap(log_v: Floats, t: Floats, u: Floats) -> Floats:
+        v = np.exp(log_v)
+        ratio = cdf(np.column_stack([np.where(u < 0, v, u), v])) / t
+        return np.asarray(np.log(np.maximum(ratio, 1e-300)))
+
+    # The bracket is widened a little, since rounding may put the root on either end.
+    bracket = np.log(t) - 1e-9, np.minimum(np.log(high) + 1e-9, 0)
+    found = find_root(
+        gap,
+        bracket,
+        args=(t, np.full_like(t, -1) if u is None else u),
+        tolerances={"xatol": 1e-15, "fatol": 1e-15},
+    )
+    return np.asarray(np.where(found.success, np.exp(found.x), high))
+
+
+def _kendall(copula: PairCopula, t: Floats) -> Floats:
+    """t, plus the mass under the two arms of the level curve C = t beyond the diagonal."""
+    nodes, weights = unit_rule(4)
+    corner = _level_point(copula._cdf, t, None, (1 + t) / 2)[:, None]
+    u = corner ** (1 - nodes)
+    level, high = (np.broadcast_to(x, u.shape).ravel() for x in (t[:, None], corner))
+    total = t
+    for hfunc, order in ((copula._hfunc1, 1), (copula._hfunc2, -1)):
+
+        def cdf(points: Floats, order: int = order) -> Floats:
+            return copula._cdf(points[:, ::order])
+
+        curve = np.column_stack([u.ravel(), _level_point(cdf, level, u.ravel(), high)])
+        below = hfunc(curve[:, ::order]).reshape(u.shape)
+        total = total - np.log(corner[:, 0]) * np.sum(below * u * weights, axis=1)
+    return total
+
+
+def kendall_by_quadrature(copula: PairCopula, t: Floats) -> Floats:
+    def log_kendall(logit: Floats) -> Floats:
+        return np.log(_kendall(copula, np.minimum(special.expit(logit), 1 - 2.0**-53)))
+
+    if not len(t):
+        return t
+    return np.exp(evaluate_smooth(log_kendall, special.logit(np.maximum(t, 1e-300)), 1e-11))

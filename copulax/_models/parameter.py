@@ -1,0 +1,67 @@
+"""A family's parameter: its range, and how a fit searches it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, overload
+
+from .._errors import ParameterError, check_real
+
+
+class Scale(NamedTuple):
+    """An increasing change of variable z(x) in which a log-likelihood is nearer to quadratic."""
+
+    forward: Callable[[float], float]
+    back: Callable[[float], float]
+    slope: Callable[[float], float]  # dx/dz, at x
+
+
+LINEAR = Scale(float, float, lambda x: 1.0)
+LOG = Scale(math.log, math.exp, float)
+ASINH = Scale(math.asinh, math.sinh, lambda x: math.hypot(1, x))
+ATANH = Scale(math.atanh, math.tanh, lambda x: (1 - x) * (1 + x))
+RECIPROCAL = Scale(lambda x: -1 / x, lambda z: -1 / z, lambda x: x * x)
+
+
+@dataclass
+class Parameter:
+    """Declared in a family's class body, in the constructor's order; reads as its value."""
+
+    low: float
+    high: float
+    search: tuple[float, float]
+    scale: Scale
+    ends: str = "[]"  # a round bracket leaves that end out
+    hint: str = ""
+    name: str = field(init=False)
+
+    def __set_name__(self, owner: Any, name: str) -> None:
+        self.name = name
+        owner._parameters = (*owner._parameters, self)
+
+    @overload
+    def __get__(self, model: None, owner: type) -> "Parameter": ...
+    @overload
+    def __get__(self, model: object, owner: type) -> float: ...
+    def __get__(self, model: Any, owner: type) -> Any:
+        return self if model is None else model.params[self.name]
+
+    def contains(self, value: float) -> bool:
+        above = value > self.low if self.ends[0] == "(" else value >= self.low
+        return above and (value < self.high if self.ends[1] == ")" else value <= self.high)
+
+    def check(self, value: Any, family: str) -> float:
+        number = check_real(f"{family}'s {self.name}", value)
+        if not self.contains(number):
+            span = f"{self.ends[0]}{self.low:g}, {self.high:g}{self.ends[1]}"
+            raise ParameterError(
+                f"{family}'s {self.name} must lie in {span}; got {number!r}. {self.hint}".strip()
+            )
+        return number + 0.0  # -0.0 would print differently from the 0.0 that it equals
+
+    def clip(self, value: float) -> float:
+        return min(max(value, self.search[0]), self.search[1])
+
+
+# Far past any dependence that a double can tell from perfect, yet safe from overflow.
+HUGE = 1e15

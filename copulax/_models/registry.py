@@ -1,0 +1,68 @@
+"""Every family that can be fitted. A line here brings fitting, selection and the tests."""
+
+from .._errors import NotSupportedError, ParameterError
+from .base import Copula
+from .basic import Comonotone, Countermonotone, Independence
+from .classical import AMH, Clayton, Frank, Gumbel, Joe
+from .elliptical import Gaussian, StudentT
+from .family import PairFamily
+from .two_parameter import BB1, BB6, BB7, BB8
+
+FAMILIES: tuple[type[PairFamily], ...] = (
+    Independence,
+    Gaussian,
+    StudentT,
+    Clayton,
+    Gumbel,
+    Frank,
+    Joe,
+    AMH,
+    BB1,
+    BB6,
+    BB7,
+    BB8,
+)
+DEFAULT_FAMILIES = (Independence, Gaussian, StudentT, Clayton, Gumbel, Frank, Joe)
+SINGULAR: tuple[type[Copula], ...] = (Comonotone, Countermonotone)
+
+_BY_NAME: dict[str, type[Copula]] = {
+    **{name: cls for cls in (*FAMILIES, *SINGULAR) for name in (cls.family, cls.__name__.lower())},
+    "normal": Gaussian,
+    "student": StudentT,
+    "indep": Independence,
+}
+
+
+def find_class(family: object) -> type[Copula]:
+    if isinstance(family, str):
+        found = _BY_NAME.get("".join(filter(str.isalnum, family.lower())))
+    else:
+        found = next((cls for cls in _BY_NAME.values() if cls is family), None)
+    if found is not None:
+        return found
+    if isinstance(family, Copula):
+        raise ParameterError(
+            f"family must be a class or a name, such as {family.family!r}; got the model "
+            f"{family!r}. To hold a parameter at a value, use fixed=."
+        )
+    names = ", ".join(repr(cls.family) for cls in FAMILIES)
+    raise ParameterError(f"family must be one of {names}, or its class; got {family!r}.")
+
+
+def with_density(cls: type[Copula]) -> type[PairFamily]:
+    if not issubclass(cls, PairFamily):
+        raise NotSupportedError(f"{cls.__name__} has no density, so it cannot be fitted.")
+    return cls
+
+
+def find_classes(families: object) -> list[type[Copula]]:
+    """From a `families=` argument: None, "all", one family, or several."""
+    if families is None:
+        return list(DEFAULT_FAMILIES)
+    if isinstance(families, str) and families.lower() == "all":
+        return list(FAMILIES)
+    several = hasattr(families, "__iter__") and not isinstance(families, str | type)
+    found = list(dict.fromkeys(map(find_class, families if several else [families])))  # type: ignore[call-overload]
+    if not found:
+        raise ParameterError("families is empty; name at least one, or pass None for the default.")
+    return found

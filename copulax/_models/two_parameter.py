@@ -1,0 +1,113 @@
+"""The two-parameter Archimedean families of Joe (1997), parametrised as in vinecopulib."""
+
+from .archimedean import ArchimedeanFamily, lower_tail, upper_tail
+from .parameter import ASINH, HUGE, LOG, Parameter
+
+# Small enough that a product of both parameters stays below HUGE.
+_LARGE = HUGE**0.5
+# How a start divides the dependence between the two parameters.
+_SHARES = (0.15, 0.5, 0.85)
+
+
+class TwoParameterFamily(ArchimedeanFamily):
+    def __init__(self, theta: float, delta: float) -> None:
+        self._define(theta, delta)
+
+
+class BB1(TwoParameterFamily):
+    """The family with phi = ((t^-theta - 1) / theta)^delta, and dependence in both tails.
+
+    theta >= 0 and delta >= 1. It is Clayton(theta) at delta = 1, and Gumbel(delta) at theta = 0.
+
+    Examples
+    --------
+    >>> cx.BB1(2, 2).tau()
+    0.75
+    """
+
+    family = "bb1"
+    theta = Parameter(0, _LARGE, (0, 500), ASINH)
+    delta = Parameter(1, _LARGE, (1, 500), LOG)
+
+    def _tau(self) -> float:
+        return 1 - 2 / (self.delta * (self.theta + 2))
+
+    def _tails(self) -> tuple[float, float]:
+        return lower_tail(self.theta * self.delta), upper_tail(self.delta)
+
+    @classmethod
+    def _starts(cls, tau: float) -> list[tuple[float, ...]]:
+        return [(2 * (1 - tau) ** -s - 2, (1 - tau) ** (s - 1)) for s in _SHARES]
+
+
+class BB6(TwoParameterFamily):
+    """The family with phi = (-log(1 - (1 - t)^theta))^delta, and upper tail dependence.
+
+    theta >= 1 and delta >= 1. It is Joe(theta) at delta = 1, and Gumbel(delta) at theta = 1.
+
+    Examples
+    --------
+    >>> round(cx.BB6(1, 2).tau(), 12)
+    0.5
+    """
+
+    family = "bb6"
+    theta = Parameter(1, _LARGE, (1, 500), LOG)
+    delta = Parameter(1, _LARGE, (1, 500), LOG)
+
+    def _tails(self) -> tuple[float, float]:
+        return 0.0, upper_tail(self.theta * self.delta)
+
+    @classmethod
+    def _starts(cls, tau: float) -> list[tuple[float, ...]]:
+        return [(1.8 * (1 - tau) ** -s - 0.8, (1 - tau) ** (s - 1)) for s in _SHARES]
+
+
+class BB7(TwoParameterFamily):
+    """Joe-Clayton: phi = ((1 - (1 - t)^theta)^-delta - 1) / delta.
+
+    theta >= 1 sets the upper tail dependence and delta >= 0 the lower. It is Clayton(delta) at
+    theta = 1, and Joe(theta) at delta = 0.
+
+    Examples
+    --------
+    >>> cx.BB7(1, 1).tail_dependence()
+    (0.5, 0.0)
+    """
+
+    family = "bb7"
+    theta = Parameter(1, _LARGE, (1, 2e4), LOG)
+    delta = Parameter(0, _LARGE, (0, 2e4), ASINH)
+
+    def _tails(self) -> tuple[float, float]:
+        return lower_tail(self.delta), upper_tail(self.theta)
+
+    @classmethod
+    def _starts(cls, tau: float) -> list[tuple[float, ...]]:
+        odds = tau / (1 - tau)
+        return [(1 + 2 * odds * s, 2 * odds * (1 - s)) for s in _SHARES]
+
+
+class BB8(TwoParameterFamily):
+    """Joe-Frank: phi = -log((1 - (1 - delta t)^theta) / (1 - (1 - delta)^theta)).
+
+    theta >= 1 and 0 < delta <= 1. It is Joe(theta) at delta = 1, its only member with tail
+    dependence, and tends to Frank(theta delta) as delta falls to 0.
+
+    Examples
+    --------
+    >>> round(cx.BB8(3, 0.7).tau(), 6)
+    0.277931
+    """
+
+    family = "bb8"
+    theta = Parameter(1, _LARGE, (1, 2e4), LOG)
+    delta = Parameter(0, 1, (1e-4, 1), LOG, "(]")
+
+    def _tails(self) -> tuple[float, float]:
+        return 0.0, upper_tail(self.theta) if self.delta == 1 else 0.0
+
+    @classmethod
+    def _starts(cls, tau: float) -> list[tuple[float, ...]]:
+        odds = max(tau, 0.02) / (1 - tau)
+        return [(1 + odds * k / delta, delta) for k, delta in ((5, 0.3), (3.5, 0.7), (2.2, 0.97))]

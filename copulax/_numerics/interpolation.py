@@ -1,0 +1,28 @@
+"""Cheap values of a costly smooth function at many points."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._types import Floats
+
+_DEGREE = 24
+_CHUNK = 1 << 14  # keeps Clenshaw's temporaries in cache
+
+
+def evaluate_smooth(function: Callable[[Floats], Floats], x: Floats, tolerance: float) -> Floats:
+    """`function(x)`, through Chebyshev interpolants wherever they save calls and converge."""
+    if len(x) <= 2 * _DEGREE:
+        return function(x)
+    low, high = x.min(), x.max()
+    middle = (low + high) / 2
+    if not low < middle < high:
+        distinct, inverse = np.unique(x, return_inverse=True)
+        return function(distinct)[inverse]
+    fit = np.polynomial.Chebyshev.interpolate(function, _DEGREE, domain=[low, high])
+    if np.abs(fit.coef[-3:]).max() < tolerance:
+        return np.concatenate([fit(x[i : i + _CHUNK]) for i in range(0, len(x), _CHUNK)])
+    out = np.empty_like(x)
+    for half in (x <= middle, x > middle):
+        out[half] = evaluate_smooth(function, x[half], tolerance)
+    return out

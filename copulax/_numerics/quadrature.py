@@ -1,0 +1,32 @@
+"""Tanh-sinh rules on (0, 1), as plain nodes and weights that a kernel can take in one call."""
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+
+from .._types import Floats
+
+
+@functools.cache
+def unit_rule(level: int) -> tuple[Floats, Floats]:
+    """About 6 * 2^level nodes, crowding toward both ends but never on them."""
+    step = 2.0**-level
+    t = step * np.arange(-int(3.14 / step), int(3.14 / step) + 1)
+    angle = np.pi * np.sinh(t)
+    return 1 / (1 + np.exp(-angle)), step * np.pi / 2 * np.cosh(t) / (1 + np.cosh(angle))
+
+
+def refine(estimate: Callable[[Floats, Floats], float], finest: int) -> float:
+    """Apply finer rules until two agree. Each level about doubles the correct digits."""
+    previous = estimate(*unit_rule(3))
+    for level in range(4, finest + 1):
+        current = estimate(*unit_rule(level))
+        if abs(current - previous) < 1e-12:
+            return current
+        previous = current
+    return previous
+
+
+def integrate(function: Callable[[Floats], Floats]) -> float:
+    return refine(lambda nodes, weights: float(np.sum(function(nodes) * weights)), finest=10)

@@ -1,0 +1,35 @@
+"""Special functions that SciPy lacks."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from .._data import as_floats, shaped_like
+from .._errors import check_integer
+from .._kernels import debye as kernel
+from .._types import Floats
+
+
+@functools.cache
+def _debye_rule(k: int) -> Floats:
+    # Used for x up to k + 1, so a panel is at most 4 wide: well short of the poles at 2 pi i.
+    panels = k // 4 + 1
+    nodes, weights = np.polynomial.legendre.leggauss(16)
+    s = ((np.arange(panels)[:, None] + (nodes + 1) / 2) / panels).ravel()
+    return np.stack([s, np.tile(weights / (2 * panels), panels) * s**k])
+
+
+def debye(k: int, x: Any) -> Any:
+    """The Debye function D_k(x) = (k / x^k) times the integral of t^k / (e^t - 1) over (0, x).
+
+    `k` is a whole number from 1 to 100, and `x` any real number or array.
+
+    Examples
+    --------
+    >>> round(cx.debye(1, 1.0), 12)
+    0.777504634112
+    """
+    k = check_integer("k", k, 1, 100)
+    at = as_floats(x, "x")
+    return shaped_like(kernel.debye(k, at.ravel(), _debye_rule(k)), at)

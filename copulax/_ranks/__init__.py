@@ -1,0 +1,1 @@
+"""Ranks, and the statistics that depend on nothing else."""

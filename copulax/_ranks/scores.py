@@ -1,0 +1,122 @@
+"""The scores Z_i of Genest and Rivest, and their distribution function K_n."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from .._data import as_floats, as_table, complete_rows, shaped_like
+from .._errors import check_option
+from .._kernels import concordance, dominance
+from .._types import Floats, Labels, NanPolicy
+from .ranking import Ranks
+
+Convention: TypeAlias = Literal["strict", "inclusive"]
+CONVENTIONS = ("strict", "inclusive")
+
+
+def _at_or_below(ranks: Ranks) -> Any:
+    """For each column and row, the number of values in that column no greater than the row's."""
+    return np.stack(
+        [np.bincount(row, minlength=ranks.n).cumsum(dtype=row.dtype)[row] for row in ranks.labels]
+    )
+
+
+def dominated_counts(ranks: Ranks, inclusive: bool) -> Labels:
+    """For each row, the number of rows below it (or equal, if `inclusive`) in every column."""
+    tied = bool(ranks.tied_pairs.any())
+    if len(ranks.labels) == 2:
+        if not (inclusive and tied):
+            return concordance.count_dominated(*ranks.labels, tied) + inclusive
+        # All rows, less those above in either column.
+        both_above = concordance.count_dominated(*(ranks.n - 1 - ranks.labels), tied)
+        x, y = _at_or_below(ranks)
+        return np.asarray(x - (ranks.n - y) + both_above)
+    values = ranks.labels.T.astype(np.float64)
+    places = Ranks.of(values, "ordinal").labels.T
+    limits = _at_or_below(ranks) if inclusive else Ranks.of(values).labels
+    by_first_column = np.empty(places.shape, dtype=places.dtype)
+    by_first_column[places[:, 0]] = places
+    return dominance.count_below(by_first_column, np.ascontiguousarray(limits.T))
+
+
+@dataclass(frozen=True, eq=False)
+class EmpiricalKendall:
+    """The step function K_n. Call it at any t.
+
+    Attributes
+    ----------
+    scores : ndarray
+        The distinct scores, ascending.
+    counts : ndarray
+        How many rows have each.
+    heights : ndarray
+        K_n at each.
+    """
+
+    scores: Floats = field(repr=False)
+    counts: Labels = field(repr=False)
+    heights: Floats = field(repr=False)
+    nobs: int
+    convention: str
+
+    def __call__(self, t: Any) -> Any:
+        at = as_floats(t, "t")
+        steps = np.searchsorted(self.scores, at.ravel(), side="right")
+        heights = np.where(steps > 0, self.heights[steps - 1], 0.0)
+        return shaped_like(np.where(np.isnan(at.ravel()), np.nan, heights), at)
+
+
+def kendall_steps(ranks: Ranks, convention: Convention) -> EmpiricalKendall:
+    n, inclusive = ranks.n, convention == "inclusive"
+    frequency = np.bincount(dominated_counts(ranks, inclusive))
+    seen = np.flatnonzero(frequency)
+    counts = frequency[seen]
+    scores = seen / (n + 1 if inclusive else n - 1)
+    return EmpiricalKendall(scores, counts, counts.cumsum() / (n + inclusive), n, convention)
+
+
+def kendall_scores(
+    data: Any, *, convention: Convention = "strict", nan_policy: NanPolicy = "raise"
+) -> Floats:
+    """For each row, the share of rows that lie below it in every column.
+
+    Parameters
+    ----------
+    convention : {"strict", "inclusive"}
+        "strict" counts with < and divides by n - 1 (Genest and Rivest). "inclusive" counts with
+        <=, the row itself included, and divides by n + 1 (Topçu and Arslan).
+    nan_policy : {"raise", "omit"}
+        With "omit" a row that has a NaN scores NaN, and counts for no other row.
+
+    Examples
+    --------
+    >>> cx.kendall_scores([[1, 1], [2, 3], [3, 2]])
+    array([0. , 0.5, 0.5])
+    """
+    check_option("convention", convention, CONVENTIONS)
+    table = as_table(data)
+    ranks = Ranks.of(complete_rows(table, nan_policy).values)
+    inclusive = convention == "inclusive"
+    scores = dominated_counts(ranks, inclusive) / (ranks.n + 1 if inclusive else ranks.n - 1)
+    if ranks.n == len(table.values):
+        return scores
+    aligned = np.full(len(table.values), np.nan)
+    aligned[~np.isnan(table.values).any(axis=1)] = scores
+    return aligned
+
+
+def empirical_kendall(
+    data: Any, *, convention: Convention = "strict", nan_policy: NanPolicy = "raise"
+) -> EmpiricalKendall:
+    """The empirical Kendall function: K_n(t) is the share of `kendall_scores` at or below t.
+
+    The "strict" convention divides by n, the "inclusive" one by n + 1.
+
+    Examples
+    --------
+    >>> cx.empirical_kendall([[1, 1], [2, 3], [3, 2], [4, 4]])([0, 0.5, 1])
+    array([0.25, 0.75, 1.  ])
+    """
+    check_option("convention", convention, CONVENTIONS)
+    return kendall_steps(Ranks.of(complete_rows(as_table(data), nan_policy).values), convention)

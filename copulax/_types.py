@@ -1,0 +1,13 @@
+"""Type aliases."""
+
+from typing import Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Integers: TypeAlias = NDArray[np.int64]
+Labels: TypeAlias = NDArray[np.int32] | NDArray[np.int64]
+Names: TypeAlias = tuple[str, ...] | None
+NanPolicy: TypeAlias = Literal["raise", "omit"]
+Ties: TypeAlias = Literal["average", "max", "min", "random"]

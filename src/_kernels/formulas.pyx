@@ -1,0 +1,202 @@
+"""The built-in pair families, with reflection, edges and NaN handled once for all of them."""
+
+from libc.string cimport memset
+
+import numpy as np
+
+from .pair cimport (
+    CDF, FOLDED, GENERATOR, GENERATOR_DERIVATIVE, GENERATOR_INVERSE, HFUNC1, HFUNC2, HINV1,
+    INTERIOR, LOGPDF, MAX_GRADIENT, PDF, SCORE_SUMS, Operation, Output, PairKernel,
+)
+
+include "numbers.pxi"
+include "logspace.pxi"
+include "folding.pxi"
+include "tables.pxi"
+include "elliptical.pxi"
+include "family_table.pxi"
+include "inversion.pxi"
+include "survival.pxi"
+
+cdef double[LANES] LANE_INDEX
+for _lane in range(LANES):
+    LANE_INDEX[_lane] = _lane
+
+
+cdef class FamilyKernel(PairKernel):
+    """A family at given parameters, whose density is c(u', v'), or c(v', u') if `swap` is set.
+
+    u' is 1 - u if `flip_u` is set, else u; likewise v'.
+    """
+
+    cdef Family family
+    # `still` has the values of `plain` and no partials, for derivatives in the data.
+    cdef Constants plain, still, transposed, negated
+    # The parameters with u', and with v', as the first variable.
+    cdef Constants* from_u
+    cdef Constants* from_v
+    cdef Tabulated[MAX_TABLES] tables
+    cdef list storage
+    cdef bint flip_u, flip_v, swap
+
+    def __cinit__(
+        self, str name, parameters, tables=(), bint flip_u=False, bint flip_v=False,
+        bint swap=False
+    ):
+        cdef double[MAX_PARAMETERS] values
+        cdef int k
+        find_family(name, &self.family)
+        self.parameters = self.family.parameters
+        if len(parameters) != self.parameters or len(tables) > MAX_TABLES:
+            raise ValueError(f"wrong number of parameters or tables for {name}")
+        self.flip_u, self.flip_v, self.swap = flip_u, flip_v, swap
+        self.storage = []
+        for k, (offset, coefficients) in enumerate(tables):
+            self.storage.append(tabulate(&self.tables[k], offset, coefficients))
+        for k in range(MAX_PARAMETERS):
+            values[k] = parameters[k] if k < self.parameters else 0.0
+        self.prepare(&self.plain, values)
+        self.still = self.plain
+        for k in range(MAX_CONSTANTS):
+            memset(&self.still.slot[k][1], 0, MAX_PARAMETERS * sizeof(double))
+        self.from_u = self.from_v = &self.plain
+        if self.family.cdf != NULL and flip_u != flip_v:
+            values[0] = -values[0]
+            self.prepare(&self.negated, values)
+        elif self.family.transpose != NULL:
+            self.family.transpose(values)
+            self.prepare(&self.transposed, values)
+            if swap:
+                self.from_u = &self.transposed
+            else:
+                self.from_v = &self.transposed
+
+    cdef void prepare(self, Constants* constants, const double* values) noexcept nogil:
+        cdef int k
+        memset(constants, 0, sizeof(Constants))
+        constants.tables = self.tables
+        for k in range(self.parameters):
+            constants.slot[k][0] = values[k]
+            constants.slot[k][1 + k] = 1.0
+        if self.family.prepare != NULL:
+            self.family.prepare(constants)
+
+    cdef inline Vec quadrant(self, Unit[Vec] u, Unit[Vec] v) noexcept nogil:
+        if self.family.cdf != NULL:
+            return self.family.cdf(
+                &self.negated if self.flip_u != self.flip_v else &self.plain, u, v
+            )
+        if self.flip_u and self.flip_v:
+            return survival(&self.family, self.from_u, self.from_v, flip(u), flip(v))
+        if self.flip_u:
+            return self.family.split_cdf(self.from_v, v, flip(u)).q
+        cdef Unit[Vec] split = self.family.split_cdf(self.from_u, u, flip_if(self.flip_v, v))
+        return split.q if self.flip_v else split.p
+
+    cdef inline Unit[Vec] conditional(
+        self, bint inverse, bint given_u, Unit[Vec] given, Unit[Vec] other
+    ) noexcept nogil:
+        cdef Unit[Vec] result
+        cdef Constants* constants = self.from_u if given_u else self.from_v
+        cdef bint flip_other = self.flip_v if given_u else self.flip_u
+        cdef Unit[Vec] a = floored(flip_if(self.flip_u if given_u else self.flip_v, given))
+        cdef Unit[Vec] b = floored(flip_if(flip_other, other))
+        if not inverse:
+            result = self.family.hfunc(constants, a, b)
+        elif self.family.hinv != NULL:
+            result = self.family.hinv(constants, a, b)
+        else:
+            result = solve_hinv(&self.family, constants, a, b)
+        return choose((other.p == 0.0) | (other.q == 0.0), other, flip_if(flip_other, result))
+
+    cdef inline Vec generator(self, Operation operation, Unit[Vec] t) noexcept nogil:
+        # Differentiating in logit(t) keeps the slope finite in both tails.
+        cdef Vec scale = t.p * t.q
+        cdef Unit[Dual1] seeded = fixed[Dual1](t)
+        seed(seeded.p, 0, scale)
+        seed(seeded.q, 0, -scale)
+        cdef Dual1 log_phi = self.family.log_generator(&self.still, seeded)
+        cdef Vec slope = partial(log_phi, 0)
+        if operation == GENERATOR:
+            return exp(value(log_phi))
+        if operation == GENERATOR_DERIVATIVE:
+            return -exp(value(log_phi) + log_ratio(-slope, scale))
+        return scale / slope
+
+    cdef inline Vec evaluate(
+        self, Operation operation, Output output, Unit[Vec] u, Unit[Vec] v
+    ) noexcept nogil:
+        cdef Vec result
+        cdef bint given_u = operation == HFUNC1 or operation == HINV1
+        if operation == LOGPDF or operation == PDF:
+            result = self.family.log_density(
+                self.from_u, floored(flip_if(self.flip_u, u)), floored(flip_if(self.flip_v, v))
+            )
+            return exp(result) if operation == PDF else result
+        if operation == CDF:
+            # The Frechet bounds meet on the edges, which makes the margins exact.
+            result = at_least(self.quadrant(floored(u), floored(v)), lower_bound(u, v))
+            return at_most(result, at_most(u.p, v.p))
+        if operation >= GENERATOR:
+            return self.generator(operation, floored(u))
+        return fold(
+            self.conditional(
+                operation != HFUNC1 and operation != HFUNC2, given_u,
+                u if given_u else v, v if given_u else u,
+            ),
+            output,
+        )
+
+    cdef bint apply(
+        self, Operation operation, Output output, const double* a, const double* b, double* out,
+        Py_ssize_t count
+    ) noexcept nogil:
+        cdef Vec x, y, result
+        cdef Py_ssize_t i = 0
+        cdef bint in_range = True
+        cdef Mask valid
+        while i < count:
+            x = load(a + i)
+            y = load(b + i)
+            if operation == GENERATOR_INVERSE:
+                store(out + i, self.family.generator_inverse(&self.plain, x))
+            else:
+                valid = (absolute(x) <= 1.0) & (absolute(y) <= 1.0)
+                if any_lane((x < 0.0) | (y < 0.0) | (x > 1.0) | (y > 1.0)):
+                    in_range = False
+                result = self.evaluate(
+                    operation, output, unfold(choose(valid, x, 0.5)), unfold(choose(valid, y, 0.5))
+                )
+                store(out + i, choose(valid, result, NAN))
+            i += LANES
+        return in_range
+
+    cdef void score(
+        self, const double* a, const double* b, Py_ssize_t count, double* sums
+    ) noexcept nogil:
+        cdef Vec[1 + MAX_GRADIENT] row
+        cdef Vec[SCORE_SUMS] total
+        cdef Py_ssize_t i = 0
+        cdef int j, k, at
+        cdef bint flip_a = self.flip_u, flip_b = self.flip_v
+        if self.swap:
+            a, b, flip_a, flip_b = b, a, flip_b, flip_a
+        for k in range(SCORE_SUMS):
+            total[k] = Vec(0.0)
+        while i < count:
+            self.family.score(
+                &self.plain, floored(flip_if(flip_a, unfold(load(a + i)))),
+                floored(flip_if(flip_b, unfold(load(b + i)))), row,
+            )
+            if count - i < LANES:
+                for k in range(1 + self.parameters):
+                    row[k] = choose(load(LANE_INDEX) < <double>(count - i), row[k], 0.0)
+            total[0] = total[0] + row[0]
+            for j in range(1, 1 + self.parameters):
+                total[j] = total[j] + row[j]
+                for k in range(1, 1 + j):
+                    at = MAX_GRADIENT * j + k
+                    total[at] = total[at] + row[j] * row[k]
+            i += LANES
+        for k in range(SCORE_SUMS):
+            sums[k] = lane_sum(total[k])

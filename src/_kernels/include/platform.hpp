@@ -1,0 +1,85 @@
+// The few things that differ between compilers and processors.
+#pragma once
+
+#include <cstdint>
+#include <xsimd/xsimd.hpp>
+
+#ifdef _OPENMP
+#include <omp.h>
+#endif
+
+namespace cx {
+
+#ifdef _OPENMP
+constexpr bool HAS_OPENMP = true;
+inline int openmp_threads() { return omp_get_max_threads(); }
+#else
+constexpr bool HAS_OPENMP = false;
+inline int openmp_threads() { return 1; }
+#endif
+
+#if defined(__clang__)
+constexpr const char* COMPILER = "Clang " __clang_version__;
+#elif defined(__GNUC__)
+constexpr const char* COMPILER = "GCC " __VERSION__;
+#else
+constexpr const char* COMPILER = "MSVC";
+#endif
+
+#if defined(__x86_64__) && defined(__GNUC__)
+// These also ask whether the operating system saves the wide registers.
+inline bool supports_avx2() {
+    return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
+}
+inline bool supports_avx512() {
+    return supports_avx2() && __builtin_cpu_supports("avx512f") &&
+           __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512bw") &&
+           __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512cd");
+}
+#else
+inline bool supports_avx2() { return xsimd::available_architectures().fma3_avx2; }
+inline bool supports_avx512() {
+    return supports_avx2() && xsimd::available_architectures().avx512bw;
+}
+#endif
+
+inline int count_bits(std::uint64_t x) {
+#if defined(__GNUC__) && (defined(__POPCNT__) || !defined(__x86_64__))
+    return __builtin_popcountll(x);
+#else
+    x -= (x >> 1) & 0x5555555555555555ULL;
+    x = (x & 0x3333333333333333ULL) + ((x >> 2) & 0x3333333333333333ULL);
+    return static_cast<int>((((x + (x >> 4)) & 0x0f0f0f0f0f0f0f0fULL) * 0x0101010101010101ULL) >> 56);
+#endif
+}
+
+inline int bit_length(std::uint64_t x) {
+#if defined(__GNUC__)
+    return x ? 64 - __builtin_clzll(x) : 0;
+#else
+    int length = 0;
+    for (; x; x >>= 1) ++length;
+    return length;
+#endif
+}
+
+inline void prefetch(const void* address) {
+#if defined(__GNUC__)
+    __builtin_prefetch(address);
+#endif
+}
+
+// Adds one to those of 32 counters that come after `place`.
+template <class T>
+inline void count_after(T* counters, int place) {
+    static constexpr T STEP[64] = {0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0,
+                                   0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1,
+                                   1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1};
+    using Counters = xsimd::batch<T>;
+#pragma GCC unroll 16
+    for (int j = 0; j < 32; j += static_cast<int>(Counters::size))
+        (Counters::load_unaligned(counters + j) + Counters::load_unaligned(STEP + 31 - place + j))
+            .store_unaligned(counters + j);
+}
+
+}  // namespace cx

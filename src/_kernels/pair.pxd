@@ -1,0 +1,67 @@
+# The interface between a pair copula and every loop that uses one.
+#
+# Inputs are "folded": u >= 0 stands for itself, and -q for 1 - q. One double thereby holds a
+# probability at full precision near both 0 and 1, and a plain probability is already folded.
+
+cdef enum:
+    PADDING = 32  # buffers hold a multiple of this, which every vector width divides
+    BLOCK = 512
+    MAX_GRADIENT = 3
+    # The log-likelihood, its gradient, and the outer products of the rows' gradients.
+    SCORE_SUMS = 1 + MAX_GRADIENT + MAX_GRADIENT * MAX_GRADIENT
+
+cpdef enum Operation:
+    LOGPDF
+    PDF
+    CDF
+    HFUNC1
+    HFUNC2
+    HINV1
+    HINV2
+    GENERATOR
+    GENERATOR_DERIVATIVE
+    GENERATOR_INVERSE
+    LAMBDA
+
+cpdef enum Output:
+    PLAIN
+    FOLDED
+    INTERIOR  # plain, and never exactly 0 or 1
+
+
+cdef class PairKernel:
+    cdef readonly int parameters
+
+    # Returns whether every input was a plain probability or NaN. `out` may be `a` or `b`.
+    cdef bint apply(
+        self, Operation operation, Output output, const double* a, const double* b, double* out,
+        Py_ssize_t count
+    ) noexcept nogil
+
+    # Sets `sums`; the buffers are padded beyond `count`.
+    cdef void score(
+        self, const double* a, const double* b, Py_ssize_t count, double* sums
+    ) noexcept nogil
+
+
+cdef inline Py_ssize_t padded(Py_ssize_t count) noexcept nogil:
+    return (count + PADDING - 1) // PADDING * PADDING
+
+
+cdef inline const double* gather(
+    const double* source, Py_ssize_t stride, Py_ssize_t count, double* buffer
+) noexcept nogil:
+    """Contiguous, padded values: `source` itself where it already is, else a copy in `buffer`."""
+    cdef Py_ssize_t i
+    if stride == 1 and count % PADDING == 0:
+        return source
+    if stride == 2:
+        # A constant stride lets the compiler vectorise the usual (n, 2) layout.
+        for i in range(count):
+            buffer[i] = source[2 * i]
+    else:
+        for i in range(count):
+            buffer[i] = source[stride * i]
+    for i in range(count, padded(count)):
+        buffer[i] = 0.5
+    return buffer

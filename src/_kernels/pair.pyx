@@ -1,0 +1,140 @@
+"""Threaded loops over the rows of a pair, for any PairKernel."""
+
+from cython.parallel cimport prange
+from libc.math cimport NAN
+from libc.string cimport memset
+
+from .runtime cimport check_interrupt, threads_for
+
+cdef enum:
+    # Blocks between two checks for Ctrl-C.
+    SLAB = 1024
+    # Blocks that a thread takes at a time; a core that is busy elsewhere then holds nobody up.
+    GRAIN = 8
+    NANOSECONDS_PER_ROW = 6
+
+
+cdef struct Column:
+    double* start
+    Py_ssize_t stride
+
+
+cdef Column column_of(const double[:] values):
+    return Column(<double*>&values[0], values.strides[0] // <Py_ssize_t>sizeof(double))
+
+
+cdef Py_ssize_t common_length(const double[:] a, const double[:] b) except -1:
+    if a.shape[0] != b.shape[0]:
+        raise ValueError("columns differ in length")
+    return a.shape[0]
+
+
+cdef bint map_block(
+    PairKernel kernel, Operation operation, Output output, Column a, Column b, Column out,
+    Py_ssize_t first, Py_ssize_t count
+) noexcept nogil:
+    cdef double[BLOCK] left, right, result
+    cdef Py_ssize_t i
+    cdef bint direct = out.stride == 1 and count % PADDING == 0
+    cdef double* target = out.start + first * out.stride
+    cdef bint in_range = kernel.apply(
+        operation, output,
+        gather(a.start + first * a.stride, a.stride, count, left),
+        gather(b.start + first * b.stride, b.stride, count, right),
+        target if direct else &result[0], padded(count),
+    )
+    if not direct:
+        for i in range(count):
+            target[i * out.stride] = result[i]
+    return in_range
+
+
+cdef void score_block(
+    PairKernel kernel, Column a, Column b, Py_ssize_t first, Py_ssize_t count, double* sums
+) noexcept nogil:
+    cdef double[BLOCK] left, right
+    kernel.score(
+        gather(a.start + first * a.stride, a.stride, count, left),
+        gather(b.start + first * b.stride, b.stride, count, right),
+        count, sums,
+    )
+
+
+cdef class PairKernel:
+    """A pair copula that works on blocks of rows. Subclasses supply `apply` and `score`."""
+
+    cdef bint apply(
+        self, Operation operation, Output output, const double* a, const double* b, double* out,
+        Py_ssize_t count
+    ) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(count):
+            out[i] = NAN
+        return True
+
+    cdef void score(
+        self, const double* a, const double* b, Py_ssize_t count, double* sums
+    ) noexcept nogil:
+        cdef int k
+        for k in range(SCORE_SUMS):
+            sums[k] = NAN
+
+    def map(
+        self, Operation operation, const double[:] a, const double[:] b, double[:] out,
+        Output output=PLAIN
+    ):
+        """Fill `out`, which may be `a` or `b`; return whether all inputs were in [0, 1] or NaN."""
+        cdef Py_ssize_t n = min(common_length(a, b), common_length(a, out))
+        if n == 0:
+            return True
+        cdef Column left = column_of(a), right = column_of(b), target = column_of(out)
+        cdef Py_ssize_t blocks = (n + BLOCK - 1) // BLOCK, slab = 0, last, block, outside = 0
+        cdef int threads = threads_for(n * NANOSECONDS_PER_ROW * (8 if operation == CDF else 1))
+        while slab < blocks:
+            last = min(slab + SLAB, blocks)
+            for block in prange(
+                slab, last, nogil=True, num_threads=threads, schedule="dynamic", chunksize=GRAIN
+            ):
+                outside += not map_block(
+                    self, operation, output, left, right, target, block * BLOCK,
+                    min(<Py_ssize_t>BLOCK, n - block * BLOCK),
+                )
+            slab += SLAB
+            check_interrupt()
+        return outside == 0
+
+    def loglik(self, const double[:] a, const double[:] b):
+        """The log-likelihood, its gradient, and the summed outer products of the rows' gradients.
+
+        Blocks are summed in order, so the bits do not depend on the number of threads.
+        """
+        cdef Py_ssize_t n = common_length(a, b)
+        cdef Py_ssize_t blocks = (n + BLOCK - 1) // BLOCK, slab = 0, size, block
+        cdef Column left = column_of(a), right = column_of(b)
+        cdef int threads = threads_for(n * NANOSECONDS_PER_ROW), j, k
+        cdef double[SLAB][SCORE_SUMS] sums
+        cdef double[SCORE_SUMS] total
+        memset(total, 0, sizeof(total))
+        while slab < blocks:
+            size = min(<Py_ssize_t>SLAB, blocks - slab)
+            for block in prange(
+                slab, slab + size, nogil=True, num_threads=threads, schedule="dynamic",
+                chunksize=GRAIN
+            ):
+                score_block(
+                    self, left, right, block * BLOCK, min(<Py_ssize_t>BLOCK, n - block * BLOCK),
+                    sums[block - slab],
+                )
+            for block in range(size):
+                for k in range(SCORE_SUMS):
+                    total[k] += sums[block][k]
+            slab += SLAB
+            check_interrupt()
+        return (
+            total[0],
+            [total[1 + k] for k in range(self.parameters)],
+            [
+                [total[1 + MAX_GRADIENT * (1 + max(j, k)) + min(j, k)] for k in range(self.parameters)]
+                for j in range(self.parameters)
+            ],
+        )
