@@ -29,7 +29,9 @@ def uniforms(n: int, dim: int, rng: Any) -> Floats:
     """A new (n, dim) array, strictly inside (0, 1), from a seed, a Generator or a QMC engine."""
     if is_engine(rng):
         if rng.d != dim:
-            raise ParameterError(f"rng is a QMC engine of dimension {rng.d}; make one with d={dim}.")
+            raise ParameterError(
+                f"rng is a QMC engine of dimension {rng.d}; make one with d={dim}."
+            )
         points = rng.random(n) if n else np.empty((0, dim))
         return np.ascontiguousarray(np.clip(points, 2.0**-53, 1 - 2.0**-53), dtype=np.float64)
     source = generator(rng)

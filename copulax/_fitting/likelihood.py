@@ -67,7 +67,9 @@ class Candidate:
         values = self.values(point)
         kernel = self.family._make_kernel(values, self.rotation, density_only=True)
         loglik, gradient, products = rows.loglik(kernel)
-        slopes = [(k, p.scale.slope(values[k])) for k, p in zip(self.places, self.free, strict=True)]
+        slopes = [
+            (k, p.scale.slope(values[k])) for k, p in zip(self.places, self.free, strict=True)
+        ]
         return Evaluation(
             point,
             loglik if math.isfinite(loglik) else -math.inf,

@@ -101,7 +101,9 @@ def _inside_unit_cube(table: Table, nan_policy: NanPolicy) -> Table:
 def _warn_of_ties(table: Table, tied_pairs: Integers | None) -> None:
     values = table.values
     if tied_pairs is None:
-        values = values[spread_rows(len(values), min(len(values), 512))]
+        values = np.sort(values[spread_rows(len(values), min(len(values), 256))], axis=0)
+        if not (values[1:] == values[:-1]).any():
+            return
         tied_pairs = Ranks.of(values).tied_pairs
     # As often as among 20 equally common values.
     tied_share = tied_pairs / (len(values) * (len(values) - 1) / 2)
@@ -151,8 +153,7 @@ def warn_of_perfect_dependence(names: Names, first: int, second: int, tau: float
 def observe_pair(data: Any, **options: Any) -> Observations:
     seen = observe(data, pair_only=True, **options)
     # Perfect dependence would show in any few rows, which spares most data the full count.
-    few = seen.u[spread_rows(seen.n, min(seen.n, 24))]
-    steps = np.diff(few[np.argsort(few[:, 0]), 1])
-    if (steps >= 0).all() or (steps <= 0).all():
+    few = [v for _, v in sorted(seen.u[:: max(seen.n // 16, 1)].tolist())]
+    if sorted(few) in (few, few[::-1]):
         warn_of_perfect_dependence(seen.names, 0, 1, seen.tau)
     return seen

@@ -1,14 +1,14 @@
 """Maximum likelihood in few passes over the data.
 
 SciPy finds the optimum of a subsample. Quasi-Newton steps on all rows, started from the
-subsample's curvature, then reach the optimum of all rows in about three passes. If they
+subsample's curvature, then reach the optimum of all rows in two to four passes. If they
 stumble, SciPy takes over on all rows.
 """
 
 import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -63,33 +63,56 @@ def _root_of_score(objective: Objective, start: Evaluation, bounds: Bounds, tol:
     return Optimum([here], seen[here].loglik, True)
 
 
-def _quasi_newton(objective: Objective, start: Evaluation, bounds: Bounds, n: int) -> Optimum:
+def _truncated_newton(objective: Objective, start: Evaluation, bounds: Bounds, n: int) -> Optimum:
+    # Not L-BFGS-B: it wakes the BLAS threads, which then spin on the cores that the kernels need.
     from scipy.optimize import minimize
 
-    # In these units the curvature is near 1, which suits L-BFGS-B's first step.
-    units = np.sqrt(np.clip(np.nan_to_num(np.array(start.information) / n, nan=1.0), 1e-4, 1e4))
-    units *= 10
-    low, high = np.transpose(bounds)
-
-    def unscaled(x: Floats) -> list[float]:
-        on_bound = np.where(x <= low * units, low, np.where(x >= high * units, high, x / units))
-        return list(on_bound.tolist())
+    best = start
 
     def cost(x: Floats) -> tuple[float, Floats]:
-        at = objective(unscaled(x))
+        nonlocal best
+        point = _snapped(x.tolist(), bounds)
+        at = start if point == list(start.point) else objective(point)
         if not _usable(at):
             return 1e10, np.zeros(len(x))
-        return -100 * at.loglik / n, -100 / n * np.array(at.gradient) / units
+        best = at if at.loglik > best.loglik else best
+        return -at.loglik / n, np.array(at.gradient) / -n
 
+    # In these units the curvature is near 1.
+    units = np.clip(np.nan_to_num(np.array(start.information) / n, nan=1.0), 1e-4, 1e4) ** -0.5
+    options: Any = {"scale": units, "offset": np.zeros(len(units)), "gtol": 1e-4, "maxfun": 400}
     found = minimize(
-        cost,
-        np.array(start.point) * units,
-        jac=True,
-        method="L-BFGS-B",
-        bounds=list(zip(low * units, high * units, strict=True)),
-        options={"gtol": 1e-5, "ftol": 1e-13, "maxiter": 300},
+        cost, list(start.point), jac=True, method="TNC", bounds=bounds, options=options
     )
-    return Optimum(unscaled(found.x), -found.fun * n / 100, bool(found.success))
+    return Optimum(best.point, best.loglik, bool(found.success))
+
+
+def _snapped(point: Sequence[float], bounds: Bounds) -> list[float]:
+    return [
+        low if z < low + 1e-13 else high if z > high - 1e-13 else z
+        for z, (low, high) in zip(point, bounds, strict=True)
+    ]
+
+
+def _cubic_optimum(before: Evaluation, after: Evaluation, bounds: Bounds) -> Optimum | None:
+    """One parameter: the peak of the cubic through two passes, if its error is below 3e-8."""
+    span = after.point[0] - before.point[0]
+    if span == 0:
+        return None
+    first, slope = before.gradient[0], after.gradient[0]
+    bend = (6 * (after.loglik - before.loglik) / span - 4 * slope - 2 * first) / span
+    if not bend > 0:
+        return None
+    twist = (slope + bend * span - first) / span**2
+    step = slope / bend
+    step -= twist / bend * step**2
+    error = abs(step) * span**2 * max(1, (twist / bend) ** 2)
+    point = after.point[0] + step
+    if error > 3e-8 or abs(step) > 0.1 * abs(span) or not bounds[0][0] < point < bounds[0][1]:
+        return None
+    return Optimum(
+        [point], after.loglik + step * (slope - step * (bend / 2 + step * twist / 3)), True
+    )
 
 
 def _curvature(objective: Objective, point: Sequence[float], bounds: Bounds) -> Floats | None:
@@ -133,18 +156,15 @@ def _polish(
     n: int,
     needed: float,
 ) -> Optimum:
-    # A rise this small means a step of about 3e-6 in units of one row's standard error. It is
+    # A rise this small means a step of 3e-6, or 3e-7, in units of one row's standard error. It is
     # taken without another pass, and leaves an error smaller by the curvature's own.
-    tolerance = min(5e-12 * n, 1e-5)
+    tolerance = min((5e-12 if len(bounds) == 1 else 5e-14) * n, 1e-5)
     here = objective(point)
     for _ in range(12):
         if curvature is None or not _usable(here):
             break
         step, rise = _newton_step(here, curvature, bounds)
-        target = [
-            low if z + s < low + 1e-14 else high if z + s > high - 1e-14 else z + s
-            for z, s, (low, high) in zip(here.point, step.tolist(), bounds, strict=True)
-        ]
+        target = _snapped((here.point + step).tolist(), bounds)
         if rise < tolerance and np.abs(step).max() < 1e-4:
             return Optimum(target, here.loglik + rise, True)
         if here.loglik + 4 * rise + 3 < needed:
@@ -152,6 +172,8 @@ def _polish(
         there = objective(target)
         if not _usable(there):
             break
+        if len(bounds) == 1 and (peak := _cubic_optimum(here, there, bounds)):
+            return peak
         change = np.subtract(here.gradient, there.gradient)
         pushed = curvature @ step
         if change @ step > 1e-6 * (pushed @ step):
@@ -190,7 +212,7 @@ class Search:
             return Optimum(start.point, start.loglik, not bounds)
         if len(bounds) == 1:
             return _root_of_score(objective, start, bounds, 1e-10 if rows is self.rows else 1e-3)
-        return _quasi_newton(objective, start, bounds, rows.n)
+        return _truncated_newton(objective, start, bounds, rows.n)
 
     def _polished(self, rough: Optimum, guide: PairRows, needed: float) -> Optimum:
         bounds = self.candidate.bounds

@@ -73,7 +73,11 @@ def by_inversion(
     if len(names) > by_likelihood:
         if by_likelihood:
             # Any df serves for tau. Rho depends on df a little, so it takes the likelihood's.
-            pilot = candidate.values(Search(candidate, rows).finish().point) if measure == "rho" else (0, 4)
+            pilot = (
+                candidate.values(Search(candidate, rows).finish().point)
+                if measure == "rho"
+                else (0, 4)
+            )
             held["df"] = pilot[1]
         target = candidate.sign * observed()
         held[names[0]], attained = family._invert(measure, target, held, candidate.spans[0])
@@ -82,7 +86,9 @@ def by_inversion(
     rest = replace(candidate, fixed=held)
     optimum = Search(rest, rows).finish()
     values = rest.values(optimum.point)
-    point = [p.scale.forward(values[k]) for k, p in zip(candidate.places, candidate.free, strict=True)]
+    point = [
+        p.scale.forward(values[k]) for k, p in zip(candidate.places, candidate.free, strict=True)
+    ]
     result = result_at(candidate, optimum._replace(point=point), rows.n, method)
     beyond = [] if attained else [f"the data's {measure} of {observed():.3f} is beyond its reach"]
     return replace(

@@ -90,7 +90,8 @@ class Copula(abc.ABC):
     def prob(self, lower: Any, upper: Any) -> Any:
         """The probability of the box lower < U <= upper, for one box or a table of them."""
         (low, one_low), (high, one_high) = (
-            as_points(corner, self.dim, name) for name, corner in [("lower", lower), ("upper", upper)]
+            as_points(corner, self.dim, name)
+            for name, corner in [("lower", lower), ("upper", upper)]
         )
         check_unit_range(low, "lower")
         check_unit_range(high, "upper")

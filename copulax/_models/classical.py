@@ -187,7 +187,9 @@ class AMH(ClassicalFamily):
         if abs(theta) < 0.7:
             k = np.arange(1, 90)
             return float(np.sum(12 * theta**k / ((k + 1) * (k + 2)) ** 2))
-        terms = 12 * (1 + theta) * special.spence(1 - theta) - 24 * special.xlog1py(1 - theta, -theta)
+        terms = 12 * (1 + theta) * special.spence(1 - theta) - 24 * special.xlog1py(
+            1 - theta, -theta
+        )
         return float(terms / theta**2 - 3 * (theta + 12) / theta)
 
     def _tails(self) -> tuple[float, float]:

@@ -35,6 +35,7 @@ class PairFamily(PairCopula):
     _parameters: ClassVar[tuple[Parameter, ...]] = ()
     # The rotations that selection tries; the others would repeat one of these.
     _rotations: ClassVar[tuple[int, ...]] = (0, 90, 180, 270)
+    _exchangeable: ClassVar[bool] = True
     # A name for the kernel's formulas, where it is not `family`.
     _formulas: ClassVar[str] = ""
 
@@ -73,6 +74,9 @@ class PairFamily(PairCopula):
             return self._discordant_tail(), self._discordant_tail()
         lower, upper = self._tails()
         return (upper, lower) if self._rotation else (lower, upper)
+
+    def _is_exchangeable(self) -> bool:
+        return self._exchangeable and self._rotation % 180 == 0
 
     def _sign(self) -> int:
         return -1 if self._rotation % 180 else 1

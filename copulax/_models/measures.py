@@ -84,12 +84,14 @@ def _level_point(
 
 def _kendall(copula: PairCopula, t: Floats) -> Floats:
     """t, plus the mass under the two arms of the level curve C = t beyond the diagonal."""
-    nodes, weights = unit_rule(4)
+    nodes, weights = unit_rule(4 if t.min() > 1e-20 else 5)
     corner = _level_point(copula._cdf, t, None, (1 + t) / 2)[:, None]
     u = corner ** (1 - nodes)
     level, high = (np.broadcast_to(x, u.shape).ravel() for x in (t[:, None], corner))
+    arms = [(copula._hfunc1, 1), (copula._hfunc2, -1)][: 1 if copula._is_exchangeable() else 2]
+    weights = weights * 2 / len(arms)
     total = t
-    for hfunc, order in ((copula._hfunc1, 1), (copula._hfunc2, -1)):
+    for hfunc, order in arms:
 
         def cdf(points: Floats, order: int = order) -> Floats:
             return copula._cdf(points[:, ::order])

@@ -42,6 +42,10 @@ class PairCopula(Copula):
         self._require_pair("rotate")
         return self._rotate(int(angle))
 
+    def _is_exchangeable(self) -> bool:
+        """Whether C(u, v) = C(v, u) is known to hold."""
+        return False
+
     def _require_pair(self, operation: str) -> None:
         if self.dim != 2:
             raise NotSupportedError(

@@ -14,7 +14,9 @@ from .ranking import Ranks
 def _table(x: Any, y: Any, nan_policy: NanPolicy) -> Table:
     if y is None:
         return complete_rows(as_table(x, "without y, x"), nan_policy)
-    columns = [(getattr(vector, "name", None) or name, vector) for name, vector in [("x", x), ("y", y)]]
+    columns = [
+        (getattr(vector, "name", None) or name, vector) for name, vector in [("x", x), ("y", y)]
+    ]
     return complete_rows(from_columns(columns, "x and y"), nan_policy)
 
 

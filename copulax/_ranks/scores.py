@@ -26,16 +26,17 @@ def dominated_counts(ranks: Ranks, inclusive: bool) -> Labels:
     """For each row, the number of rows below it (or equal, if `inclusive`) in every column."""
     tied = bool(ranks.tied_pairs.any())
     if len(ranks.labels) == 2:
+        x, y = ranks.labels
         if not (inclusive and tied):
-            return concordance.count_dominated(*ranks.labels, tied) + inclusive
+            return concordance.count_dominated(x, y, tied) + inclusive
         # All rows, less those above in either column.
-        both_above = concordance.count_dominated(*(ranks.n - 1 - ranks.labels), tied)
+        both_above = concordance.count_dominated(ranks.n - 1 - x, ranks.n - 1 - y, tied)
         x, y = _at_or_below(ranks)
         return np.asarray(x - (ranks.n - y) + both_above)
     values = ranks.labels.T.astype(np.float64)
     places = Ranks.of(values, "ordinal").labels.T
     limits = _at_or_below(ranks) if inclusive else Ranks.of(values).labels
-    by_first_column = np.empty(places.shape, dtype=places.dtype)
+    by_first_column: Any = np.empty(places.shape, dtype=places.dtype)
     by_first_column[places[:, 0]] = places
     return dominance.count_below(by_first_column, np.ascontiguousarray(limits.T))
 

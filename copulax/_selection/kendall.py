@@ -1,6 +1,6 @@
 """Distances between a model's Kendall function and K_n."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -8,19 +8,26 @@ from scipy import special
 from .._data import as_bounded
 from .._errors import ParameterError, check_option
 from .._models.base import Copula
+from .._models.family import PairFamily
 from .._ranks.scores import EmpiricalKendall
 from .._types import Floats
 
 
-class Distance(NamedTuple):
+class Distance:
     """A weighted sum of squares between K and K_n, prepared once for all candidates."""
 
-    points: Floats
-    weights: Floats
-    heights: Floats
+    def __init__(self, points: Floats, weights: Floats, heights: Floats) -> None:
+        self.points, self.weights, self.heights = points, weights, heights
+        self.known: dict[Copula, float] = {}
 
     def __call__(self, copula: Copula) -> float:
-        return float(np.sum(self.weights * (copula.kendall_cdf(self.points) - self.heights) ** 2))
+        # K cannot tell a copula from its transpose, so such rivals must tie exactly.
+        if isinstance(copula, PairFamily) and copula._exchangeable and copula.rotation == 270:
+            copula = copula.rotate(180)
+        if copula not in self.known:
+            gaps = copula.kendall_cdf(self.points) - self.heights
+            self.known[copula] = float(np.sum(self.weights * gaps**2))
+        return self.known[copula]
 
 
 def check_distance(distance: Any) -> str | Floats:
@@ -39,7 +46,7 @@ def distance_from(steps: EmpiricalKendall, distance: str | Floats) -> Distance:
     if distance == "dKn":
         return Distance(steps.scores, np.diff(steps.heights, prepend=0), steps.heights)
     # Two-point Gauss between the jumps of K_n, on a mesh that is finer where K is steep.
-    mesh = special.expit(np.sinh(np.linspace(-4.1, 4.1, 1500)))
+    mesh = special.expit(np.sinh(np.linspace(-3.5, 3.5, 1500)))
     edges = np.unique(np.concatenate([[0, 1], mesh, steps.scores]))
     widths = np.diff(edges)
     points = edges[:-1, None] + widths[:, None] * (0.5 + np.array([-1, 1]) / np.sqrt(12))

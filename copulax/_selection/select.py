@@ -70,9 +70,13 @@ def select(
     check_option("convention", convention, CONVENTIONS)
     by_kendall = criterion == "kendall"
     distance = check_distance(distance)
-    if not by_kendall and not (isinstance(distance, str) and (distance, convention) == ("dz", "strict")):
+    if not by_kendall and not (
+        isinstance(distance, str) and (distance, convention) == ("dz", "strict")
+    ):
         raise ParameterError("distance and convention apply only with criterion='kendall'.")
-    candidates, failures = _candidates(find_classes(families), rotations, {} if fixed is None else fixed)
+    candidates, failures = _candidates(
+        find_classes(families), rotations, {} if fixed is None else fixed
+    )
     seen = observe_pair(data, uniform=uniform, nan_policy=nan_policy, ties=ties, rng=rng)
     measure = distance_from(kendall_steps(seen.ranks, convention), distance) if by_kendall else None
 
@@ -86,9 +90,9 @@ def select(
         results.append(replace(result, distance=measure(result.copula)) if measure else result)
     if not results:
         raise CopulaError(f"No family could be fitted. {' '.join(failures.values())}")
-    # Ties go to the simpler model, and then to the earlier one.
+    # Ties go to the simpler model, and then to the likelier one.
     key = "distance" if by_kendall else criterion
-    results.sort(key=lambda result: (float(f"{getattr(result, key):.12g}"), result.nparams))
+    results.sort(key=lambda r: (float(f"{getattr(r, key):.12g}"), r.nparams, -r.loglik))
     if not results[0].converged:
         warn(f"The best fit, {results[0].copula!r}, did not converge.")
     return Selection(results=tuple(results), failures=failures, criterion=criterion)

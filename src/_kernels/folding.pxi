@@ -10,7 +10,7 @@ cdef inline Unit[Vec] unfold(Vec folded) noexcept nogil:
 cdef inline Vec fold(Unit[Vec] u, Output output) noexcept nogil:
     cdef Mask upper = u.q < u.p
     if output == FOLDED:
-        return choose(upper, -at_least(u.q, FLOOR), u.p)
+        return negate_where(upper, at_least(choose(upper, u.q, u.p), FLOOR))
     cdef Vec plain = choose(upper, 1.0 - u.q, u.p)
     if output == INTERIOR:
         return at_most(at_least(plain, FLOOR), 1.0 - 1.1102230246251565e-16)

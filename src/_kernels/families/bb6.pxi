@@ -29,7 +29,7 @@ cdef inline Num bb6_log_density(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcep
     return (
         joe_density_factor(high, low, rise, theta) + y - excess
         + (delta - 1.0) * (spread - 2.0 * growth)
-        + log((theta - 1.0) + s_over_z * at_least(x + excess + theta * (delta - 1.0), FLOOR))
+        + log((theta - 1.0) + s_over_z * (x + excess + theta * (delta - 1.0)))
     )
 
 

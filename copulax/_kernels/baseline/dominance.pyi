@@ -1,0 +1,3 @@
+from ..._types import Integers, Labels
+
+def count_below(places: Labels, limits: Labels) -> Integers: ...

@@ -1,0 +1,15 @@
+from collections.abc import Sequence
+
+from ..._types import Floats
+from ..pair import PairKernel
+
+class FamilyKernel(PairKernel):
+    def __init__(
+        self,
+        name: str,
+        parameters: Sequence[float],
+        tables: Sequence[tuple[float, Floats]] = ...,
+        flip_u: bool = ...,
+        flip_v: bool = ...,
+        swap: bool = ...,
+    ) -> None: ...

@@ -1,0 +1,3 @@
+from ..._types import Floats, Integers, Labels
+
+def rank(values: Floats, out: Floats | Labels, ties: str, scaled: bool) -> Integers: ...

@@ -1,0 +1,3 @@
+from .._types import Floats
+
+def debye(k: int, x: Floats, rule: Floats) -> Floats: ...

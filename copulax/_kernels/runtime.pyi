@@ -1,0 +1,9 @@
+from contextvars import ContextVar
+
+requested_threads: ContextVar[int]
+has_openmp: bool
+compiler: str
+
+def supported_instruction_sets() -> list[str]: ...
+def cpu_quota(root: str = ..., membership: str = ...) -> int: ...
+def available_threads() -> int: ...

@@ -1,0 +1,27 @@
+"""Run the tests marked `kernels` on each instruction set, at 1 and at 2 threads."""
+
+import os
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+from copulax._kernels import usable_instruction_sets
+
+
+def run(setting):
+    isa, threads = setting
+    done = subprocess.run(
+        [sys.executable, "-m", "pytest", "-q", "-m", "kernels", "-p", "no:cacheprovider"],
+        env={**os.environ, "COPULAX_ISA": isa, "OMP_NUM_THREADS": str(threads)},
+        capture_output=True,
+        text=True,
+    )
+    report = done.stdout + done.stderr if done.returncode else done.stdout.splitlines()[-1]
+    print(f"{isa}, {threads} thread(s): {report}", flush=True)
+    return done.returncode
+
+
+if __name__ == "__main__":
+    settings = [(isa, threads) for isa in usable_instruction_sets() for threads in (1, 2)]
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        sys.exit(any(list(pool.map(run, settings))))
