@@ -28,7 +28,7 @@ STAGE = Path("build/cython/copulax/_kernels")
 PACKAGE = "copulax._kernels"
 
 # Compiled once for each instruction set; every other module once, for the baseline.
-DISPATCHED = {"formulas", "ranking", "concordance", "dominance"}
+DISPATCHED = {"archimedean", "concordance", "dominance", "formulas", "ranking", "scores"}
 
 AVX2 = ["-mavx2", "-mfma", "-mpopcnt"]
 ISA_FLAGS = {
@@ -42,7 +42,13 @@ ISA_FLAGS = {
 COMMON_FLAGS = {
     "unix": [
         *("-std=c++17", "-O2", "-g0", "-ftree-vectorize", "-fvisibility=hidden"),
-        *("-fno-math-errno", "-fno-wrapv", "-ffp-contract=fast", "-Wno-psabi"),
+        *(
+            "-fno-math-errno",
+            "-fno-wrapv",
+            "-ffp-contract=fast",
+            "-Wno-psabi",
+            "-Wno-unused-function",
+        ),
         # A formula passes kilobytes by value, which is free only once it is inlined.
         "-DCYTHON_INLINE=inline __attribute__((always_inline))",
     ],

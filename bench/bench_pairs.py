@@ -7,6 +7,7 @@ import pyscarcopula as scar
 import pyvinecopulib as pv
 import rcopula
 import rscopulas as rs
+from agreement import as_likely, same, same_tau
 from harness import OURS, Race, entries, run
 from scipy import special, stats
 from statsmodels.distributions.copula import api as sm
@@ -24,21 +25,6 @@ def draws_of(copula):
 
 def raw(n):
     return special.ndtri(GUMBEL.sample(n, rng=1))
-
-
-def same(atol):
-    def agree(ours, theirs, _):
-        np.testing.assert_allclose(np.ravel(theirs), np.ravel(ours), rtol=0, atol=atol)
-
-    return agree
-
-
-def same_tau(ours, theirs, n):
-    assert abs(cx.kendall_tau(ours)[0, 1] - cx.kendall_tau(np.asarray(theirs))[0, 1]) < 4 / n**0.5
-
-
-def as_likely(ours, theirs, _):
-    assert ours >= theirs - 1e-3
 
 
 def our_fit(family):

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ._errors import DataError, check_option
+from ._errors import DataError, check_option, warn
 from ._types import Floats, Names
 
 
@@ -38,6 +38,15 @@ def _number(item: object, what: str) -> float:
     raise DataError(f"{what} holds {item!r}, which is not a number; convert it or leave it out.")
 
 
+def _warn_if_merged(exact: Any, rounded: Floats, what: str) -> None:
+    large = exact.size and max(rounded.max(), -rounded.min()) > 2**53
+    if large and len(np.unique(rounded)) < len(np.unique(exact)):
+        warn(
+            f"Distinct values of {what} are equal as 64-bit floats, so they now tie. "
+            "Subtract the least value first."
+        )
+
+
 def as_floats(data: Any, what: str) -> Floats:
     """An array of any shape, with missing and masked entries as NaN."""
     try:
@@ -50,7 +59,10 @@ def as_floats(data: Any, what: str) -> Floats:
         kinds = {"M": "dates", "m": "durations", "c": "complex numbers", "V": "records"}
         held = kinds.get(array.dtype.kind, "text")
         raise DataError(f"{what} holds {held}, not real numbers; convert it or leave it out.")
-    values = array.astype(np.float64, copy=False)
+    with np.errstate(over="ignore"):
+        values = array.astype(np.float64, copy=False)
+    if array.dtype != np.float64 and array.itemsize >= 8:
+        _warn_if_merged(array, values, what)
     if getattr(data, "_mask", None) is not None and isinstance(data, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(data), np.nan, values)
     return values if values.flags.aligned else values.copy()
@@ -166,6 +178,36 @@ def as_bounded(values: Any, what: str, upper: float = 1.0) -> Floats:
     if outside.any():
         raise DataError(f"{what} must lie in [0, {upper:g}]; got {array[outside].flat[0]}.")
     return array
+
+
+def column_index(key: Any, dim: int, names: Names, what: str) -> int:
+    """The number of a column that is given by its number or its name."""
+    if isinstance(key, str) and names is not None and names.count(key) == 1:
+        return names.index(key)
+    if isinstance(key, numbers.Integral) and 0 <= int(key) < dim:
+        return int(key)
+    named = f" or one of the names {list(names[:20])}" if names else ""
+    raise DataError(f"{what} names the column {key!r}; use a number from 0 to {dim - 1}{named}.")
+
+
+def column_indices(keys: Any, dim: int, names: Names, what: str) -> list[int]:
+    several = np.iterable(keys) and not isinstance(keys, str)
+    found = [column_index(key, dim, names, what) for key in (keys if several else [keys])]
+    if len(set(found)) < len(found):
+        raise DataError(f"{what} names a column twice.")
+    return found
+
+
+def held_columns(given: Any, n: int, dim: int, names: Names) -> dict[int, Floats]:
+    """From a `given=` argument."""
+    if not isinstance(given, Mapping):
+        raise DataError(f"given must be a dict from columns to values; got {given!r}.")
+    held = {column_index(k, dim, names, "given"): as_floats(x, "given") for k, x in given.items()}
+    if len(held) < len(given):
+        raise DataError("given names one column twice, by its number and by its name.")
+    if any(values.shape not in ((), (n,)) or np.isnan(values).any() for values in held.values()):
+        raise DataError(f"each value in given must be one number, or {n} of them, and not NaN.")
+    return held
 
 
 def shaped_like(result: Floats, argument: Floats) -> Any:

@@ -4,6 +4,8 @@ import html
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 
 class Report(NamedTuple):
     title: str
@@ -52,14 +54,39 @@ class Displayed:
         return self._report().html()
 
 
+def describe_columns(names: Sequence[str] | None) -> str:
+    return f" of {', '.join(names)}" if names and len(names) <= 6 else ""
+
+
 def describe_family(copula: Any) -> str:
     rotation = getattr(copula, "rotation", 0)
-    return type(copula).__name__ + f" {rotation}" * bool(rotation)
+    return type(
+        copula.base if type(copula).__name__ == "Rotated" else copula
+    ).__name__ + f" {rotation}" * bool(rotation)
+
+
+def describe_measure(value: Any, digits: int = 3) -> str:
+    """A number, or the range of a matrix over its pairs."""
+    if np.ndim(value) == 0:
+        return f"{round(value, digits) + 0.0:.{digits}f}"
+    pairs = value[np.triu_indices(len(value), 1)]
+    return " to ".join(
+        dict.fromkeys(describe_measure(x, digits) for x in (pairs.min(), pairs.max()))
+    )
+
+
+def _describe(value: Any) -> str:
+    if isinstance(value, float):
+        # A correlation a hair from 1 must not print as 1.
+        return f"{value:.9g}" if 0.99999 < abs(value) < 1 else f"{value:.5g}"
+    if isinstance(value, np.ndarray) and (value.ndim > 1 or value.size > 6):
+        return f"<{' x '.join(map(str, value.shape))} array>"
+    if isinstance(value, list | tuple | np.ndarray):
+        return ", ".join(map(_describe, value)).join("()" if isinstance(value, tuple) else "[]")
+    if hasattr(value, "_arguments"):
+        return f"{describe_family(value)}({describe_params(value._arguments())})"
+    return str(getattr(value, "__name__", value))
 
 
 def describe_params(params: Mapping[str, Any]) -> str:
-    def number(value: float) -> str:
-        # A correlation a hair from 1 must not print as 1.
-        return f"{value:.9g}" if 0.99999 < abs(value) < 1 else f"{value:.5g}"
-
-    return ", ".join(f"{name}={number(value)}" for name, value in params.items())
+    return ", ".join(f"{name}={_describe(value)}" for name, value in params.items())

@@ -23,6 +23,10 @@ class ParameterError(CopulaError):
     """A parameter or option outside its range."""
 
 
+class FormatError(CopulaError):
+    """A file that cannot be read, or a model that a format cannot hold."""
+
+
 class NotSupportedError(CopulaError, NotImplementedError):
     """An operation that does not exist for this model."""
 
@@ -43,6 +47,11 @@ def check_option(name: str, value: object, options: Collection[object]) -> None:
     if not isinstance(value, str | numbers.Real | None) or value not in options:
         listed = ", ".join(map(repr, options))
         raise ParameterError(f"{name} must be one of {listed}; got {value!r}.")
+
+
+def check_flag(name: str, value: object) -> None:
+    if not isinstance(value, bool | np.bool_ | int):
+        raise ParameterError(f"{name} must be True or False; got {value!r}.")
 
 
 def check_integer(name: str, value: Any, minimum: int, maximum: int | None = None) -> int:

@@ -46,5 +46,6 @@ EXTREME = [m for family in FAMILIES for m in members(family, [1e-3, 0.99])] + [
     *(cx.BB6(1, 1), cx.BB6(198, 1), cx.BB6(1, 100)),
     *(cx.BB7(1, 0), cx.BB7(3, 1e-6), cx.BB7(6, 20), cx.BB7(198, 0.1), cx.BB7(1, 198)),
     *(cx.BB8(1, 0.5), cx.BB8(198, 1), cx.BB8(3, 1), cx.BB8(3, 1 - 1e-9), cx.BB8(5000, 1e-3)),
+    *(cx.Tawn(1, 1, 100), cx.Tawn(1, 0.4, 60), cx.Tawn(0.5, 0.5, 1), cx.Tawn(0, 0.5, 3)),
 ]
 EXTREME = list(dict.fromkeys(EXTREME))

@@ -197,7 +197,35 @@ def elliptical_cdf(copula, u, v):
         return size * scale * mp.quad(lambda s: integrand(s * scale) / size, cuts, maxdegree=5)
 
 
-FORMULAS = {**dict.fromkeys(GENERATORS, _archimedean), "gaussian": _elliptical, "t": _elliptical}
+def _tawn(x, y, psi1, psi2, theta):
+    return (
+        (1 - psi1) * x + (1 - psi2) * y + ((psi1 * x) ** theta + (psi2 * y) ** theta) ** (1 / theta)
+    )
+
+
+# name -> the stable tail dependence function, on jets
+TAIL_FUNCTIONS = {"tawn": _tawn}
+
+
+def _extreme(copula, u, v):
+    x, y = -mp.log(u), -mp.log(v)
+    function, parameters = TAIL_FUNCTIONS[copula.family], _parameters(copula)
+    in_x = function(Jet(x, 1), Jet(y), *parameters)
+    in_y = function(Jet(x), Jet(y, 1), *parameters)
+    cdf = mp.exp(-in_x.value)
+    # By homogeneity the mixed derivative is a multiple of either second one. That of the
+    # smaller argument does not cancel.
+    mixed = -x / y * in_x.second if in_x.first < in_y.first else -y / x * in_y.second
+    density = cdf / (u * v) * (in_x.first * in_y.first - mixed)
+    return Exact(mp.log(density), cdf / u * in_x.first, cdf / v * in_y.first, cdf)
+
+
+FORMULAS = {
+    **dict.fromkeys(TAIL_FUNCTIONS, _extreme),
+    **dict.fromkeys(GENERATORS, _archimedean),
+    "gaussian": _elliptical,
+    "t": _elliptical,
+}
 
 
 def exact(copula, u, v):

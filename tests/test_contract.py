@@ -75,11 +75,13 @@ def test_gradient(c):
         step = min(1e-4 / max(products[k][k], 1e-20) ** 0.5, 1e-4 * max(abs(value), 1))
         step *= 1 if parameter.contains(value + 4 * step) else -1
 
-        def rows(j, k=k, value=value, step=step):
-            values = [*c._values[:k], value + j * step, *c._values[k + 1 :]]
+        def rows(shift, k=k, value=value):
+            values = [*c._values[:k], value + shift, *c._values[k + 1 :]]
             return c._of(values, c.rotation).logpdf(u)
 
-        slopes = sum(w * rows(j) for j, w in enumerate([-25, 48, -36, 16, -3])) / (12 * step)
+        while np.abs(rows(4 * step) - 4 * rows(step) + 3 * rows(0)).max() > 1e-6:
+            step /= 10
+        slopes = sum(w * rows(j * step) for j, w in enumerate([-25, 48, -36, 16, -3])) / (12 * step)
         size = np.abs(slopes).sum() + 1e-3
         assert gradient[k] == pytest.approx(slopes.sum(), abs=2e-5 * size)
         assert products[k][k] == pytest.approx((slopes**2).sum(), rel=1e-3, abs=1e-9)

@@ -1,5 +1,6 @@
 """Estimates against plain SciPy optimisers, and the awkward samples."""
 
+import itertools
 import pickle
 
 import numpy as np
@@ -17,7 +18,7 @@ PARAMETRIC = [family for family in FAMILIES if family._parameters]
 def best_nearby(result, u):
     """The log-likelihood that a derivative-free search reaches from the estimate."""
     model = result.copula
-    spans = [model._search_range(p, model.rotation) for p in model._parameters]
+    spans = [model._search_range(p, model.rotation, 2) for p in model._parameters]
 
     def cost(values):
         return -max(model._of(values, model.rotation).logpdf(u).sum(), -1e300)
@@ -125,6 +126,7 @@ def test_inversion_matches_the_sample(family, ties):
 
 @pytest.mark.parametrize("n", [400, 20_000])
 @pytest.mark.parametrize("method", ["mpl", "itau", "irho"])
+@pytest.mark.filterwarnings("ignore:Some rows lie outside")
 def test_dependence_of_the_wrong_sign_gives_an_estimate(method, n):
     x = cx.Gaussian(-0.6).sample(n, rng=1)
     gumbel = cx.fit(x, "gumbel", method)
@@ -185,3 +187,61 @@ def test_results_pickle_and_display():
     assert result.columns == result.copula.columns == ("<b>", "y")
     assert f"{result.aic:.2f}" in str(result)
     assert "&lt;b&gt;" in result._repr_html_()
+
+
+@pytest.mark.parametrize(
+    "source", [cx.Gumbel(20).rotate(180), cx.Gumbel(20), cx.Frank(60)], ids=repr
+)
+def test_a_family_fits_at_least_as_well_as_those_it_contains(source):
+    x = source.sample(5000, rng=1)
+    contained = {
+        "bb1": "clayton gumbel",
+        "bb6": "gumbel joe",
+        "bb7": "clayton joe",
+        "bb8": "joe",
+        "tawn": "gumbel",
+    }
+    for family, inner in contained.items():
+        assert cx.fit(x, family).loglik > max(cx.fit(x, f).loglik for f in inner.split()) - 1e-4
+
+
+def test_a_far_outlier_does_not_stop_a_t_fit():
+    c = cx.StudentT(0.5, 0.7)
+    u = np.vstack([c.sample(60_000, rng=1), [1e-150, 0.4]])
+    assert cx.fit(u, "t", uniform=True).loglik > c.logpdf(u).sum()
+
+
+def test_ridges_are_followed_to_their_end():
+    for seed, rotation in itertools.product(range(6), (0, 90, 180, 270)):
+        assert cx.fit(
+            np.random.default_rng(seed).random((8000, 2)), "bb8", rotation=rotation
+        ).converged
+    u = cx.pseudo_obs(cx.Clayton(-0.7).sample(40_000, rng=0))
+    assert (
+        cx.fit(u, "bb8", rotation=90).loglik
+        > cx.fit(u, "bb8", rotation=90, fixed={"theta": 94}).loglik - 1e-3
+    )
+
+
+def test_a_peak_on_the_bound_does_not_hide_a_higher_one():
+    with pytest.warns(cx.CopulaWarning, match="ties"):
+        result = cx.fit(np.maximum(cx.Gumbel(2).sample(60, rng=0), 0.9), "clayton", rotation=90)
+    assert result.loglik > 3.8
+
+
+@pytest.mark.parametrize(
+    "x",
+    [
+        np.floor(cx.Gaussian(0.995).sample(9000, rng=1) * 50),
+        np.maximum(cx.Gumbel(2).sample(9000, rng=1), 0.2),
+    ],
+    ids=["fine levels but strong dependence", "censored"],
+)
+def test_ties_that_matter_warn(x):
+    with pytest.warns(cx.CopulaWarning, match="biased"):
+        cx.fit(x, "t")
+
+
+def test_an_estimate_that_excludes_rows_warns():
+    with pytest.warns(cx.CopulaWarning, match="outside the support"):
+        cx.fit(cx.Clayton(-0.5).sample(5000, rng=1), "clayton", "itau")

@@ -178,3 +178,8 @@ BAD = [
 def test_bad_input(call, message):
     with pytest.raises(cx.CopulaError, match=message):
         call()
+
+
+def test_integers_that_floats_cannot_tell_apart_warn():
+    with pytest.warns(cx.CopulaWarning, match="Subtract the least"):
+        cx.pseudo_obs(1_700_000_000_000_000_000 + np.arange(9))

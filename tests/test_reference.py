@@ -137,3 +137,17 @@ def test_inverse_h_function_of_a_strong_joe():
 def test_rotated_cdfs():
     values = [cx.Clayton(2).rotate(angle).cdf([0.2, 0.6]) for angle in (90, 180, 270)]
     assert values == approx([0.052847096895, 0.183130514089, 0.018181818182], abs=1e-12)
+
+
+@pytest.mark.parametrize("side", [1e-9, 3e-16, 1e-100])
+def test_boxes_along_an_edge_keep_their_digits(side):
+    c = cx.Clayton(2)
+    assert c.prob([0, side], [side, 1]) == approx(side - c.cdf([side, side]), rel=1e-12, abs=0)
+    normal = cx.Gaussian(0.9)
+    assert 0 <= normal.prob([0, 0.3], [side, 0.6]) <= normal.prob([0, 0.3], [side, 1])
+
+
+@pytest.mark.parametrize("angle", [0, 90, 180, 270])
+def test_draws_stay_inside_their_support(angle):
+    c = cx.Clayton(-0.9).rotate(angle)
+    assert np.isfinite(c.logpdf(c.sample(20_000, rng=1))).all()

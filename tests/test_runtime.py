@@ -148,6 +148,8 @@ def test_a_forked_child_does_not_hang():
         "cx.BB7(2, 2).sample(3 * 10**7)",
         "cx.select(x[:2_000_000, :2], 'all')",
         "cx.kendall_tau(x.reshape(-1, 400))",
+        "cx.fit_vine(x.reshape(-1, 400)[:, :60])",
+        "cx.fit_nested(x, 'joe', tree=[0, 1, [2, 3]])",
     ],
 )
 def test_ctrl_c_is_prompt(work):

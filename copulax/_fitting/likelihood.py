@@ -1,13 +1,18 @@
 """A family's log-likelihood, as a function of its free parameters on their search scales."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
+import numpy as np
+
+from .._models.base import Copula
 from .._models.family import PairFamily
 from .._models.parameter import Parameter
-from .observations import PairRows
+from .observations import PairRows, Rows
+
+Bounds: TypeAlias = Sequence[tuple[float, float]]
 
 
 class Evaluation(NamedTuple):
@@ -16,6 +21,49 @@ class Evaluation(NamedTuple):
     gradient: Sequence[float]
     # The summed squares of the rows' gradients: a rough curvature for each parameter.
     information: Sequence[float]
+
+
+class Problem(Protocol):
+    """What an optimiser needs of a model."""
+
+    @property
+    def bounds(self) -> Bounds: ...
+
+    @property
+    def multimodal(self) -> bool: ...
+
+    def starts(self, tau: float) -> list[tuple[float, ...]]: ...
+
+    def evaluate(self, rows: Any, point: Sequence[float]) -> Evaluation: ...
+
+
+def by_differences(
+    model_at: Callable[[Sequence[float]], Copula],
+    bounds: Bounds,
+    rows: Rows,
+    point: Sequence[float],
+) -> Evaluation:
+    """For a model with no gradient of its own: second-order differences, row by row."""
+    centre, step = model_at(point)._logpdf(rows.points), 1e-5
+    loglik = float(centre.sum())
+    if not math.isfinite(loglik):
+        return Evaluation(point, -math.inf, [0.0] * len(point), [0.0] * len(point))
+    gradient, information = [], []
+    for k, (low, high) in enumerate(bounds):
+
+        def rise(size: float, k: int = k) -> Any:
+            moved = [z + size * (j == k) for j, z in enumerate(point)]
+            return model_at(moved)._logpdf(rows.points) - centre
+
+        with np.errstate(invalid="ignore"):
+            if low <= point[k] - step and point[k] + step <= high:
+                slopes = (rise(step) - rise(-step)) / (2 * step)
+            else:
+                inward = step if point[k] - step < low else -step
+                slopes = (4 * rise(inward) - rise(2 * inward)) / (2 * inward)
+            gradient.append(float(slopes.sum()))
+            information.append(float((slopes * slopes).sum()))
+    return Evaluation(point, loglik, gradient, information)
 
 
 @dataclass
@@ -27,13 +75,14 @@ class Candidate:
     fixed: Mapping[str, float] = field(default_factory=dict)
     # Keeps an unrotated family to the range of its rotations, whose support is the whole square.
     full_support: bool = False
+    dim: int = 2
 
     def __post_init__(self) -> None:
         parameters = self.family._parameters
         self.places = [k for k, p in enumerate(parameters) if p.name not in self.fixed]
         self.free: list[Parameter] = [parameters[k] for k in self.places]
         as_rotated = self.rotation or 180 * self.full_support
-        self.spans = [self.family._search_range(p, as_rotated) for p in self.free]
+        self.spans = [self.family._search_range(p, as_rotated, self.dim) for p in self.free]
         self.bounds = [
             (p.scale.forward(low), p.scale.forward(high))
             for p, (low, high) in zip(self.free, self.spans, strict=True)
@@ -43,6 +92,13 @@ class Candidate:
     def sign(self) -> int:
         """The rotation's effect on tau and rho."""
         return -1 if self.rotation % 180 else 1
+
+    @property
+    def multimodal(self) -> bool:
+        return self.family._multimodal
+
+    def model(self, point: Sequence[float]) -> PairFamily:
+        return self.family._of(self.values(point), self.rotation, self.dim)
 
     def values(self, point: Sequence[float]) -> list[float]:
         """All parameters at a point. A point on a bound gives that bound exactly."""
@@ -63,7 +119,9 @@ class Candidate:
         )
         return list(dict.fromkeys(points))
 
-    def evaluate(self, rows: PairRows, point: Sequence[float]) -> Evaluation:
+    def evaluate(self, rows: Rows, point: Sequence[float]) -> Evaluation:
+        if not isinstance(rows, PairRows):
+            return by_differences(self.model, self.bounds, rows, point)
         values = self.values(point)
         kernel = self.family._make_kernel(values, self.rotation, density_only=True)
         loglik, gradient, products = rows.loglik(kernel)

@@ -3,14 +3,14 @@
 import functools
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from .._data import Table, as_table, check_variation, column_label, complete_rows
-from .._errors import DataError, check_option, warn
+from .._errors import DataError, check_flag, check_option, warn
 from .._kernels.pair import PairKernel
-from .._ranks.correlation import rho_matrix, tau_of_pairs
+from .._ranks.correlation import rho_matrix, tau_matrix, tau_of_pairs
 from .._ranks.ranking import TIES, Ranks, rank_into
 from .._types import Floats, Integers, Names, NanPolicy, Ties
 
@@ -25,29 +25,61 @@ def spread_rows(n: int, count: int) -> Integers:
     return ((k + k * ((math.sqrt(5) - 1) / 2) % 1) * (n / count)).astype(np.int64)
 
 
+def _subsample_rows(n: int) -> Integers:
+    return spread_rows(n, min(max(n // 16, 2048), 16384))
+
+
+def _tau_like(rho: float) -> float:
+    corr = min(max(2 * math.sin(math.pi / 6 * rho), -1 + 1e-8), 1 - 1e-8)
+    return 2 / math.pi * math.asin(corr)
+
+
 class PairRows:
     """Two columns of folded probabilities. This is all that an optimiser sees of the data."""
 
-    def __init__(self, u: Floats, v: Floats) -> None:
+    def __init__(self, u: Floats, v: Floats, tau: float | None = None) -> None:
         self.u, self.v, self.n = u, v, len(u)
+        if tau is not None:
+            self.rough_tau = min(max(tau, -0.9999), 0.9999)
 
     def loglik(self, kernel: PairKernel) -> tuple[float, list[float], list[list[float]]]:
         return kernel.loglik(self.u, self.v)
 
     @functools.cached_property
+    def points(self) -> Floats:
+        return np.column_stack([c + (c < 0) for c in (self.u, self.v)])
+
+    @functools.cached_property
     def subsample(self) -> "PairRows":
         if self.n <= _SMALL:
             return self
-        rows = spread_rows(self.n, min(max(self.n // 16, 2048), 16384))
+        rows = _subsample_rows(self.n)
         return PairRows(self.u[rows], self.v[rows])
 
     @functools.cached_property
     def rough_tau(self) -> float:
         """A start for searches, from the correlation of a few rows."""
         x, y = ((c + (c < 0)) - 0.5 for c in (self.subsample.u, self.subsample.v))
-        rho = float((x * y).sum()) / (math.sqrt((x * x).sum() * (y * y).sum()) or 1.0)
-        corr = min(max(2 * math.sin(math.pi / 6 * rho), -1 + 1e-8), 1 - 1e-8)
-        return 2 / math.pi * math.asin(corr)
+        return _tau_like(float((x * y).sum()) / (math.sqrt((x * x).sum() * (y * y).sum()) or 1.0))
+
+
+class TableRows:
+    """The same for more columns."""
+
+    def __init__(self, points: Floats) -> None:
+        self.points, self.n = points, len(points)
+
+    @functools.cached_property
+    def subsample(self) -> "TableRows":
+        return self if self.n <= _SMALL else TableRows(self.points[_subsample_rows(self.n)])
+
+    @functools.cached_property
+    def rough_tau(self) -> float:
+        x = self.subsample.points - 0.5
+        return _tau_like(float((x.sum(axis=1) ** 2).sum() / (x * x).sum() - 1) / (x.shape[1] - 1))
+
+
+Rows: TypeAlias = PairRows | TableRows
 
 
 @dataclass(frozen=True)
@@ -69,17 +101,26 @@ class Observations:
             return Ranks.of(self.u)
         return Ranks.of_pseudo_obs(self.u, self.tied_pairs)
 
-    @functools.cached_property
-    def pair(self) -> PairRows:
-        return PairRows(self.u[:, 0], self.u[:, 1])
+    @property
+    def dim(self) -> int:
+        return int(self.u.shape[1])
 
     @functools.cached_property
-    def tau(self) -> float:
-        return float(tau_of_pairs(self.ranks, np.array([[0, 1]], dtype=np.int64))[0])
+    def rows(self) -> Rows:
+        return PairRows(self.u[:, 0], self.u[:, 1]) if self.dim == 2 else TableRows(self.u)
 
     @functools.cached_property
-    def rho(self) -> float:
-        return float(rho_matrix(self.u)[0, 1])
+    def taus(self) -> Floats:
+        return tau_matrix(self.ranks)
+
+    @functools.cached_property
+    def rhos(self) -> Floats:
+        return rho_matrix(self.u)
+
+    def mean(self, measure: str) -> float:
+        """Tau or rho, averaged over the pairs."""
+        matrix = self.taus if measure == "tau" else self.rhos
+        return float(matrix[np.triu_indices(self.dim, 1)].mean())
 
 
 def _inside_unit_cube(table: Table, nan_policy: NanPolicy) -> Table:
@@ -98,62 +139,65 @@ def _inside_unit_cube(table: Table, nan_policy: NanPolicy) -> Table:
     return complete_rows(table, nan_policy)
 
 
-def _warn_of_ties(table: Table, tied_pairs: Integers | None) -> None:
-    values = table.values
+def _warn_of_ties(seen: Observations, tied_pairs: Integers | None) -> None:
+    n = seen.n
     if tied_pairs is None:
-        values = np.sort(values[spread_rows(len(values), min(len(values), 256))], axis=0)
-        if not (values[1:] == values[:-1]).any():
+        few = np.sort(seen.u[spread_rows(n, min(n, 256))], axis=0)
+        if not (few[1:] == few[:-1]).any():
             return
-        tied_pairs = Ranks.of(values).tied_pairs
-    # As often as among 20 equally common values.
-    tied_share = tied_pairs / (len(values) * (len(values) - 1) / 2)
-    heavy = np.flatnonzero((tied_share > 0.045) & (tied_pairs > 2)).tolist()
+        n, tied_pairs = len(few), Ranks.of(few).tied_pairs
+    tied_share = tied_pairs / (n * (n - 1) / 2)
+    if tied_share.max() < 0.002:
+        return
+    # Ties matter more where the rows would otherwise hug a line.
+    limit = min(0.035, 0.1 * (1 - abs(seen.rows.rough_tau)))
+    heavy = np.flatnonzero((tied_share > limit) & (tied_pairs > 2)).tolist()
     if heavy:
-        listed = ", ".join(map(table.label, heavy[:5])) + " and others" * (len(heavy) > 5)
+        listed = ", ".join(column_label(seen.names, j) for j in heavy[:5])
         warn(
-            f"Few distinct values, or many ties, in {listed}: the estimate is biased, since a "
-            "copula fit assumes continuous margins."
+            f"Few distinct values, or many ties, in {listed}{' and others' * (len(heavy) > 5)}: "
+            "the estimate is biased, since a copula fit assumes continuous margins."
         )
 
 
+def _warn_of_perfect_dependence(seen: Observations) -> None:
+    # Such columns order any few rows alike, which spares most data a full count.
+    first_with: dict[tuple[bool, ...], int] = {}
+    suspects = []
+    few = seen.u[:: max(seen.n // 48, 1)]
+    rises, falls = (few[1:] > few[:-1]).T.tolist(), (few[1:] < few[:-1]).T.tolist()
+    for column, (up, down) in enumerate(zip(rises, falls, strict=True)):
+        first = first_with.setdefault(tuple(min(up + down, down + up)), column)
+        if first != column:
+            suspects.append((first, column))
+    if not suspects:
+        return
+    taus = tau_of_pairs(seen.ranks, np.array(suspects, dtype=np.int64))
+    for (first, second), tau in zip(suspects, taus, strict=True):
+        if abs(tau) == 1:
+            warn(
+                f"{column_label(seen.names, first)} and {column_label(seen.names, second)} are "
+                f"perfectly dependent (tau = {tau:+.0f}), so no model with a density fits them."
+            )
+
+
 def observe(
-    data: Any,
-    *,
-    uniform: bool,
-    nan_policy: NanPolicy,
-    ties: Ties,
-    rng: Any,
-    pair_only: bool = False,
+    data: Any, *, uniform: bool, nan_policy: NanPolicy, ties: Ties, rng: Any
 ) -> Observations:
     check_option("ties", ties, TIES)
+    check_flag("uniform", uniform)
     table = as_table(data)
-    if pair_only and table.values.shape[1] != 2:
-        raise DataError(f"data must have 2 columns; got shape {table.values.shape}.")
+    n, dim = table.values.shape
+    if n <= 3 and dim > 50:
+        raise DataError(f"data has {n} rows and {dim} columns; each observation must be a row.")
     if uniform:
-        table = _inside_unit_cube(table, nan_policy)
-        u, tied_pairs = table.values, None
+        table, tied_pairs = _inside_unit_cube(table, nan_policy), None
+        seen = Observations(table.values, table.names, None)
     else:
         table = complete_rows(table, nan_policy)
         u = np.empty(table.values.shape, order="F")
         tied_pairs = rank_into(table.values, u, ties, rng)
-    _warn_of_ties(table, tied_pairs)
-    if ties == "random" and tied_pairs is not None:
-        tied_pairs = 0 * tied_pairs
-    return Observations(u, table.names, tied_pairs)
-
-
-def warn_of_perfect_dependence(names: Names, first: int, second: int, tau: float) -> None:
-    if abs(tau) == 1:
-        warn(
-            f"{column_label(names, first)} and {column_label(names, second)} are perfectly "
-            f"dependent (tau = {tau:+.0f}), so no density fits them; the estimate is at its bound."
-        )
-
-
-def observe_pair(data: Any, **options: Any) -> Observations:
-    seen = observe(data, pair_only=True, **options)
-    # Perfect dependence would show in any few rows, which spares most data the full count.
-    few = [v for _, v in sorted(seen.u[:: max(seen.n // 16, 1)].tolist())]
-    if sorted(few) in (few, few[::-1]):
-        warn_of_perfect_dependence(seen.names, 0, 1, seen.tau)
+        seen = Observations(u, table.names, tied_pairs * (ties != "random"))
+    _warn_of_ties(seen, tied_pairs)
+    _warn_of_perfect_dependence(seen)
     return seen

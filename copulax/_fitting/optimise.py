@@ -13,11 +13,10 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from .._types import Floats
-from .likelihood import Candidate, Evaluation
-from .observations import PairRows
+from .likelihood import Bounds, Evaluation, Problem
+from .observations import Rows
 
 Objective: TypeAlias = Callable[[Sequence[float]], Evaluation]
-Bounds: TypeAlias = Sequence[tuple[float, float]]
 
 
 class Optimum(NamedTuple):
@@ -67,13 +66,14 @@ def _truncated_newton(objective: Objective, start: Evaluation, bounds: Bounds, n
     # Not L-BFGS-B: it wakes the BLAS threads, which then spin on the cores that the kernels need.
     from scipy.optimize import minimize
 
-    best = start
+    best, broken = start, False
 
     def cost(x: Floats) -> tuple[float, Floats]:
-        nonlocal best
+        nonlocal best, broken
         point = _snapped(x.tolist(), bounds)
         at = start if point == list(start.point) else objective(point)
         if not _usable(at):
+            broken = broken or at.loglik > best.loglik
             return 1e10, np.zeros(len(x))
         best = at if at.loglik > best.loglik else best
         return -at.loglik / n, np.array(at.gradient) / -n
@@ -84,7 +84,7 @@ def _truncated_newton(objective: Objective, start: Evaluation, bounds: Bounds, n
     found = minimize(
         cost, list(start.point), jac=True, method="TNC", bounds=bounds, options=options
     )
-    return Optimum(best.point, best.loglik, bool(found.success))
+    return Optimum(best.point, best.loglik, bool(found.success) and not broken)
 
 
 def _snapped(point: Sequence[float], bounds: Bounds) -> list[float]:
@@ -134,23 +134,24 @@ def _curvature(objective: Objective, point: Sequence[float], bounds: Bounds) -> 
 
 def _newton_step(at: Evaluation, curvature: Floats, bounds: Bounds) -> tuple[Floats, float]:
     """The step within the bounds that most raises the quadratic model, and that rise."""
-    point, gradient = np.array(at.point), np.array(at.gradient)
-    low, high = np.transpose(bounds)
-    if len(point) == 1:
-        step = np.minimum(np.maximum(gradient / curvature[0], low - point), high - point)
-    else:
-        step = np.linalg.solve(curvature, gradient)
-        if ((point + step < low) | (point + step > high)).any():
-            from scipy.optimize import lsq_linear
+    if len(bounds) == 1:
+        (low, high), slope, bend = bounds[0], at.gradient[0], float(curvature[0, 0])
+        size = min(max(slope / bend, low - at.point[0]), high - at.point[0])
+        return np.array([size]), size * (slope - bend * size / 2)
+    gradient = np.array(at.gradient)
+    lowest, highest = np.transpose(bounds) - at.point
+    step = np.linalg.solve(curvature, gradient)
+    if ((step < lowest) | (step > highest)).any():
+        from scipy.optimize import lsq_linear
 
-            root = np.linalg.cholesky(curvature).T
-            step = lsq_linear(root, root @ step, (low - point, high - point), method="bvls").x
+        root = np.linalg.cholesky(curvature).T
+        step = lsq_linear(root, root @ step, (lowest, highest), method="bvls").x
     return step, float(step @ (gradient - curvature @ step / 2))
 
 
 def _polish(
     objective: Objective,
-    point: Sequence[float],
+    here: Evaluation,
     curvature: Floats | None,
     bounds: Bounds,
     n: int,
@@ -159,8 +160,7 @@ def _polish(
     # A rise this small means a step of 3e-6, or 3e-7, in units of one row's standard error. It is
     # taken without another pass, and leaves an error smaller by the curvature's own.
     tolerance = min((5e-12 if len(bounds) == 1 else 5e-14) * n, 1e-5)
-    here = objective(point)
-    for _ in range(12):
+    for _ in range(12 if len(bounds) == 1 else 30):
         if curvature is None or not _usable(here):
             break
         step, rise = _newton_step(here, curvature, bounds)
@@ -182,6 +182,8 @@ def _polish(
                 + change[:, None] * change / (change @ step)
                 - pushed[:, None] * pushed / (pushed @ step)
             )
+        elif there.loglik < here.loglik:
+            curvature = 4 * curvature
         if rise < tolerance and there.loglik < here.loglik + tolerance:
             # A flat ridge: the parameters are not identified, and any point of it will do.
             return Optimum(here.point, here.loglik, True)
@@ -190,37 +192,51 @@ def _polish(
     return Optimum(here.point, here.loglik, False)
 
 
+def continue_from(candidate: Problem, rows: Rows, at: Evaluation, needed: float) -> Optimum:
+    """`Search.finish` for one parameter, when a pass at a good start has been made already."""
+    objective = functools.partial(candidate.evaluate, rows)
+    curvature = np.array([[at.information[0] or 1.0]])
+    found = _polish(objective, at, curvature, candidate.bounds, rows.n, needed)
+    return found if found.converged else Search(candidate, rows).finish(needed)
+
+
 class Search:
     """The maximisation of one candidate, in two stages so that a caller can compare early."""
 
-    def __init__(self, candidate: Candidate, rows: PairRows) -> None:
+    def __init__(self, candidate: Problem, rows: Rows) -> None:
         self.candidate, self.rows = candidate, rows
         self.rough = self._by_scipy(rows.subsample, [])
 
-    @property
-    def estimated_loglik(self) -> float:
-        return self.rough.loglik * self.rows.n / self.rows.subsample.n
-
-    def _objective(self, rows: PairRows) -> Objective:
+    def _objective(self, rows: Rows) -> Objective:
         return functools.partial(self.candidate.evaluate, rows)
 
-    def _by_scipy(self, rows: PairRows, guesses: list[Sequence[float]]) -> Optimum:
-        objective, bounds = self._objective(rows), self.candidate.bounds
-        starts = [objective(z) for z in [*guesses, *self.candidate.starts(self.rows.rough_tau)]]
-        start = max(starts, key=lambda at: at.loglik if _usable(at) else -math.inf)
+    def _by_scipy(self, rows: Rows, guesses: list[Sequence[float]]) -> Optimum:
+        objective, candidate = self._objective(rows), self.candidate
+        starts = [objective(z) for z in [*guesses, *candidate.starts(self.rows.rough_tau)]]
+        starts.sort(key=lambda at: -at.loglik if _usable(at) else math.inf)
+        bounds, start = candidate.bounds, starts[0]
         if not bounds or not _usable(start):
             return Optimum(start.point, start.loglik, not bounds)
-        if len(bounds) == 1:
-            return _root_of_score(objective, start, bounds, 1e-10 if rows is self.rows else 1e-3)
-        return _truncated_newton(objective, start, bounds, rows.n)
+        if len(bounds) > 1:
+            followed = filter(_usable, starts) if candidate.multimodal and not guesses else [start]
+            found = [_truncated_newton(objective, at, bounds, rows.n) for at in followed]
+            return max(found, key=lambda optimum: optimum.loglik)
+        tolerance = 1e-10 if rows is self.rows else 1e-3
+        best = _root_of_score(objective, start, bounds, tolerance)
+        if best.point[0] == bounds[0][0] and not guesses:
+            # A bound can be a peak of its own, with a higher one inside.
+            for at in (objective(z) for tau in (-0.5, 0.5) for z in candidate.starts(tau)):
+                if _usable(at) and at.loglik > best.loglik + 1e-9:
+                    best = _root_of_score(objective, at, bounds, tolerance)
+        return best
 
-    def _polished(self, rough: Optimum, guide: PairRows, needed: float) -> Optimum:
+    def _polished(self, rough: Optimum, guide: Rows, needed: float) -> Optimum:
         bounds = self.candidate.bounds
         curvature = _curvature(self._objective(guide), rough.point, bounds)
         if curvature is not None:
             curvature *= self.rows.n / guide.n
         objective = self._objective(self.rows)
-        return _polish(objective, rough.point, curvature, bounds, self.rows.n, needed)
+        return _polish(objective, objective(rough.point), curvature, bounds, self.rows.n, needed)
 
     def finish(self, needed: float = -math.inf) -> Optimum:
         """The optimum on all rows; raises OutclassedError if it is clearly below `needed`."""
@@ -234,5 +250,13 @@ class Search:
             best = self._by_scipy(rows, [best.point] if self.candidate.bounds else [])
         if len(self.candidate.bounds) < 2:
             return best
-        polished = self._polished(best, rows, needed)
-        return polished if polished.converged or polished.loglik > best.loglik + 1e-6 else best
+        for _ in range(4):
+            polished = self._polished(best, rows, needed)
+            if polished.converged:
+                return polished
+            # Along a ridge neither method can tell that it has arrived, but both stop gaining.
+            again = self._by_scipy(rows, [polished.point])
+            if again.loglik < best.loglik + 1e-4:
+                return again
+            best = again
+        return best._replace(converged=False)

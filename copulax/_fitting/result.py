@@ -1,10 +1,18 @@
 """The result of a fit."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
-from .._display import Displayed, Report, describe_family, describe_params
+from .._display import (
+    Displayed,
+    Report,
+    describe_columns,
+    describe_family,
+    describe_measure,
+    describe_params,
+)
+from .._errors import warn
 from .._types import Names
 
 METHODS = {
@@ -71,8 +79,23 @@ class FitResult(Displayed):
     def bic(self) -> float:
         return math.log(self.nobs) * self.nparams - 2 * self.loglik
 
+    def _named(self, columns: Names) -> Self:
+        return replace(self, copula=self.copula._replace(_columns=columns)) if columns else self
+
+    def _warn_if_unsound(self) -> None:
+        if not self.converged:
+            warn(
+                f"The {describe_family(self.copula)} fit did not converge; this is the best found."
+            )
+        elif self.loglik == -math.inf:
+            warn(f"Some rows lie outside the support of {self.copula!r}; method='mpl' avoids that.")
+
+    def _model(self) -> Any:
+        """What `save` writes."""
+        return self.copula
+
     def _title(self) -> str:
-        of = f" of {', '.join(self.columns)}" if self.columns and len(self.columns) <= 6 else ""
+        of = describe_columns(self.columns)
         return (
             f"{describe_family(self.copula)} copula, fitted to {self.nobs:,} rows{of} "
             f"by {METHODS[self.method]}"
@@ -82,8 +105,11 @@ class FitResult(Displayed):
         lower, upper = self.copula.tail_dependence()
         rows = [
             ["parameters", describe_params(self.params) or "none"],
-            ["Kendall's tau", f"{self.copula.tau():.4f}"],
-            ["tail dependence", f"lower {lower:.4f}, upper {upper:.4f}"],
+            ["Kendall's tau", describe_measure(self.copula.tau(), 4)],
+            [
+                "tail dependence",
+                f"lower {describe_measure(lower, 4)}, upper {describe_measure(upper, 4)}",
+            ],
             ["log-likelihood", f"{self.loglik:.2f}"],
             ["AIC", f"{self.aic:.2f}"],
             ["BIC", f"{self.bic:.2f}"],

@@ -40,12 +40,22 @@ def _choose() -> str:
 
 instruction_set = _choose()
 
+_DISPATCHED = ("archimedean", "concordance", "dominance", "formulas", "ranking", "scores")
+
 if TYPE_CHECKING:
-    from .baseline import concordance, dominance, formulas, ranking
+    from .baseline import archimedean, concordance, dominance, formulas, ranking, scores
 else:
-    concordance, dominance, formulas, ranking = (
-        importlib.import_module(f"{__name__}.{instruction_set}.{module}")
-        for module in ("concordance", "dominance", "formulas", "ranking")
+    archimedean, concordance, dominance, formulas, ranking, scores = (
+        importlib.import_module(f"{__name__}.{instruction_set}.{module}") for module in _DISPATCHED
     )
 
-__all__ = ["concordance", "dominance", "formulas", "instruction_set", "ranking", "runtime"]
+__all__ = [
+    "archimedean",
+    "concordance",
+    "dominance",
+    "formulas",
+    "instruction_set",
+    "ranking",
+    "runtime",
+    "scores",
+]

@@ -1,44 +1,37 @@
 """The contract that every copula meets."""
 
 import abc
-import copy
 import itertools
-from collections.abc import Callable
-from typing import Any, ClassVar, Self
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar
 
 import numpy as np
 
-from .._data import Table, as_bounded, as_points, check_unit_range, shaped_like
+from .._data import (
+    Table,
+    as_bounded,
+    as_points,
+    check_unit_range,
+    column_indices,
+    held_columns,
+    shaped_like,
+)
 from .._errors import DataError, NotSupportedError, check_integer
-from .._random import uniforms
+from .._random import generator, uniforms
 from .._types import Floats, Names
+from .estimate import DRAWS, Estimate, NoExactFormError, simulated_kendall, simulated_prob
+from .value import Value
 
 
-class cached:
-    """A lazily computed attribute that stays out of pickles and copies."""
-
-    def __init__(self, compute: Callable[[Any], Any]) -> None:
-        self.compute = compute
-        self.__doc__ = compute.__doc__
-
-    def __get__(self, model: Any, owner: type | None = None) -> Any:
-        if model is None:
-            return self
-        value = vars(model)[self.compute.__name__] = self.compute(model)
-        return value
-
-
-def _same(first: Any, second: Any) -> bool:
-    if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
-        return bool(np.array_equal(first, second))
-    return bool(first == second)
-
-
-class Copula(abc.ABC):
+class Copula(Value, abc.ABC):
     """A distribution on the unit cube with uniform margins.
 
     Models are immutable, comparable and picklable. Points are an ``(n, dim)`` table, or
     ``(dim,)`` for one. A row with a NaN gives NaN, and a value outside [0, 1] raises.
+
+    `cdf`, `prob` and `kendall_cdf` are exact, or raise if the model has no exact form. Given
+    `rng` they return ``Estimate(value, error)`` instead: from `n_draws` draws where need be, and
+    else with an error of 0.
     """
 
     family: ClassVar[str]
@@ -60,9 +53,13 @@ class Copula(abc.ABC):
         """The names of the columns that the model was fitted to, if they had any."""
         return self._columns
 
-    def cdf(self, u: Any) -> Any:
+    def cdf(self, u: Any, *, rng: Any = None, n_draws: int = DRAWS) -> Any:
         """The distribution function."""
-        return self._at_points(self._cdf, u)
+        if rng is None:
+            return self._at_points(self._cdf, u)
+        points, single = as_points(u, self.dim)
+        check_unit_range(points)
+        return self._estimate(None, points.values, single, rng, n_draws)
 
     def logpdf(self, u: Any) -> Any:
         """The log density. On an edge of the cube, it is taken 1e-304 inside."""
@@ -80,29 +77,39 @@ class Copula(abc.ABC):
         """The inverse of `rosenblatt`, which turns independent uniforms into draws."""
         return self._at_points(self._inverse_rosenblatt, u)
 
-    def sample(self, n: int, *, rng: Any = None) -> Floats:
+    def sample(self, n: int, *, rng: Any = None, given: Mapping[Any, Any] | None = None) -> Floats:
         """`n` draws, strictly inside the cube.
 
-        `rng` is a seed, a ``numpy.random.Generator`` or a ``scipy.stats.qmc`` engine.
+        Parameters
+        ----------
+        rng : seed, ``numpy.random.Generator`` or ``scipy.stats.qmc`` engine
+        given : dict, optional
+            Columns, by number or name, to hold at values in (0, 1): one for all draws, or one
+            for each. The other columns follow their conditional distribution.
         """
-        return self._sample(check_integer("n", n, 0), rng)
+        n = check_integer("n", n, 0)
+        held = {} if given is None else held_columns(given, n, self.dim, self.columns)
+        if not all(((values > 0) & (values < 1)).all() for values in held.values()):
+            raise DataError("the values in given must lie strictly inside (0, 1).")
+        return self._sample_given(n, held, rng) if held else self._sample(n, rng)
 
-    def prob(self, lower: Any, upper: Any) -> Any:
+    def prob(self, lower: Any, upper: Any, *, rng: Any = None, n_draws: int = DRAWS) -> Any:
         """The probability of the box lower < U <= upper, for one box or a table of them."""
-        (low, one_low), (high, one_high) = (
-            as_points(corner, self.dim, name)
-            for name, corner in [("lower", lower), ("upper", upper)]
-        )
-        check_unit_range(low, "lower")
-        check_unit_range(high, "upper")
-        if not (one_low or one_high or len(low.values) == len(high.values)):
-            raise DataError("lower and upper must have the same number of rows.")
-        a, b = np.broadcast_arrays(low.values, high.values)
-        if (a > b).any():
-            row, column = np.argwhere(a > b)[0]
-            raise DataError(f"lower exceeds upper in row {row}, column {column}; swap them.")
+        a, b, single = self._boxes(lower, upper)
+        if rng is not None:
+            return self._estimate(a, b, single, rng, n_draws)
         mass = np.clip(self._prob(a, b), 0, 1)
-        return float(mass[0]) if one_low and one_high else mass
+        return float(mass[0]) if single else mass
+
+    def margin(self, columns: Any) -> Any:
+        """The copula of two or more columns, given by number or name, in that order."""
+        chosen = column_indices(columns, self.dim, self.columns, "columns")
+        if len(chosen) < 2:
+            raise DataError("a margin needs at least 2 columns; one alone is uniform.")
+        if chosen == list(range(self.dim)):
+            return self
+        names = self.columns and tuple(self.columns[j] for j in chosen)
+        return self._margin(chosen)._replace(_columns=names)
 
     @abc.abstractmethod
     def tau(self) -> Any:
@@ -116,14 +123,39 @@ class Copula(abc.ABC):
     def tail_dependence(self) -> tuple[Any, Any]:
         """The (lower, upper) coefficients of tail dependence, each shaped as `tau`."""
 
-    def kendall_cdf(self, t: Any) -> Any:
+    def kendall_cdf(self, t: Any, *, rng: Any = None, n_draws: int = DRAWS) -> Any:
         """The Kendall function K(t) = P(C(U) <= t)."""
         at = as_bounded(t, "t")
         flat = at.ravel()
         out = np.where(flat == 0, self._kendall_at_zero(), flat)
-        inside = (flat > 0) & (flat < 1)
-        out[inside] = np.clip(self._kendall_cdf(flat[inside]), flat[inside], 1)
-        return shaped_like(out, at)
+        inside, error = (flat > 0) & (flat < 1), 0 * flat
+        try:
+            out[inside] = np.clip(self._kendall_cdf(flat[inside]), flat[inside], 1)
+        except NoExactFormError:
+            if rng is None:
+                raise
+            out, error = simulated_kendall(self, flat, rng, n_draws)
+        value = shaped_like(out, at)
+        return value if rng is None else Estimate(value, shaped_like(error, at))
+
+    def _estimate(
+        self, lower: Floats | None, upper: Floats, single: bool, rng: Any, n_draws: int
+    ) -> Estimate:
+        source = generator(rng)
+        try:
+            value = self._cdf(upper) if lower is None else np.clip(self._prob(lower, upper), 0, 1)
+            error = 0 * value
+        except NoExactFormError:
+            value, error = self._estimated_prob(lower, upper, source, n_draws)
+        return Estimate(float(value[0]), float(error[0])) if single else Estimate(value, error)
+
+    def _estimated_prob(
+        self, lower: Floats | None, upper: Floats, rng: Any, n_draws: int
+    ) -> Estimate:
+        return simulated_prob(self, lower, upper, rng, n_draws)
+
+    def _margin(self, columns: list[int]) -> "Copula":
+        raise NotSupportedError(f"this margin of a {type(self).__name__} has no closed form.")
 
     def _at_points(self, function: Callable[[Floats], Floats], u: Any) -> Any:
         points, single = as_points(u, self.dim)
@@ -133,11 +165,24 @@ class Copula(abc.ABC):
             return result
         return float(result[0]) if result.ndim == 1 else result[0]
 
+    def _boxes(self, lower: Any, upper: Any) -> tuple[Floats, Floats, bool]:
+        low, one_low = as_points(lower, self.dim, "lower")
+        high, one_high = as_points(upper, self.dim, "upper")
+        check_unit_range(low, "lower")
+        check_unit_range(high, "upper")
+        if not (one_low or one_high or len(low.values) == len(high.values)):
+            raise DataError("lower and upper must have the same number of rows.")
+        a, b = np.broadcast_arrays(low.values, high.values)
+        if (a > b).any():
+            row, column = np.argwhere(a > b)[0]
+            raise DataError(f"lower exceeds upper in row {row}, column {column}; swap them.")
+        return a, b, one_low and one_high
+
     def _check_range(self, points: Table) -> None:
         check_unit_range(points)
 
-    @abc.abstractmethod
-    def _cdf(self, u: Floats) -> Floats: ...
+    def _cdf(self, u: Floats) -> Floats:
+        raise NoExactFormError.of(self, "cdf")
 
     @abc.abstractmethod
     def _rosenblatt(self, u: Floats) -> Floats: ...
@@ -145,73 +190,53 @@ class Copula(abc.ABC):
     @abc.abstractmethod
     def _inverse_rosenblatt(self, u: Floats) -> Floats: ...
 
-    @abc.abstractmethod
     def _kendall_cdf(self, t: Floats) -> Floats:
         """For t strictly inside (0, 1)."""
+        raise NoExactFormError.of(self, "Kendall function")
 
     def _kendall_at_zero(self) -> float:
         return 0.0
 
+    def _require_density(self) -> None:
+        if not self._has_density():
+            raise NotSupportedError(
+                f"{self!r} has a singular part, so it has no density; use cdf, prob or sample."
+            )
+
     def _logpdf(self, u: Floats) -> Floats:
-        raise NotSupportedError(
-            f"{self!r} has a singular part, so it has no density; use cdf, prob or sample."
-        )
+        self._require_density()
+        raise NotImplementedError
 
     def _pdf(self, u: Floats) -> Floats:
         with np.errstate(over="ignore"):
             return np.exp(self._logpdf(u))
 
     def _sample(self, n: int, rng: Any) -> Floats:
-        draws = self._inverse_rosenblatt(uniforms(n, self.dim, rng))
-        return np.clip(draws, 1e-304, 1 - 2.0**-53, out=draws)
+        return interior(self._inverse_rosenblatt(uniforms(n, self.dim, rng)))
+
+    def _sample_given(self, n: int, held: Mapping[int, Floats], rng: Any) -> Floats:
+        raise NotSupportedError(
+            f"{type(self).__name__} has no conditional draws in {self.dim} dimensions."
+        )
+
+    def _uniforms_with(self, n: int, held: Mapping[int, Floats], rng: Any) -> Floats:
+        u = uniforms(n, self.dim, rng)
+        for column, values in held.items():
+            u[:, column] = values
+        return u
+
+    def _has_density(self) -> bool:
+        return type(self)._logpdf is not Copula._logpdf
 
     def _prob(self, lower: Floats, upper: Floats) -> Floats:
         return box_mass(self._cdf, lower, upper)
-
-    def _set(self, **attributes: Any) -> None:
-        vars(self).update(attributes)
-
-    def _replace(self, **attributes: Any) -> Self:
-        other = copy.copy(self)
-        other._set(**attributes)
-        return other
 
     def _identity(self) -> tuple[Any, ...]:
         """What makes two models of one class equal. Column names do not."""
         return (self.dim, *self.params.values())
 
     def _arguments(self) -> dict[str, Any]:
-        """The constructor's arguments."""
         return self.params
-
-    def __setattr__(self, name: str, value: object) -> None:
-        raise AttributeError(f"{type(self).__name__} is immutable; make a new model instead.")
-
-    def __delattr__(self, name: str) -> None:
-        self.__setattr__(name, None)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {
-            name: value
-            for name, value in vars(self).items()
-            if not isinstance(getattr(type(self), name, None), cached)
-        }
-
-    def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Copula) or type(other) is not type(self):
-            return NotImplemented
-        mine, theirs = self._identity(), other._identity()
-        return len(mine) == len(theirs) and all(map(_same, mine, theirs))
-
-    def __hash__(self) -> int:
-        return hash((type(self), *(x for x in self._identity() if isinstance(x, int | float))))
-
-    def __repr__(self) -> str:
-        shown = (
-            f"{name}={(value.tolist() if isinstance(value, np.ndarray) else value)!r}"
-            for name, value in self._arguments().items()
-        )
-        return f"{type(self).__name__}({', '.join(shown)})"
 
 
 def box_mass(cdf: Callable[[Floats], Floats], lower: Floats, upper: Floats) -> Floats:
@@ -219,9 +244,9 @@ def box_mass(cdf: Callable[[Floats], Floats], lower: Floats, upper: Floats) -> F
     sides = [(False, True) if column.any() else (False,) for column in lower.T]
     bounded = sum(len(side) - 1 for side in sides)
     if bounded > 20:
-        raise NotSupportedError(
-            f"a box with {bounded} lower bounds has 2^{bounded} corners, and the limit is 2^20; "
-            "estimate its probability from sample() instead."
+        raise NoExactFormError(
+            f"this probability is a sum over 2^{bounded} corners, and the limit is 2^20. "
+            "Pass rng= for a simulated one."
         )
     total = np.zeros(len(lower))
     corners = itertools.product(*sides)
@@ -231,6 +256,18 @@ def box_mass(cdf: Callable[[Floats], Floats], lower: Floats, upper: Floats) -> F
         signs = (-1.0) ** low.sum(axis=1, keepdims=True)
         total += (signs * cdf(points).reshape(len(low), -1)).sum(axis=0)
     return total
+
+
+def within_bounds(cdf: Floats, u: Floats) -> Floats:
+    """The Frechet bounds meet on the edges, so this also makes the margins exact."""
+    least = u.min(axis=1)
+    return np.asarray(
+        np.clip(cdf, np.maximum(least - ((1 - u).sum(axis=1) - (1 - least)), 0), least)
+    )
+
+
+def interior(draws: Floats) -> Floats:
+    return np.clip(draws, 1e-304, 1 - 2.0**-53, out=draws)
 
 
 def keep_missing(u: Floats, result: Floats) -> Floats:

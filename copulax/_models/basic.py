@@ -1,14 +1,15 @@
 """Independence, and the two Fréchet-Hoeffding bounds."""
 
+from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
 from scipy import special
 
-from .._errors import check_integer
+from .._errors import DataError, check_integer
 from .._random import uniforms
 from .._types import Floats
-from .archimedean import ArchimedeanFamily
+from .archimedean.family import ArchimedeanFamily
 from .base import keep_missing
 from .pair import PairCopula
 
@@ -23,6 +24,7 @@ class Independence(ArchimedeanFamily):
     """
 
     family = "independence"
+    _any_dim = True
     _rotations = (0,)
 
     def __init__(self, dim: int = 2) -> None:
@@ -51,11 +53,17 @@ class Independence(ArchimedeanFamily):
     def _sample(self, n: int, rng: Any) -> Floats:
         return uniforms(n, self.dim, rng)
 
+    def _sample_given(self, n: int, held: Mapping[int, Floats], rng: Any) -> Floats:
+        return self._uniforms_with(n, held, rng)
+
     def _prob(self, lower: Floats, upper: Floats) -> Floats:
         return np.asarray((upper - lower).prod(axis=1))
 
     def _kendall_cdf(self, t: Floats) -> Floats:
         return special.gammaincc(self.dim, -np.log(t))
+
+    def _margin(self, columns: list[int]) -> Self:
+        return self._replace(_dim=len(columns))
 
     def _rotate(self, angle: int) -> Self:
         return self
@@ -103,11 +111,20 @@ class Comonotone(PairCopula):
     def _inverse_rosenblatt(self, u: Floats) -> Floats:
         return keep_missing(u, np.repeat(u[:, :1], self.dim, axis=1))
 
+    def _sample_given(self, n: int, held: Mapping[int, Floats], rng: Any) -> Floats:
+        first, *others = held.values()
+        if any((other != first).any() for other in others):
+            raise DataError("the columns of a Comonotone copula are equal, but those given differ.")
+        return np.zeros((n, self.dim)) + first[..., None]
+
     def _prob(self, lower: Floats, upper: Floats) -> Floats:
         return np.asarray(upper.min(axis=1) - lower.max(axis=1))
 
     def _kendall_cdf(self, t: Floats) -> Floats:
         return t
+
+    def _margin(self, columns: list[int]) -> Self:
+        return self._replace(_dim=len(columns))
 
     def _rotate(self, angle: int) -> PairCopula:
         return Countermonotone() if angle % 180 else self
@@ -153,6 +170,9 @@ class Countermonotone(PairCopula):
 
     def _kendall_at_zero(self) -> float:
         return 1.0
+
+    def _margin(self, columns: list[int]) -> Self:
+        return self
 
     def _rotate(self, angle: int) -> PairCopula:
         return Comonotone() if angle % 180 else self

@@ -7,16 +7,17 @@ from typing import Any, ClassVar, Literal, Self, TypeAlias
 import numpy as np
 
 from .._data import Table, check_unit_range
-from .._errors import ParameterError, check_integer, check_real
+from .._errors import ParameterError, check_real
 from .._kernels import formulas
 from .._kernels.pair import Operation, Output, PairKernel
 from .._numerics.tables import KernelTable
 from .._random import uniforms
 from .._types import Floats
 from . import measures
-from .base import box_mass, cached
+from .base import box_mass
 from .pair import PairCopula
 from .parameter import Parameter
+from .value import cached
 
 Measure: TypeAlias = Literal["tau", "rho"]
 
@@ -29,6 +30,11 @@ _ORIENTATION = {
 }
 
 
+def _mirror(u: Floats) -> Floats:
+    """1 - u, folded so that nothing is rounded."""
+    return np.where((u > 0) & (u < 0.5), -u, 1 - u)
+
+
 class PairFamily(PairCopula):
     """A subclass declares its `Parameter`s and whichever closed forms it has."""
 
@@ -36,22 +42,25 @@ class PairFamily(PairCopula):
     # The rotations that selection tries; the others would repeat one of these.
     _rotations: ClassVar[tuple[int, ...]] = (0, 90, 180, 270)
     _exchangeable: ClassVar[bool] = True
+    _any_dim: ClassVar[bool] = False
+    # Whether a fit must follow every start, since the likelihood can have several peaks.
+    _multimodal: ClassVar[bool] = False
     # A name for the kernel's formulas, where it is not `family`.
     _formulas: ClassVar[str] = ""
 
     _values: tuple[float, ...]
     _rotation: int = 0
 
-    def _define(self, *values: Any, dim: int = 2) -> None:
+    def _define(self, *values: Any) -> None:
         name = type(self).__name__
         checked = tuple(p.check(x, name) for p, x in zip(self._parameters, values, strict=True))
-        self._set(_values=checked, _dim=check_integer("dim", dim, 2, 2))
+        self._set(_values=checked, _dim=2)
 
     @classmethod
-    def _of(cls, values: Sequence[float], rotation: int = 0) -> Self:
-        """A pair from values that are known to be in range."""
+    def _of(cls, values: Sequence[float], rotation: int = 0, dim: int = 2) -> Self:
+        """From values that are known to be in range."""
         model = cls.__new__(cls)
-        model._set(_values=tuple(float(x) + 0.0 for x in values), _dim=2, _rotation=rotation)
+        model._set(_values=tuple(float(x) + 0.0 for x in values), _dim=dim, _rotation=rotation)
         return model
 
     @property
@@ -107,7 +116,7 @@ class PairFamily(PairCopula):
         raise NotImplementedError
 
     @classmethod
-    def _search_range(cls, parameter: Parameter, rotation: int) -> tuple[float, float]:
+    def _search_range(cls, parameter: Parameter, rotation: int, dim: int) -> tuple[float, float]:
         return parameter.search
 
     @classmethod
@@ -147,7 +156,7 @@ class PairFamily(PairCopula):
         remedy = " For negative dependence, use its opposite and rotate(90)." * (target < 0 <= low)
         raise ParameterError(
             f"{cls.__name__} has no member with {measure} = {target!r}; its {measure} lies "
-            f"between {low:.4g} and {high:.4g}.{remedy}"
+            f"between {low:.10g} and {high:.10g}.{remedy}"
         )
 
     # Evaluation.
@@ -190,6 +199,11 @@ class PairFamily(PairCopula):
             check_unit_range(Table(u))
         return out
 
+    def _folded(self, operation: Operation, a: Floats, b: Floats) -> Floats:
+        out = np.empty(len(a))
+        self._kernel.map(operation, a, b, out, Output.FOLDED)
+        return out
+
     def _cdf(self, u: Floats) -> Floats:
         return self._map(Operation.CDF, u)
 
@@ -197,7 +211,7 @@ class PairFamily(PairCopula):
         return self._map(Operation.LOGPDF, u)
 
     def _pdf(self, u: Floats) -> Floats:
-        return self._map(Operation.PDF, u)
+        return self._map(Operation.PDF, u) if self.dim == 2 else super()._pdf(u)
 
     def _hfunc1(self, u: Floats) -> Floats:
         return self._map(Operation.HFUNC1, u)
@@ -217,11 +231,10 @@ class PairFamily(PairCopula):
         return u
 
     def _prob(self, lower: Floats, upper: Floats) -> Floats:
-        # Each box is measured from its nearest corner, so that a far tail keeps its digits.
-        far = lower + upper > 1
-        mass = np.empty(len(lower))
+        # Each box is measured from the corner that encloses the least mass with it, so that a
+        # far tail keeps its digits.
+        sums = []
         for reflect in ((False, False), (False, True), (True, False), (True, True)):
-            rows = (far == reflect).all(axis=1)
             kernel = self._make_kernel(self._values, self._rotation, reflect=reflect)
 
             def cdf(u: Floats, kernel: PairKernel = kernel) -> Floats:
@@ -229,12 +242,26 @@ class PairFamily(PairCopula):
                 kernel.map(Operation.CDF, u[:, 0], u[:, 1], out)
                 return out
 
-            a, b = lower[rows], upper[rows]
-            mass[rows] = box_mass(cdf, np.where(reflect, 1 - b, a), np.where(reflect, 1 - a, b))
+            a, b = (
+                np.where(reflect, _mirror(upper), lower),
+                np.where(reflect, _mirror(lower), upper),
+            )
+            sums.append((cdf(b), cdf, a, b))
+        best = np.argmin([enclosing for enclosing, *_ in sums], axis=0)
+        mass = np.empty(len(lower))
+        for k, (_, function, a, b) in enumerate(sums):
+            mass[best == k] = box_mass(function, a[best == k], b[best == k])
         return mass
+
+    def _margin(self, columns: list[int]) -> Self:
+        return self._transposed()
 
     def _rotate(self, angle: int) -> Self:
         return self._replace(_rotation=(self._rotation + angle) % 360)
+
+    def _transposed(self) -> Self:
+        """The copula of (V, U). An asymmetric family also reorders its parameters."""
+        return self._replace(_rotation=-self._rotation % 360)
 
     def _identity(self) -> tuple[Any, ...]:
         return (*super()._identity(), self._rotation)

@@ -7,12 +7,15 @@ from scipy import special
 
 from .._numerics.interpolation import evaluate_smooth
 from .._numerics.quadrature import refine, unit_rule
-from .._types import Floats
+from .._numerics.roots import invert_increasing
+from .._types import Floats, Integers
 from .pair import PairCopula
 from .parameter import Scale
 
 
-def _expectation(copula: PairCopula, statistic: Callable[[Floats, Floats], Floats]) -> float:
+def _expectation(
+    copula: PairCopula, statistic: Callable[[Floats, Floats], Floats], finest: int
+) -> float:
     """The mean of statistic((u, w), v) for v = hinv1(u, w): smooth even at strong dependence."""
 
     def estimate(nodes: Floats, weights: Floats) -> float:
@@ -20,20 +23,42 @@ def _expectation(copula: PairCopula, statistic: Callable[[Floats, Floats], Float
         values = statistic(grid, copula._hinv1(grid)).reshape(len(nodes), -1)
         return float(np.sum(values * weights * weights[:, None]))
 
-    return refine(estimate, finest=7)
+    return refine(estimate, finest)
 
 
-def rho_by_quadrature(copula: PairCopula) -> float:
+def rho_by_quadrature(copula: PairCopula, finest: int = 7) -> float:
     # Subtracting independence inside the integral keeps a small rho accurate.
-    rho = 12 * _expectation(copula, lambda grid, v: (grid[:, 0] - 0.5) * (v - grid[:, 1]))
+    rho = 12 * _expectation(copula, lambda grid, v: (grid[:, 0] - 0.5) * (v - grid[:, 1]), finest)
     return min(max(rho, -1.0), 1.0)
 
 
-def tau_by_quadrature(copula: PairCopula) -> float:
+def tau_by_quadrature(copula: PairCopula, finest: int = 7) -> float:
     def excess(grid: Floats, v: Floats) -> Floats:
         return copula._cdf(np.column_stack([grid[:, 0], v])) - grid[:, 0] * grid[:, 1]
 
-    return 4 * _expectation(copula, excess)
+    return 4 * _expectation(copula, excess, finest)
+
+
+def rho_from_cdf(copula: PairCopula) -> float:
+    """Over the four triangles between the diagonals, on which a cdf has its ridges."""
+
+    def estimate(nodes: Floats, weights: Floats) -> float:
+        triangle = np.outer(nodes, 0.5 + 1j * (nodes - 0.5)).ravel()
+        turned = np.concatenate([triangle * 1j**k for k in range(4)])
+        u = np.clip(0.5 + np.column_stack([turned.real, turned.imag]), 0, 1)
+        excess = (copula._cdf(u) - u.prod(axis=1)).reshape(4, len(nodes), -1)
+        return float(6 * np.sum(excess * np.outer(weights * nodes, weights)))
+
+    return refine(estimate, finest=5)
+
+
+def corner_tail(copula: PairCopula, far_u: bool, far_v: bool) -> float:
+    """Tail dependence in one corner, by Aitken's extrapolation over shrinking squares."""
+    sides = 2.0 ** -np.array([[14], [18], [22]])
+    far = np.array([far_u, far_v])
+    a, b, c = copula._prob(np.where(far, 1 - sides, 0), np.where(far, 1, sides)) / sides[:, 0]
+    limit = c - (c - b) ** 2 / (c - 2 * b + a) if abs(c - b) < 0.9 * abs(b - a) else c
+    return min(max(round(float(limit), 6), 0.0), 1.0) + 0.0
 
 
 def solve_increasing(
@@ -42,13 +67,13 @@ def solve_increasing(
     """Where in `span` an increasing measure is nearest to `target`, and whether it is there."""
     from scipy.optimize import brentq
 
-    # Measures at the ends come from quadrature, and miss by a rounding error or so.
-    slack = 1e-14
     below, above = function(span[0]) - target, function(span[1]) - target
+    # Where the range starts at independence, quadrature misses its 0 by a rounding error or so.
+    slack = 1e-14 * (abs(target) < 1e-13)
     if below >= -slack:
         return span[0], below <= slack
-    if above <= slack:
-        return span[1], above >= -slack
+    if above <= 0:
+        return span[1], above == 0
     if target == 0 and span[0] < 0 < span[1] and function(0.0) == 0:
         return 0.0, True
     low, high = scale.forward(span[0]), scale.forward(span[1])
@@ -64,27 +89,17 @@ def _level_point(
     cdf: Callable[[Floats], Floats], t: Floats, u: Floats | None, high: Floats
 ) -> Floats:
     """The v in [t, high] with cdf(u, v) = t; on the diagonal if `u` is None."""
-    from scipy.optimize.elementwise import find_root
 
-    def gap(log_v: Floats, t: Floats, u: Floats) -> Floats:
+    def log_cdf(log_v: Floats, rows: Integers) -> Floats:
         v = np.exp(log_v)
-        ratio = cdf(np.column_stack([np.where(u < 0, v, u), v])) / t
-        return np.asarray(np.log(np.maximum(ratio, 1e-300)))
+        return np.log(np.maximum(cdf(np.column_stack([v if u is None else u[rows], v])), 1e-320))
 
-    # The bracket is widened a little, since rounding may put the root on either end.
-    bracket = np.log(t) - 1e-9, np.minimum(np.log(high) + 1e-9, 0)
-    found = find_root(
-        gap,
-        bracket,
-        args=(t, np.full_like(t, -1) if u is None else u),
-        tolerances={"xatol": 1e-15, "fatol": 1e-15},
-    )
-    return np.asarray(np.where(found.success, np.exp(found.x), high))
+    return np.exp(invert_increasing(log_cdf, np.log(t), np.log(t), np.log(high)))
 
 
 def _kendall(copula: PairCopula, t: Floats) -> Floats:
     """t, plus the mass under the two arms of the level curve C = t beyond the diagonal."""
-    nodes, weights = unit_rule(4 if t.min() > 1e-20 else 5)
+    nodes, weights = unit_rule(4 if t.min() > 1e-8 else 5)
     corner = _level_point(copula._cdf, t, None, (1 + t) / 2)[:, None]
     u = corner ** (1 - nodes)
     level, high = (np.broadcast_to(x, u.shape).ravel() for x in (t[:, None], corner))

@@ -1,14 +1,15 @@
 """What copulas of two variables add to the contract."""
 
 import abc
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from .._errors import NotSupportedError, check_option
+from .._kernels.pair import Operation
 from .._types import Floats
-from .base import Copula, keep_missing
+from .base import Copula, interior, keep_missing
 
 ROTATIONS = (0, 90, 180, 270)
 
@@ -39,8 +40,13 @@ class PairCopula(Copula):
         unrotated values, and rotations add up.
         """
         check_option("angle", angle, ROTATIONS)
-        self._require_pair("rotate")
+        if angle % 180:
+            self._require_pair("a quarter turn")
         return self._rotate(int(angle))
+
+    def survival(self) -> "PairCopula":
+        """The copula of 1 - U, in any dimension: the rotation by 180 degrees."""
+        return self._rotate(180)
 
     def _is_exchangeable(self) -> bool:
         """Whether C(u, v) = C(v, u) is known to hold."""
@@ -71,6 +77,22 @@ class PairCopula(Copula):
 
     def _hinv2(self, u: Floats) -> Floats:
         return self._hinv1(u[:, ::-1])
+
+    def _sample_given(self, n: int, held: Mapping[int, Floats], rng: Any) -> Floats:
+        if self.dim != 2:
+            return super()._sample_given(n, held, rng)
+        u = self._uniforms_with(n, held, rng)
+        if 1 not in held:
+            u[:, 1] = interior(self._hinv1(u))
+        elif 0 not in held:
+            u[:, 0] = interior(self._hinv2(u))
+        return u
+
+    def _folded(self, operation: Operation, a: Floats, b: Floats) -> Floats:
+        """An operation of a vine's edge, on folded probabilities (see src/_kernels/pair.pxd)."""
+        u = interior(np.column_stack([a + (a < 0), b + (b < 0)]))
+        result: Floats = getattr(self, f"_{operation.name.lower()}")(u)
+        return result if operation == Operation.LOGPDF else interior(result)
 
     def _rosenblatt(self, u: Floats) -> Floats:
         return _beside_first(u, self._hfunc1(u))

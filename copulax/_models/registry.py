@@ -1,12 +1,13 @@
 """Every family that can be fitted. A line here brings fitting, selection and the tests."""
 
 from .._errors import NotSupportedError, ParameterError
+from .archimedean.classical import AMH, Clayton, Frank, Gumbel, Joe
+from .archimedean.two_parameter import BB1, BB6, BB7, BB8
 from .base import Copula
 from .basic import Comonotone, Countermonotone, Independence
-from .classical import AMH, Clayton, Frank, Gumbel, Joe
-from .elliptical import Gaussian, StudentT
+from .elliptical.copulas import Gaussian, StudentT
+from .extreme_families import Tawn
 from .family import PairFamily
-from .two_parameter import BB1, BB6, BB7, BB8
 
 FAMILIES: tuple[type[PairFamily], ...] = (
     Independence,
@@ -21,6 +22,7 @@ FAMILIES: tuple[type[PairFamily], ...] = (
     BB6,
     BB7,
     BB8,
+    Tawn,
 )
 DEFAULT_FAMILIES = (Independence, Gaussian, StudentT, Clayton, Gumbel, Frank, Joe)
 SINGULAR: tuple[type[Copula], ...] = (Comonotone, Countermonotone)

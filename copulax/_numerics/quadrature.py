@@ -1,7 +1,7 @@
 """Tanh-sinh rules on (0, 1), as plain nodes and weights that a kernel can take in one call."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -28,5 +28,15 @@ def refine(estimate: Callable[[Floats, Floats], float], finest: int) -> float:
     return previous
 
 
-def integrate(function: Callable[[Floats], Floats]) -> float:
-    return refine(lambda nodes, weights: float(np.sum(function(nodes) * weights)), finest=10)
+def integrate(
+    function: Callable[[Floats], Floats], kinks: Sequence[float] = (), finest: int = 10
+) -> float:
+    """Over (0, 1), in pieces that meet at the kinks."""
+    edges = np.unique([0.0, *kinks, 1.0])[:, None]
+    starts, widths = edges[:-1], np.diff(edges, axis=0)
+
+    def estimate(nodes: Floats, weights: Floats) -> float:
+        values = function((starts + widths * nodes).ravel())
+        return float(np.sum(values * (widths * weights).ravel()))
+
+    return refine(estimate, finest)

@@ -35,7 +35,7 @@ def _chebyshev(terms: int) -> tuple[Floats, Floats]:
     angles = np.pi * (np.arange(terms) + 0.5) / terms
     matrix = np.cos(np.outer(angles, np.arange(terms))) * (2 / terms)
     matrix[:, 0] /= 2
-    return np.asarray(np.cos(angles)), matrix
+    return np.cos(angles).astype(np.float64), matrix
 
 
 def _pieces(offset: float) -> tuple[Floats, Floats]:

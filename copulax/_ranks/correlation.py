@@ -5,7 +5,7 @@ from typing import Any, Literal
 import numpy as np
 
 from .._data import Table, as_table, complete_rows, from_columns
-from .._errors import check_option
+from .._errors import DataError, check_option
 from .._kernels import concordance, ranking
 from .._types import Floats, Integers, NanPolicy
 from .ranking import Ranks
@@ -14,6 +14,8 @@ from .ranking import Ranks
 def _table(x: Any, y: Any, nan_policy: NanPolicy) -> Table:
     if y is None:
         return complete_rows(as_table(x, "without y, x"), nan_policy)
+    if isinstance(y, str):
+        raise DataError(f"y must be a vector; for a table, write variant={y!r}.")
     columns = [
         (getattr(vector, "name", None) or name, vector) for name, vector in [("x", x), ("y", y)]
     ]
@@ -30,7 +32,8 @@ def tau_of_pairs(ranks: Ranks, pairs: Integers, variant: str = "b") -> Floats:
         divisor = np.sqrt(untied.prod(axis=1, dtype=np.float64))
     else:
         divisor = np.float64(total) if variant == "a" else comparable
-    return np.asarray(np.clip(surplus / divisor, -1, 1))
+    # A conditional column in a vine can be constant; it then shows no dependence.
+    return np.asarray(np.clip(surplus / np.maximum(divisor, 1), -1, 1))
 
 
 def tau_matrix(ranks: Ranks, variant: str = "b") -> Floats:

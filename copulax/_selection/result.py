@@ -3,7 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from .._display import Displayed, Report, describe_family, describe_params
+from .._display import (
+    Displayed,
+    Report,
+    describe_columns,
+    describe_family,
+    describe_measure,
+    describe_params,
+)
 from .._fitting.result import FitResult
 
 CRITERIA = {"aic": "AIC", "bic": "BIC", "kendall": "the distance from K_n"}
@@ -39,7 +46,7 @@ class Selection(Displayed):
                 str(place),
                 describe_family(result.copula),
                 describe_params(result.params),
-                f"{result.copula.tau():.3f}",
+                describe_measure(result.copula.tau()),
                 *(f"{round(x, 2) + 0.0:.2f}" for x in (result.loglik, result.aic, result.bic)),
                 *([f"{result.distance:.3e}"] if by_distance else []),
                 "; ".join(result.notes),
@@ -50,7 +57,6 @@ class Selection(Displayed):
             ["-", name, *[""] * (len(header) - 3), f"not fitted: {reason}"]
             for name, reason in self.failures.items()
         ]
-        columns = self.best.columns
-        of = f" of {', '.join(columns)}" if columns and len(columns) <= 6 else ""
+        of = describe_columns(self.best.columns)
         title = f"Copulas for {self.best.nobs:,} rows{of}, ranked by {CRITERIA[self.criterion]}"
         return Report(title, header, rows, "><<" + ">" * (len(header) - 4) + "<")

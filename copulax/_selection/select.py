@@ -1,15 +1,17 @@
 """`select`."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
-from .._errors import CopulaError, NotSupportedError, ParameterError, check_option, warn
-from .._fitting.likelihood import Candidate
-from .._fitting.observations import observe_pair
-from .._fitting.pair import check_fixed, fit_pair, fixed_values
+from .._errors import CopulaError, NotSupportedError, ParameterError, check_flag, check_option
+from .._fitting.fit import fit_family
+from .._fitting.observations import observe
+from .._fitting.parametric import check_fixed
 from .._fitting.result import METHODS, FitResult
+from .._models.archimedean.frailty import ClassicalFamily
 from .._models.base import Copula
+from .._models.estimate import NoExactFormError
 from .._models.family import PairFamily
 from .._models.registry import find_classes, with_density
 from .._progress import progress
@@ -74,42 +76,37 @@ def select(
         isinstance(distance, str) and (distance, convention) == ("dz", "strict")
     ):
         raise ParameterError("distance and convention apply only with criterion='kendall'.")
-    candidates, failures = _candidates(
-        find_classes(families), rotations, {} if fixed is None else fixed
-    )
-    seen = observe_pair(data, uniform=uniform, nan_policy=nan_policy, ties=ties, rng=rng)
+    check_flag("rotations", rotations)
+    classes, fixed = find_classes(families), {} if fixed is None else fixed
+    check_fixed(fixed, [cls for cls in classes if issubclass(cls, PairFamily)])
+    seen = observe(data, uniform=uniform, nan_policy=nan_policy, ties=ties, rng=rng)
     measure = distance_from(kendall_steps(seen.ranks, convention), distance) if by_kendall else None
+    method = method or ("itau" if by_kendall else "mpl")
 
     results: list[FitResult] = []
-    for candidate in progress(candidates, "families"):
+    failures: dict[str, str] = {}
+    candidates = [(cls, angle) for cls in classes for angle in _angles(cls, rotations, seen.dim)]
+    for cls, angle in progress(candidates, "families"):
         try:
-            result = fit_pair(candidate, seen, method or ("itau" if by_kendall else "mpl"))
-        except NotSupportedError as error:
-            failures[candidate.family.__name__] = str(error)
-            continue
-        results.append(replace(result, distance=measure(result.copula)) if measure else result)
+            result = fit_family(with_density(cls), angle, fixed, seen, method)
+            results.append(replace(result, distance=measure(result.copula)) if measure else result)
+        except NoExactFormError:
+            failures[cls.__name__ + f" {angle}" * bool(angle)] = "it has no exact Kendall function."
+        except (NotSupportedError, ParameterError) as error:
+            failures[cls.__name__] = str(error)
     if not results:
         raise CopulaError(f"No family could be fitted. {' '.join(failures.values())}")
     # Ties go to the simpler model, and then to the likelier one.
     key = "distance" if by_kendall else criterion
     results.sort(key=lambda r: (float(f"{getattr(r, key):.12g}"), r.nparams, -r.loglik))
-    if not results[0].converged:
-        warn(f"The best fit, {results[0].copula!r}, did not converge.")
+    results[0]._warn_if_unsound()
     return Selection(results=tuple(results), failures=failures, criterion=criterion)
 
 
-def _candidates(
-    classes: list[type[Copula]], rotations: bool, fixed: Mapping[str, float]
-) -> tuple[list[Candidate], dict[str, str]]:
-    check_fixed(fixed, [cls for cls in classes if issubclass(cls, PairFamily)])
-    candidates, failures = [], {}
-    for cls in classes:
-        try:
-            family = with_density(cls)
-            held = fixed_values(family, fixed)
-        except CopulaError as error:
-            failures[cls.__name__] = str(error)
-            continue
-        angles = family._rotations if rotations else (0,)
-        candidates += [Candidate(family, angle, held) for angle in angles]
-    return candidates, failures
+def _angles(cls: type[Copula], rotations: bool, dim: int) -> Sequence[int]:
+    if not rotations or not issubclass(cls, PairFamily):
+        return (0,)
+    if dim == 2:
+        return cls._rotations
+    # Frank is radially symmetric only as a pair.
+    return (0, 180) if issubclass(cls, ClassicalFamily) else (0,)

@@ -11,9 +11,11 @@ from .pair cimport (
 
 include "numbers.pxi"
 include "logspace.pxi"
+include "roots.pxi"
 include "folding.pxi"
 include "tables.pxi"
 include "elliptical.pxi"
+include "extreme.pxi"
 include "family_table.pxi"
 include "inversion.pxi"
 include "survival.pxi"

@@ -24,6 +24,12 @@ cdef inline Num log_softplus(Num x) noexcept nogil:
     return choose(x < -37.0, x, log(softplus(x)))
 
 
+cdef inline Vec log_add(Vec a, Vec b) noexcept nogil:
+    """log(e^a + e^b)"""
+    cdef Vec high = at_least(a, b)
+    return choose(high == -INFINITY, high, high + log1p(exp(-absolute(a - b))))
+
+
 cdef inline Num log1p_scaled(Num a, Num s) noexcept nogil:
     """log(1 + a e^s), for a >= 0 and any s."""
     cdef Num product = a * exp(s)

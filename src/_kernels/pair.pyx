@@ -111,7 +111,7 @@ cdef class PairKernel:
         cdef Py_ssize_t n = common_length(a, b)
         cdef Py_ssize_t blocks = (n + BLOCK - 1) // BLOCK, slab = 0, size, block
         cdef Column left = column_of(a), right = column_of(b)
-        cdef int threads = threads_for(n * NANOSECONDS_PER_ROW), j, k
+        cdef int threads = threads_for(n * NANOSECONDS_PER_ROW), count = self.parameters, j, k
         cdef double[SLAB][SCORE_SUMS] sums
         cdef double[SCORE_SUMS] total
         memset(total, 0, sizeof(total))
@@ -132,9 +132,9 @@ cdef class PairKernel:
             check_interrupt()
         return (
             total[0],
-            [total[1 + k] for k in range(self.parameters)],
+            [total[1 + k] for k in range(count)],
             [
-                [total[1 + MAX_GRADIENT * (1 + max(j, k)) + min(j, k)] for k in range(self.parameters)]
-                for j in range(self.parameters)
+                [total[1 + MAX_GRADIENT * (1 + max(j, k)) + min(j, k)] for k in range(count)]
+                for j in range(count)
             ],
         )

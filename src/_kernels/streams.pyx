@@ -24,7 +24,8 @@ def draw_seeds(generator, Py_ssize_t streams):
 
 def fill_uniform(generator, double[::1] out):
     cdef Py_ssize_t n = out.shape[0], first, last, k
-    cdef const uint64_t[:, ::1] seeds = draw_seeds(generator, (n + STREAM_LENGTH - 1) // STREAM_LENGTH)
+    cdef Py_ssize_t count = (n + STREAM_LENGTH - 1) // STREAM_LENGTH
+    cdef const uint64_t[:, ::1] seeds = draw_seeds(generator, count)
     cdef int threads = threads_for(2.0 * n)
     for first in range(0, seeds.shape[0], SLAB):
         last = min(first + SLAB, seeds.shape[0])

@@ -33,7 +33,10 @@ cdef Vec survival_beyond(
     cdef Mask cancelled = wanted & (result < 1e-3 * v.q) & (split.p > 0.0)
     if not any_lane(cancelled):
         return result
-    return choose(cancelled, survival_by_quadrature(family, transposed, u, v), result)
+    # Should the integrand be rough after all, the difference still limits the error.
+    cdef Vec refined = survival_by_quadrature(family, transposed, u, v)
+    refined = at_least(refined, result - 1e-12 * v.q)
+    return choose(cancelled, at_most(refined, result + 1e-12 * v.q), result)
 
 
 cdef Vec survival(

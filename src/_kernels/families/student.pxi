@@ -16,7 +16,9 @@ cdef inline Dual3 student_log_constant(Dual3 df) noexcept nogil:
         growth = growth + (1.0 + growth) * (0.25 / (a * (a + 1.0)))
         a = a + 1.0
     cdef Dual3 z = 1.0 / (a * a)
-    cdef Dual3 series = 0.25 - z * (1.0 / 96 - z * (1.0 / 320 - z * (17.0 / 7168 - z * (31.0 / 9216))))
+    cdef Dual3 series = (
+        0.25 - z * (1.0 / 96 - z * (1.0 / 320 - z * (17.0 / 7168 - z * (31.0 / 9216))))
+    )
     return log1p(growth) + series / a
 
 
@@ -43,7 +45,7 @@ cdef inline Num student_log_density(Unit[Num] u, Unit[Num] v, Params[Num] p) noe
     cdef Num high = at_least(width_u, width_v)
     cdef Num low = choose(width_u < width_v, width_u, width_v)
     cdef Mask opposite = (u.p - u.q) * (v.p - v.q) < 0.0
-    cdef Num lesser = negate_where(opposite, sqrt(exp_unit(-low).q * exp(low - high)))
+    cdef Num lesser = negate_where(opposite, sqrt(exp_unit(-low).q) * exp(0.5 * (low - high)))
     cdef Num residual = (lesser - p[0] * sqrt(exp_unit(-high).q)) * p[2]
     return p[3] + 0.5 * ((df + 1.0) * low - high - (df + 2.0) * log1p(residual * residual))
 

@@ -1,27 +1,25 @@
 """The five one-parameter Archimedean families. Formulas follow Nelsen (2006), table 4.1."""
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy import special
 
-from .._numerics.special import debye
-from .archimedean import ArchimedeanFamily, lower_tail, upper_tail
-from .family import Measure, OneParameter
-from .parameter import ASINH, HUGE, LINEAR, LOG, Parameter
+from ..._numerics.special import debye
+from ..._types import Floats
+from ..base import interior
+from ..family import Measure
+from ..parameter import ASINH, HUGE, LINEAR, LOG, Parameter
+from .frailty import ClassicalFamily
 
-_ROTATE = "For negative dependence, use rotate(90)."
-
-
-class ClassicalFamily(ArchimedeanFamily, OneParameter):
-    def __init__(self, theta: float, dim: int = 2) -> None:
-        self._define(theta, dim=dim)
+_ROTATE = "It is independence at 1; rotate(90) gives negative dependence."
 
 
 class Clayton(ClassicalFamily):
     """C(u, v) = max(u^-theta + v^-theta - 1, 0)^(-1/theta), with phi = (t^-theta - 1) / theta.
 
-    theta > -1. It is independence at 0, and tends to W at -1 and to M at infinity. A positive
+    theta > -1, or at least -1 / (dim - 1) in more dimensions. It is independence at 0, and tends to W at -1 and to M at infinity. A positive
     theta gives lower tail dependence; a negative one has no mass near (0, 0).
 
     Examples
@@ -38,8 +36,8 @@ class Clayton(ClassicalFamily):
     def _tau(self) -> float:
         return self.theta / (self.theta + 2)
 
-    def _tails(self) -> tuple[float, float]:
-        return lower_tail(self.theta), 0.0
+    def _indices(self) -> tuple[float, float]:
+        return max(self.theta, 0.0), 1.0
 
     def _generator_at_zero(self) -> float:
         return -1 / self.theta if self.theta < 0 else math.inf
@@ -54,9 +52,25 @@ class Clayton(ClassicalFamily):
         return [(max(2 * tau / (1 - tau), 0.0),)]
 
     @classmethod
-    def _search_range(cls, parameter: Parameter, rotation: int) -> tuple[float, float]:
+    def _range(cls, dim: int) -> tuple[float, float]:
+        return -1 / (dim - 1), math.inf
+
+    @classmethod
+    def _search_range(cls, parameter: Parameter, rotation: int, dim: int) -> tuple[float, float]:
+        low, high = super()._search_range(parameter, rotation, dim)
         # Rotations exist to carry the tail to another corner, which a negative theta lacks.
-        return (0.0, parameter.search[1]) if rotation else parameter.search
+        return 0.0 if rotation else low, high
+
+    def _sample(self, n: int, rng: Any) -> Floats:
+        u = super()._sample(n, rng)
+        if self.dim == 2 and self.theta < -0.5:
+            # Much of the mass is within rounding of the support's edge, so some rounds outside.
+            inward = np.array(
+                [-1 if self._rotation in turns else 1 for turns in ((90, 180), (180, 270))]
+            )
+            outside = self._logpdf(u) == -np.inf
+            u[outside] = interior(u[outside] + 2e-15 * inward)
+        return u
 
 
 class Gumbel(ClassicalFamily):
@@ -72,12 +86,13 @@ class Gumbel(ClassicalFamily):
 
     family = "gumbel"
     theta = Parameter(1, HUGE, (1, 1e4), LOG, hint=_ROTATE)
+    _independent_theta = 1.0
 
     def _tau(self) -> float:
         return (self.theta - 1) / self.theta
 
-    def _tails(self) -> tuple[float, float]:
-        return 0.0, upper_tail(self.theta)
+    def _indices(self) -> tuple[float, float]:
+        return 0.0, self.theta
 
     @classmethod
     def _closed_inverse(cls, measure: Measure, target: float) -> float | None:
@@ -91,7 +106,7 @@ class Gumbel(ClassicalFamily):
 class Frank(ClassicalFamily):
     """The family with phi = -log((e^(-theta t) - 1) / (e^-theta - 1)).
 
-    theta is any real number. It is independence at 0, and tends to W and M at the ends. It is
+    theta is any real number, or at least 0 in more dimensions. It is independence at 0, and tends to W and M at the ends. It is
     radially symmetric and has no tail dependence.
 
     Examples
@@ -142,6 +157,7 @@ class Joe(ClassicalFamily):
 
     family = "joe"
     theta = Parameter(1, HUGE, (1, 2e4), LOG, hint=_ROTATE)
+    _independent_theta = 1.0
 
     def _tau(self) -> float:
         # 1 - a (digamma(1 + a) - digamma(2)) / (a - 1), whose pole at a = 1 is removable.
@@ -152,8 +168,8 @@ class Joe(ClassicalFamily):
             slope = (special.digamma(1 + a) - special.digamma(2)) / (a - 1)
         return float(1 - a * slope) if self.theta > 1 else 0.0
 
-    def _tails(self) -> tuple[float, float]:
-        return 0.0, upper_tail(self.theta)
+    def _indices(self) -> tuple[float, float]:
+        return 0.0, self.theta
 
     @classmethod
     def _starts(cls, tau: float) -> list[tuple[float, ...]]:
@@ -164,7 +180,7 @@ class AMH(ClassicalFamily):
     """Ali-Mikhail-Haq: C(u, v) = u v / (1 - theta (1 - u) (1 - v)).
 
     phi = log((1 - theta (1 - t)) / t), and (1 - t) / t at theta = 1. theta lies in [-1, 1], so
-    tau lies in [-0.1817, 1/3]. It is independence at 0.
+    tau lies in [-0.1817, 1/3]. It is independence at 0. In more dimensions theta lies in [0, 1).
 
     Examples
     --------
@@ -192,8 +208,12 @@ class AMH(ClassicalFamily):
         )
         return float(terms / theta**2 - 3 * (theta + 12) / theta)
 
-    def _tails(self) -> tuple[float, float]:
-        return 0.5 if self.theta == 1 else 0.0, 0.0
+    def _indices(self) -> tuple[float, float]:
+        return float(self.theta == 1), 1.0
+
+    @classmethod
+    def _range(cls, dim: int) -> tuple[float, float]:
+        return 0.0, 1 - 1e-12
 
     @classmethod
     def _starts(cls, tau: float) -> list[tuple[float, ...]]:

@@ -1,4 +1,4 @@
-"""Fitting one pair family to prepared observations."""
+"""Fitting one family, other than an elliptical one of many variables, to prepared observations."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -6,10 +6,10 @@ from dataclasses import replace
 from typing import Any
 
 from .._errors import NotSupportedError, ParameterError
-from .._models.elliptical import StudentT
+from .._models.elliptical.copulas import StudentT
 from .._models.family import Measure, PairFamily
 from .likelihood import Candidate
-from .observations import Observations, PairRows
+from .observations import Observations, Rows
 from .optimise import Optimum, Search
 from .result import FitResult
 
@@ -46,7 +46,7 @@ def result_at(candidate: Candidate, optimum: Optimum, nobs: int, method: str) ->
     if optimum.loglik == -math.inf:
         problems.append("some rows lie outside this model's support")
     return FitResult(
-        copula=candidate.family._of(values, candidate.rotation),
+        copula=candidate.model(optimum.point),
         loglik=optimum.loglik + 0.0,
         nobs=nobs,
         nparams=len(candidate.free),
@@ -57,14 +57,19 @@ def result_at(candidate: Candidate, optimum: Optimum, nobs: int, method: str) ->
     )
 
 
+def invertible(candidate: Candidate) -> bool:
+    """Whether one measure is enough to estimate it."""
+    return len(candidate.free) <= 1 or candidate.family is StudentT
+
+
 def by_inversion(
-    candidate: Candidate, rows: PairRows, measure: Measure, observed: Callable[[], float]
+    candidate: Candidate, rows: Rows, measure: Measure, observed: Callable[[], float]
 ) -> FitResult:
     """Match tau or rho. The t copula's df, which they barely see, comes from the likelihood."""
     family, method = candidate.family, f"i{measure}"
     names = [p.name for p in candidate.free]
     by_likelihood = family is StudentT and "df" in names
-    if len(names) - by_likelihood > 1:
+    if not invertible(candidate):
         raise NotSupportedError(
             f"{measure} cannot determine {family.__name__}'s {' and '.join(names)}; hold all but "
             "one with fixed=, or use method='mpl'."
@@ -92,17 +97,14 @@ def by_inversion(
     result = result_at(candidate, optimum._replace(point=point), rows.n, method)
     beyond = [] if attained else [f"the data's {measure} of {observed():.3f} is beyond its reach"]
     return replace(
-        result, copula=family._of(values, candidate.rotation), notes=(*beyond, *result.notes)
+        result,
+        copula=family._of(values, candidate.rotation, candidate.dim),
+        notes=(*beyond, *result.notes),
     )
 
 
-def fit_pair(candidate: Candidate, seen: Observations, method: str) -> FitResult:
+def fit_parameters(candidate: Candidate, seen: Observations, method: str) -> FitResult:
     if method == "mpl":
-        result = result_at(candidate, Search(candidate, seen.pair).finish(), seen.n, method)
-    elif method == "itau":
-        result = by_inversion(candidate, seen.pair, "tau", lambda: seen.tau)
-    else:
-        result = by_inversion(candidate, seen.pair, "rho", lambda: seen.rho)
-    if seen.names is None:
-        return result
-    return replace(result, copula=result.copula._replace(_columns=seen.names))
+        return result_at(candidate, Search(candidate, seen.rows).finish(), seen.n, method)
+    measure: Measure = "tau" if method == "itau" else "rho"
+    return by_inversion(candidate, seen.rows, measure, lambda: seen.mean(measure))

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .._data import as_bounded, shaped_like
-from .._errors import NotSupportedError
-from .._kernels.pair import Operation
-from .._numerics.quadrature import integrate
-from .._types import Floats
-from .family import PairFamily
+from ..._data import as_bounded, shaped_like
+from ..._errors import NotSupportedError
+from ..._kernels.pair import Operation
+from ..._numerics.quadrature import integrate
+from ..._types import Floats
+from ..family import PairFamily
 
 
 class ArchimedeanFamily(PairFamily):
@@ -37,6 +37,17 @@ class ArchimedeanFamily(PairFamily):
     def kendall_lambda(self, t: Any) -> Any:
         """lambda(t) = phi(t) / phi'(t), which for a pair is t - K(t)."""
         return self._of_generator(Operation.LAMBDA, t, 0.0, 0.0)
+
+    def tail_indices(self) -> tuple[float, float]:
+        """(theta0, theta1): phi grows as t^-theta0 near 0, and vanishes as (1 - t)^theta1."""
+        self._require_unrotated()
+        return self._indices()
+
+    def _indices(self) -> tuple[float, float]:
+        return 0.0, 1.0
+
+    def _tails(self) -> tuple[float, float]:
+        return tails_from_indices(*self._indices())
 
     def _generator_at_zero(self) -> float:
         return math.inf
@@ -74,11 +85,7 @@ class ArchimedeanFamily(PairFamily):
         return t - self._along(Operation.LAMBDA, t)
 
 
-def upper_tail(power: float) -> float:
-    """2 - 2^(1 / power), for a generator that vanishes at 1 as (1 - t)^power."""
-    return -2 * math.expm1(math.log(2) * (1 - power) / power) + 0.0
-
-
-def lower_tail(power: float) -> float:
-    """2^(-1 / power), for a generator that grows at 0 as t^-power."""
-    return float(2 ** (-1 / power)) if power > 0 else 0.0
+def tails_from_indices(at_zero: float, at_one: float) -> tuple[float, float]:
+    """2^(-1 / theta0) and 2 - 2^(1 / theta1)"""
+    lower = float(2 ** (-1 / at_zero)) if at_zero > 0 else 0.0
+    return lower, -2 * math.expm1(math.log(2) * (1 - at_one) / at_one) + 0.0

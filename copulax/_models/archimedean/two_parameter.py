@@ -1,7 +1,7 @@
 """The two-parameter Archimedean families of Joe (1997), parametrised as in vinecopulib."""
 
-from .archimedean import ArchimedeanFamily, lower_tail, upper_tail
-from .parameter import ASINH, HUGE, LOG, Parameter
+from ..parameter import ASINH, HUGE, LOG, Parameter
+from .family import ArchimedeanFamily
 
 # Small enough that a product of both parameters stays below HUGE.
 _LARGE = HUGE**0.5
@@ -32,8 +32,8 @@ class BB1(TwoParameterFamily):
     def _tau(self) -> float:
         return 1 - 2 / (self.delta * (self.theta + 2))
 
-    def _tails(self) -> tuple[float, float]:
-        return lower_tail(self.theta * self.delta), upper_tail(self.delta)
+    def _indices(self) -> tuple[float, float]:
+        return self.theta * self.delta, self.delta
 
     @classmethod
     def _starts(cls, tau: float) -> list[tuple[float, ...]]:
@@ -55,8 +55,8 @@ class BB6(TwoParameterFamily):
     theta = Parameter(1, _LARGE, (1, 500), LOG)
     delta = Parameter(1, _LARGE, (1, 500), LOG)
 
-    def _tails(self) -> tuple[float, float]:
-        return 0.0, upper_tail(self.theta * self.delta)
+    def _indices(self) -> tuple[float, float]:
+        return 0.0, self.theta * self.delta
 
     @classmethod
     def _starts(cls, tau: float) -> list[tuple[float, ...]]:
@@ -76,22 +76,23 @@ class BB7(TwoParameterFamily):
     """
 
     family = "bb7"
+    _multimodal = True
     theta = Parameter(1, _LARGE, (1, 2e4), LOG)
     delta = Parameter(0, _LARGE, (0, 2e4), ASINH)
 
-    def _tails(self) -> tuple[float, float]:
-        return lower_tail(self.delta), upper_tail(self.theta)
+    def _indices(self) -> tuple[float, float]:
+        return self.delta, self.theta
 
     @classmethod
     def _starts(cls, tau: float) -> list[tuple[float, ...]]:
         odds = tau / (1 - tau)
-        return [(1 + 2 * odds * s, 2 * odds * (1 - s)) for s in _SHARES]
+        return [(1 + 2 * odds * s, 2 * odds * (1 - s)) for s in (0, *_SHARES, 1)]
 
 
 class BB8(TwoParameterFamily):
     """Joe-Frank: phi = -log((1 - (1 - delta t)^theta) / (1 - (1 - delta)^theta)).
 
-    theta >= 1 and 0 < delta <= 1. It is Joe(theta) at delta = 1, its only member with tail
+    theta >= 1 and 1e-6 <= delta <= 1. It is Joe(theta) at delta = 1, its only member with tail
     dependence, and tends to Frank(theta delta) as delta falls to 0.
 
     Examples
@@ -102,10 +103,10 @@ class BB8(TwoParameterFamily):
 
     family = "bb8"
     theta = Parameter(1, _LARGE, (1, 2e4), LOG)
-    delta = Parameter(0, 1, (1e-4, 1), LOG, "(]")
+    delta = Parameter(1e-6, 1, (1e-4, 1), LOG, hint="Its limit at 0 is Frank(theta * delta).")
 
-    def _tails(self) -> tuple[float, float]:
-        return 0.0, upper_tail(self.theta) if self.delta == 1 else 0.0
+    def _indices(self) -> tuple[float, float]:
+        return 0.0, self.theta if self.delta == 1 else 1.0
 
     @classmethod
     def _starts(cls, tau: float) -> list[tuple[float, ...]]:

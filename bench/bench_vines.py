@@ -1,0 +1,91 @@
+"""Vine selection and draws."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import peers
+import pyscarcopula as scar
+import pytest
+import pyvinecopulib as pv
+import rscopulas as rs
+from harness import FINDINGS, OURS, THREADS, Race, duration, entries, in_fresh_process, run
+from sources import mixed_vine
+
+import copulax as cx
+
+WITHOUT_T = [name for name in peers.SEVEN if name != "student"]
+
+
+def rows(n):
+    return mixed_vine(10).sample(n, rng=1)
+
+
+def as_good(ours, theirs, _):
+    assert ours <= theirs + 1e-3 * abs(theirs)
+
+
+def ours(families):
+    return lambda u: lambda: cx.fit_vine(u, families, uniform=True).aic
+
+
+def pyvinecopulib(families):
+    controls = pv.FitControlsVinecop(
+        family_set=peers.pv_families(families), selection_criterion="aic", num_threads=THREADS
+    )
+    return lambda u: lambda f=np.asfortranarray(u): pv.Vinecop.from_data(f, controls=controls).aic()  # noqa: B008
+
+
+def pyscarcopula(u):
+    # Its default families are these six.
+    return lambda: scar.VineCopula().fit(u, method="mle", config=peers.SCAR_CONFIG).aic
+
+
+def rscopulas(u):
+    names = ["independence", *WITHOUT_T[1:]]
+    return lambda: rs.VineCopula.fit_r(u, family_set=names).diagnostics.aic
+
+
+def fitted(n):
+    vine = cx.fit_vine(rows(n // 5), uniform=True, fixed={"df": 5}).copula
+    with tempfile.TemporaryDirectory() as folder:
+        cx.save(vine, Path(folder, "vine.json"), format="vinecopulib")
+        return n, vine, pv.Vinecop.from_file(str(Path(folder, "vine.json")))
+
+
+def same_taus(ours, theirs, job):
+    np.testing.assert_allclose(cx.kendall_tau(ours), cx.kendall_tau(theirs), atol=5 / job[0] ** 0.5)
+
+
+SEVEN = {OURS: ours(peers.SEVEN), "pyvinecopulib": pyvinecopulib(peers.SEVEN)}
+SIX = {
+    OURS: ours(WITHOUT_T),
+    "pyvinecopulib": pyvinecopulib(WITHOUT_T),
+    "pyscarcopula": pyscarcopula,
+    "rscopulas": rscopulas,
+}
+DRAWS = {
+    OURS: lambda job: lambda: job[1].sample(job[0], rng=1),
+    "pyvinecopulib": lambda job: lambda: job[2].sample(job[0], num_threads=THREADS),
+}
+
+
+@entries(
+    Race("vine selection, 20,000 x 10, seven", 20_000, rows, as_good, SEVEN, 30, 100),
+    Race("the same without t", 20_000, rows, as_good, SIX, 12, 30),
+    Race("100,000 draws of that vine", 100_000, fitted, same_taus, DRAWS, 15, 40),
+)
+def test_race(benchmark, race, name, size):
+    run(benchmark, race, name, size)
+
+
+@pytest.mark.parametrize(("n", "dim", "trees"), [(10**6, 10, 9), (5000, 500, 3)])
+def test_large(n, dim, trees, size):
+    dim = dim if size(n) == n else min(dim, 30)
+    setup = f"from bench.sources import mixed_vine; x = mixed_vine({dim}, {trees}).sample({size(n)}, rng=1)"
+    cost = in_fresh_process(setup, f"cx.fit_vine(x, truncation={trees})")
+    assert cost.peak_bytes < 2e9
+    FINDINGS.append(
+        f"vine selection, {n:,} x {dim} raw rows, {trees} trees: {duration(cost.seconds)}, "
+        f"peak memory of the process {cost.peak_bytes / 1e6:.0f} MB (limit 2 GB)"
+    )

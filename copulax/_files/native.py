@@ -1,0 +1,102 @@
+"""copulax's own format, which docs/files.md describes. Loading calls only model constructors."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .._errors import FormatError
+from .._models.family import PairFamily
+from .._models.generic import Rotated
+from .._models.value import Value
+
+VERSION = 1
+
+
+def _descendants(cls: type) -> Iterator[type]:
+    for child in cls.__subclasses__():
+        yield child
+        yield from _descendants(child)
+
+
+def _classes() -> dict[str, type]:
+    """Every model that the package itself defines."""
+    return {
+        cls.__name__: cls
+        for cls in _descendants(Value)
+        if vars(cls).keys() & {"family", "kind"} and cls.__module__.startswith("copulax.")
+    }
+
+
+def _encode(value: Any, classes: dict[str, type]) -> Any:
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple):
+        return [_encode(item, classes) for item in value]
+    if isinstance(value, Rotated):
+        return {
+            **_encode(value.base._replace(_columns=value.columns), classes),
+            "rotation": value.rotation,
+        }
+    if classes.get(type(value).__name__) is not type(value):
+        what = "a Python function" if callable(value) else f"a {type(value).__name__} of your own"
+        raise FormatError(
+            f"the model holds {what}, so it cannot be saved: a model file holds no code. "
+            "Keep the code that builds the model instead."
+        )
+    node = {
+        "type": type(value).__name__,
+        "arguments": {name: _encode(x, classes) for name, x in value._arguments().items()},
+    }
+    if isinstance(value, PairFamily) and value.rotation:
+        node["rotation"] = value.rotation
+    if getattr(value, "columns", None) is not None:
+        node["columns"] = list(value.columns)
+    return node
+
+
+def with_columns(model: Any, columns: Any) -> Any:
+    if columns is None:
+        return model
+    if not isinstance(columns, list) or [type(name) for name in columns] != [str] * len(columns):
+        raise FormatError("columns must be a list of names.")
+    if len(columns) != model.dim:
+        raise FormatError(f"{len(columns)} column names for {model.dim} variables.")
+    return model._replace(_columns=tuple(columns))
+
+
+def _decode(node: Any, classes: dict[str, type]) -> Any:
+    if isinstance(node, list):
+        return [_decode(item, classes) if isinstance(item, list | dict) else item for item in node]
+    if not isinstance(node, dict):
+        return node
+    if unknown := node.keys() - {"type", "arguments", "rotation", "columns"}:
+        raise FormatError(f"a model has the unknown field {min(unknown)!r}.")
+    if node["type"] not in classes:
+        raise FormatError(
+            f"the model type {node['type']!r} is unknown; a newer copulax may have written it."
+        )
+    model = classes[node["type"]](
+        **{name: _decode(value, classes) for name, value in node["arguments"].items()}
+    )
+    if "rotation" in node:
+        model = model.rotate(node["rotation"])
+    return with_columns(model, node.get("columns"))
+
+
+def to_document(model: Any) -> dict[str, Any]:
+    return {"format": "copulax", "version": VERSION, "model": _encode(model, _classes())}
+
+
+def from_document(document: dict[str, Any]) -> Any:
+    version = document["version"]
+    if type(version) is not int or version < 1:
+        raise FormatError(f"{version!r} is no format version.")
+    if version > VERSION:
+        raise FormatError(
+            f"it has format version {version}, from a newer copulax than this one, which reads "
+            f"up to version {VERSION}. Upgrade copulax-native."
+        )
+    return _decode(document["model"], _classes())

@@ -1,0 +1,300 @@
+"""The correlation matrix of a given form that is likeliest for a scatter matrix S.
+
+Each estimator minimises log det R + tr(S / R) over matrices R with a unit diagonal. That is the
+Gaussian copula's estimate, and one step of the t copula's.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._errors import ParameterError, check_integer, check_option
+from .._models.elliptical.correlation import (
+    AR1,
+    Correlation,
+    Exchangeable,
+    Factor,
+    Graphical,
+    Toeplitz,
+    Unstructured,
+    dense,
+    lags_of,
+    multiply,
+    row_dots,
+    to_correlation,
+)
+from .._types import Floats
+from . import graphs
+from .observations import Observations
+
+# An eigenvalue, or a uniqueness, is kept at or above this.
+LEAST = 1e-8
+
+
+class Scatter:
+    """The mean of weight * x x' over the rows, formed only if it is asked for."""
+
+    def __init__(self, x: Floats, weights: Floats | None = None) -> None:
+        self.x, self.n = x, len(x)
+        self.weighted = x if weights is None else x * weights[:, None]
+
+    @classmethod
+    def of(cls, matrix: Floats, n: int) -> "Scatter":
+        scatter = cls(matrix)
+        scatter.n, scatter.matrix, scatter.diagonal = n, matrix, matrix.diagonal()
+        return scatter
+
+    @functools.cached_property
+    def matrix(self) -> Floats:
+        product = dense().cross(self.x, self.weighted) / self.n
+        return np.asarray((product + product.T) / 2)
+
+    @functools.cached_property
+    def diagonal(self) -> Floats:
+        return np.asarray(np.einsum("ij,ij->j", self.x, self.weighted) / self.n)
+
+    def times(self, thin: Floats) -> Floats:
+        if "matrix" in vars(self) or len(thin) <= min(self.n, 400):
+            return multiply(self.matrix, thin)
+        return np.asarray(dense().cross(self.weighted, multiply(self.x, thin)) / self.n)
+
+
+# From the scatter, and the last estimate if there is one.
+Estimator: TypeAlias = Callable[[Scatter, Any], Correlation]
+
+
+def repaired(matrix: Floats, least: float) -> Floats:
+    """With its small eigenvalues raised."""
+    sizes, axes = np.linalg.eigh(matrix)
+    return to_correlation(multiply(axes * np.maximum(sizes, least), axes.T))
+
+
+def _cost(matrix: Floats, scatter: Floats) -> float:
+    try:
+        root = np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        return math.inf
+    return float(2 * np.log(root.diagonal()).sum() + (np.linalg.inv(matrix) * scatter).sum())
+
+
+def _descend(
+    start: Floats,
+    scatter: Floats,
+    step: Callable[[Floats], Floats],
+    project: Callable[[Floats], Floats],
+) -> Floats:
+    """Fisher scoring, with each step halved until it helps."""
+    matrix, cost = start, _cost(start, scatter)
+    for _ in range(200):
+        change = step(matrix)
+        for share in 0.5 ** np.arange(12):
+            trial = project(matrix + share * change)
+            gain = cost - _cost(trial, scatter)
+            if gain > -1e-13:
+                break
+        else:
+            break
+        matrix, cost = trial, cost - gain
+        if gain < 1e-13:
+            break
+    return matrix
+
+
+def _unit_diagonal_step(scatter: Floats, matrix: Floats) -> Floats:
+    """At the optimum R = S + R D R, for the diagonal D that gives R a unit diagonal."""
+    multipliers = np.linalg.solve(matrix * matrix, 1 - scatter.diagonal())
+    change = scatter + multiply(matrix * multipliers, matrix) - matrix
+    return np.asarray((change + change.T) / 2)
+
+
+def is_singular(matrix: Floats) -> bool:
+    return _cost(matrix - LEAST * np.eye(len(matrix)), matrix) == math.inf
+
+
+def unstructured(scatter: Scatter, last: Correlation | None) -> Correlation:
+    start = to_correlation(scatter.matrix)
+    if is_singular(start):
+        # The likelihood has no maximum.
+        return last or Unstructured(repaired(start, LEAST))
+    step = functools.partial(_unit_diagonal_step, scatter.matrix)
+    return Unstructured(
+        _descend(last.matrix if last else start, scatter.matrix, step, to_correlation)
+    )
+
+
+def graphical(adjacency: Any, scatter: Scatter, last: Correlation | None) -> Correlation:
+    start = to_correlation(scatter.matrix)
+    matrix = last.matrix if last else graphs.complete(repaired(start, 1e-3), adjacency)[0]
+
+    def project(trial: Floats) -> Floats:
+        return graphs.complete(to_correlation(trial), adjacency, matrix)[0]
+
+    step = functools.partial(_unit_diagonal_step, scatter.matrix)
+    best = _descend(matrix, scatter.matrix, step, project)
+    return Graphical(graphs.complete(best, adjacency, best)[1])
+
+
+def chosen_graph(scatter: Scatter, last: Graphical | None) -> Correlation:
+    if last is not None:
+        return graphical((last.precision != 0) & ~np.eye(last.dim, dtype=bool), scatter, last)
+    matrix = to_correlation(scatter.matrix)
+    fits = [graphical(graph, scatter, None) for graph in graphs.candidates(matrix, scatter.n)]
+    penalty = math.log(scatter.n) / scatter.n
+    return min(fits, key=lambda fit: _cost(fit.matrix, scatter.matrix) + penalty * fit.nparams)
+
+
+def toeplitz(scatter: Scatter, last: Correlation | None) -> Correlation:
+    dim = len(scatter.diagonal)
+    lags = lags_of(dim)
+
+    def step(matrix: Floats) -> Floats:
+        precision = np.linalg.inv(matrix)
+        slope = multiply(multiply(precision, scatter.matrix), precision) - precision
+        # The information is the precision's own autocorrelation, summed over the signs of lags.
+        spectrum = np.fft.rfft2(precision, (2 * dim, 2 * dim))
+        shifted = np.fft.irfft2(spectrum * spectrum.conj())
+        information = 2 * (shifted[1:dim, 1:dim] + shifted[1:dim, :dim:-1])
+        change = np.linalg.lstsq(information, np.bincount(lags.ravel(), slope.ravel())[1:])[0]
+        return np.asarray(np.append(0, change)[lags])
+
+    # Dividing each lag's sum by dim, not by its count, keeps this start positive definite.
+    sums = np.bincount(lags.ravel(), to_correlation(scatter.matrix).ravel())
+    start = last.matrix if last else np.append(1, sums[1:] / (2 * dim))[lags]
+    return Toeplitz(_descend(start, scatter.matrix, step, lambda trial: trial)[0, 1:])
+
+
+def _least(cost: Callable[[float], float], low: float) -> float:
+    """The minimum over (low, 1), searched on the logit scale."""
+    from scipy.optimize import minimize_scalar
+
+    def at(z: float) -> float:
+        return low + (1 - low) / (1 + math.exp(-z))
+
+    found = minimize_scalar(
+        lambda z: cost(at(z)), bounds=(-19, 19), method="bounded", options={"xatol": 1e-10}
+    )
+    return at(float(found.x))
+
+
+def exchangeable(scatter: Scatter, _: Correlation | None) -> Correlation:
+    dim = len(scatter.diagonal)
+    common = float(scatter.times(np.ones((dim, 1))).sum()) / dim
+    rest = float(scatter.diagonal.sum()) - common
+
+    def cost(corr: float) -> float:
+        large, small = 1 + (dim - 1) * corr, 1 - corr
+        return math.log(large) + common / large + (dim - 1) * math.log(small) + rest / small
+
+    return Exchangeable(_least(cost, -1 / (dim - 1)), dim)
+
+
+def ar1(scatter: Scatter, _: Correlation | None) -> Correlation:
+    squares, dim = scatter.diagonal, len(scatter.diagonal)
+    before, after = float(squares[:-1].sum()), float(squares[1:].sum())
+    across = float(scatter.matrix.diagonal(1).sum())
+
+    def cost(corr: float) -> float:
+        variance = (1 - corr) * (1 + corr)
+        return (dim - 1) * math.log(variance) + (
+            after - 2 * corr * across + corr**2 * before
+        ) / variance
+
+    return AR1(_least(cost, -1), dim)
+
+
+def _factor_cost(scatter: Scatter, free: Floats) -> tuple[float, Floats]:
+    """With its gradient. A row's loadings are free / sqrt(1 + |free|^2)."""
+    noise = 1 / (1 + row_dots(free, free))[:, None]
+    loadings = free * np.sqrt(noise)
+    weighted = loadings / noise
+    covariance = np.linalg.inv(np.eye(free.shape[1]) + dense().cross(loadings, weighted))
+    gain, spread = multiply(weighted, covariance), scatter.times(weighted)
+    inner, own = dense().cross(weighted, spread), scatter.diagonal[:, None]
+    cost = (
+        np.sum(np.log(noise) + own / noise)
+        - np.linalg.slogdet(covariance)[1]
+        - np.sum(covariance * inner)
+    )
+    # G = K - K S K for the precision K, applied to the loadings, and its diagonal.
+    spread_gain, inner_gain = multiply(spread, covariance), multiply(gain, inner)
+    applied = gain - spread_gain / noise + multiply(inner_gain, covariance)
+    diagonal = (1 - own / noise) / noise + (
+        (2 * spread_gain / noise - gain) * weighted - inner_gain * gain
+    ).sum(axis=1, keepdims=True)
+    slope = 2 * (applied - diagonal * loadings)
+    return float(cost), np.sqrt(noise) * (slope - loadings * row_dots(loadings, slope)[:, None])
+
+
+def _principal_loadings(scatter: Scatter, factors: int) -> Floats:
+    dim = len(scatter.diagonal)
+    basis = np.random.default_rng(0).normal(size=(dim, min(factors + 4, dim)))
+    for _ in range(8):
+        basis = np.linalg.qr(scatter.times(basis))[0]
+    sizes, axes = np.linalg.eigh(dense().cross(np.ascontiguousarray(basis), scatter.times(basis)))
+    loadings = multiply(
+        basis, axes[:, -factors:] * np.sqrt(np.maximum(sizes[-factors:] - 0.5, 0.05))
+    )
+    return np.asarray(
+        loadings / np.sqrt(np.maximum(row_dots(loadings, loadings) / 0.95, 1))[:, None]
+    )
+
+
+def factor(factors: int, scatter: Scatter, last: Factor | None) -> Correlation:
+    from scipy.optimize import minimize
+
+    loadings = last.loadings if last else _principal_loadings(scatter, factors)
+    start = loadings / np.sqrt(1 - row_dots(loadings, loadings))[:, None]
+
+    def cost(flat: Floats) -> tuple[float, Floats]:
+        value, gradient = _factor_cost(scatter, flat.reshape(start.shape))
+        return value, gradient.ravel()
+
+    reach = 1000.0
+    units = np.repeat(np.sqrt(1 + row_dots(start, start)), factors)
+    options: Any = {
+        "scale": units,
+        "offset": 0 * units,
+        "gtol": 1e-7,
+        "maxfun": 3000,
+        "maxCGit": 30,
+    }
+    found = minimize(
+        cost,
+        start.ravel(),
+        jac=True,
+        method="TNC",
+        bounds=[(-reach, reach)] * start.size,
+        options=options,
+    )
+    free = found.x.reshape(start.shape)
+    # Any rotation fits as well; this one makes the factors orthogonal, the strongest first.
+    free = multiply(free, np.linalg.eigh(dense().cross(free, free))[1][:, ::-1])
+    free *= np.where(free.sum(axis=0) < 0, -1, 1)
+    return Factor(free / np.sqrt(1 + row_dots(free, free))[:, None])
+
+
+def choose_estimator(structure: Any, factors: Any, graph: Any, seen: Observations) -> Estimator:
+    plain = {
+        "unstructured": unstructured,
+        "exchangeable": exchangeable,
+        "ar1": ar1,
+        "toeplitz": toeplitz,
+    }
+    structure = structure or ("graphical" if factors is None else "factor")
+    check_option("structure", structure, [*plain, "factor", "graphical"])
+    if (factors is not None and structure != "factor") or (
+        graph is not None and structure != "graphical"
+    ):
+        raise ParameterError("factors goes with structure='factor', and graph with 'graphical'.")
+    if structure == "factor":
+        return functools.partial(
+            factor, check_integer("factors", 1 if factors is None else factors, 1, seen.dim - 1)
+        )
+    if structure != "graphical":
+        return plain[structure]
+    if graph is None:
+        return chosen_graph
+    return functools.partial(graphical, graphs.adjacency_of(graph, seen.dim, seen.names))

@@ -1,0 +1,214 @@
+"""`fit_nested`."""
+
+import math
+import numbers
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from scipy import special
+
+from .._data import column_index
+from .._errors import DataError, ParameterError, check_option, check_real
+from .._models.archimedean.frailty import ClassicalFamily
+from .._models.archimedean.nested import MAX_DEPTH, NestedArchimedean, nested_family
+from .._models.base import Copula
+from .._ranks.correlation import tau_matrix
+from .._ranks.ranking import Ranks
+from .._types import Floats, NanPolicy, Ties
+from .likelihood import Evaluation, by_differences
+from .observations import Observations, Rows, observe
+from .optimise import Optimum, Search
+from .result import FitResult
+
+
+@dataclass(eq=False)
+class _Group:
+    """A node without its theta."""
+
+    children: list[Any]
+
+    @property
+    def groups(self) -> list["_Group"]:
+        return [child for child in self.children if isinstance(child, _Group)]
+
+    def walk(self) -> Iterator[tuple["_Group", "_Group"]]:
+        """Each node below this one with its parent, parents first."""
+        pending = [self]
+        for parent in pending:
+            pending += parent.groups
+            yield from ((parent, child) for child in parent.groups)
+
+    def leaves(self) -> list[int]:
+        nodes = [self, *(child for _, child in self.walk())]
+        return [child for node in nodes for child in node.children if isinstance(child, int)]
+
+    def mean(self, matrices: Floats) -> Any:
+        """Of the pairs that meet at this node, in one matrix or in each of a stack."""
+        parts = [[c] if isinstance(c, int) else c.leaves() for c in self.children]
+        columns = np.concatenate(parts)
+        part = np.repeat(np.arange(len(parts)), [len(p) for p in parts])
+        rows, others = np.nonzero(part[:, None] < part)
+        return matrices[..., columns[rows], columns[others]].mean(axis=-1)
+
+
+def _given_tree(tree: Any, seen: Observations, depth: int = 0) -> _Group:
+    if depth > MAX_DEPTH or isinstance(tree, str) or not isinstance(tree, Sequence):
+        raise ParameterError("tree must be a list of columns and of such lists.")
+    if isinstance(tree, tuple) and len(tree) == 2 and isinstance(tree[1], list):
+        tree = tree[1] if tree[0] is None or isinstance(tree[0], numbers.Real) else tree
+    if len(tree) < 2:
+        raise ParameterError(f"each node of tree needs at least two children; got {tree!r}.")
+    return _Group(
+        [
+            column_index(child, seen.dim, seen.names, "tree")
+            if isinstance(child, str | numbers.Number)
+            else _given_tree(child, seen, depth + 1)
+            for child in tree
+        ]
+    )
+
+
+def _found_tree(seen: Observations, level: float) -> _Group:
+    """Average linkage on tau; then each node that does not differ from its parent joins it."""
+    from scipy.cluster.hierarchy import linkage
+
+    nodes: list[Any] = list(range(seen.dim))
+    for a, b, *_ in linkage(1 - seen.taus[np.triu_indices(seen.dim, 1)], "average"):
+        nodes.append(_Group([nodes[int(a)], nodes[int(b)]]))
+    root = nodes[-1]
+
+    # Standard errors come from the spread over batches of rows. They are dealt at random, since
+    # the rows may be sorted.
+    count = min(max(seen.n // 8, 2), 32)
+    batches = np.array_split(np.random.default_rng(0).permutation(seen.n), count)
+    stack = np.array([seen.taus, *(tau_matrix(Ranks.of(seen.u[rows])) for rows in batches)])
+    # Linkage picked the most striking of many pairs, which Bonferroni's correction allows for.
+    critical = -special.stdtrit(count - 1, level / math.comb(seen.dim, 2))
+    means = {node: node.mean(stack) for node in nodes[seen.dim :]}
+
+    def evidence(link: tuple[_Group, _Group]) -> float:
+        gaps = means[link[1]] - means[link[0]]
+        return float(gaps[0] / (gaps[1:].std(ddof=1) / math.sqrt(count) + 1e-12))
+
+    while root.groups and evidence(weakest := min(root.walk(), key=evidence)) < critical:
+        parent, child = weakest
+        parent.children.remove(child)
+        parent.children += child.children
+        means[parent] = parent.mean(stack)
+    for node in [root, *(child for _, child in root.walk())]:
+        node.children.sort(key=lambda c: (0, c) if isinstance(c, int) else (1, min(c.leaves())))
+    return root  # type: ignore[no-any-return]
+
+
+class _NestedProblem:
+    """The parameters are each node's rise over its parent, on theta's search scale."""
+
+    multimodal = False
+
+    def __init__(self, family: type[ClassicalFamily], root: _Group, taus: Floats) -> None:
+        self.family, self.root = family, root
+        self.nodes = [root, *(child for _, child in root.walk())]
+        self.parents = {child: parent for parent, child in root.walk()}
+        parameter = family._parameters[0]
+        self.scale = parameter.scale
+        self.span = (family._independent_theta, family._search_range(parameter, 0, 3)[1])
+        self.low, self.high = map(self.scale.forward, self.span)
+        self.bounds = [(0.0, self.high - self.low)] * len(self.nodes)
+        heights: dict[_Group | None, float] = {None: self.low}
+        for node in self.nodes:
+            theta = family._invert("tau", float(node.mean(taus)), {}, self.span)[0]
+            heights[node] = max(self.scale.forward(theta), heights[self.parents.get(node)])
+        self.by_tau = tuple(heights[node] - heights[self.parents.get(node)] for node in self.nodes)
+
+    def model(self, point: Sequence[float]) -> NestedArchimedean:
+        rises = dict(zip(self.nodes, point, strict=True))
+
+        def build(node: _Group, height: float) -> Any:
+            height += max(rises[node], 0)
+            theta = min(max(self.scale.back(min(height, self.high)), self.span[0]), self.span[1])
+            return theta, [c if isinstance(c, int) else build(c, height) for c in node.children]
+
+        return NestedArchimedean(self.family, build(self.root, self.low))
+
+    def starts(self, tau: float) -> list[tuple[float, ...]]:
+        return [self.by_tau]
+
+    def evaluate(self, rows: Rows, point: Sequence[float]) -> Evaluation:
+        return by_differences(self.model, self.bounds, rows, point)
+
+    def boundary_notes(self, point: Sequence[float]) -> dict[str, str]:
+        notes, heights = {}, {}
+        for node, rise in zip(self.nodes, point, strict=True):
+            parent = self.parents.get(node)
+            heights[node] = rise + (self.low if parent is None else heights[parent])
+            name = f"theta{sorted(node.leaves())}"
+            if rise == 0:
+                notes[name] = f"{name} equals " + ("its parent's" if parent else "independence")
+            elif heights[node] > self.high - 1e-9:
+                notes[name] = f"{name} is at its upper bound"
+        return notes
+
+
+def fit_nested(
+    data: Any,
+    family: str | type[Copula],
+    method: Literal["mpl", "itau"] = "mpl",
+    *,
+    tree: Any = None,
+    level: float = 0.01,
+    uniform: bool = False,
+    nan_policy: NanPolicy = "raise",
+    ties: Ties = "average",
+    rng: Any = None,
+) -> FitResult:
+    """Find and fit a nested Archimedean copula.
+
+    Parameters
+    ----------
+    data : array_like or data frame
+    family : str or class
+        Clayton, Gumbel, Frank, Joe or AMH.
+    method : {"mpl", "itau"}
+        Maximum pseudo-likelihood, or inversion of the mean tau of the pairs that meet at each node.
+    tree : list, optional
+        Nested lists of columns, such as ``[0, [1, 2]]``, or a model's `tree`, whose thetas are
+        ignored. By default it is found from the matrix of Kendall's tau.
+    level : float
+        The significance level at which a found node must differ from its parent to be kept.
+    uniform, nan_policy, ties, rng
+        As in `fit`.
+
+    Examples
+    --------
+    >>> data = cx.NestedArchimedean("gumbel", (1.5, [0, 3, (4, [1, 2])])).sample(2000, rng=1)
+    >>> cx.fit_nested(data, "gumbel").nparams
+    2
+    """
+    cls = nested_family(family)
+    check_option("method", method, ("mpl", "itau"))
+    if not 0 < check_real("level", level) < 1:
+        raise ParameterError(f"level must lie in (0, 1); got {level!r}.")
+    seen = observe(data, uniform=uniform, nan_policy=nan_policy, ties=ties, rng=rng)
+    root = _found_tree(seen, level) if tree is None else _given_tree(tree, seen)
+    if sorted(root.leaves()) != list(range(seen.dim)):
+        raise DataError(f"tree must hold each of the data's {seen.dim} columns once.")
+    problem = _NestedProblem(cls, root, seen.taus)
+    if method == "mpl":
+        optimum = Search(problem, seen.rows).finish()
+    else:
+        optimum = Optimum(problem.by_tau, math.nan, True)
+    model, notes = problem.model(optimum.point), problem.boundary_notes(optimum.point)
+    result = FitResult(
+        copula=model,
+        loglik=float(model._logpdf(seen.u).sum()),
+        nobs=seen.n,
+        nparams=len(problem.nodes),
+        method=method,
+        converged=optimum.converged,
+        at_boundary=tuple(notes),
+        notes=tuple(notes.values()),
+    )._named(seen.names)
+    result._warn_if_unsound()
+    return result

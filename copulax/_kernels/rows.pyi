@@ -1,0 +1,21 @@
+import enum
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._types import Floats, Integers
+
+class Finish(enum.IntEnum):
+    AS_IS = ...
+    UNFOLD = ...
+    INSIDE = ...
+
+class RowKernel:
+    def run(
+        self,
+        u: Floats,
+        out: Floats,
+        results: Sequence[int] | Integers,
+        finish: Finish,
+        generator: np.random.Generator | None = ...,
+    ) -> bool: ...

@@ -1,0 +1,1 @@
+"""Archimedean copulas: parametric, nested, and from a user's generator."""

@@ -1,0 +1,325 @@
+"""An Archimedean copula from a user's generator."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, ParamSpec, Self, TypeVar
+
+import numpy as np
+from scipy import special
+
+from ..._data import as_bounded, shaped_like
+from ..._errors import DataError, ParameterError, check_integer
+from ..._numerics.quadrature import integrate
+from ..._numerics.roots import invert_increasing
+from ..._numerics.taylor import vectorised
+from ..._random import generator as make_generator
+from ..._random import is_engine
+from ..._types import Floats
+from .. import measures
+from ..base import interior, keep_missing, within_bounds
+from ..generic import GenericPair
+from ..value import cached
+from . import sources
+from .family import tails_from_indices
+from .many import ManyVariables
+
+P = ParamSpec("P")
+R = TypeVar("R")
+_TOP = 1 - 1e-12
+
+
+def _quietly(method: Callable[P, R]) -> Callable[P, R]:
+    """Infinities at the ends of a generator are expected, and dealt with where they arise."""
+
+    @functools.wraps(method)
+    def wrapped(*args: P.args, **options: P.kwargs) -> R:
+        with np.errstate(all="ignore"):
+            return method(*args, **options)
+
+    return wrapped
+
+
+class Archimedean(ManyVariables, GenericPair):
+    """C(u) = psi(phi(u_1) + ... + phi(u_d)), for a generator of your own.
+
+    Give exactly one definition. It is checked numerically to be `dim`-monotone. Functions made
+    of arithmetic and NumPy's exp, log, expm1, log1p, sqrt, sin, cos, maximum and minimum are
+    differentiated exactly; any other serves up to 4 dimensions, with fewer digits.
+
+    Parameters
+    ----------
+    generator : callable
+        phi, which falls to phi(1) = 0. A function with f(0) = 1 and f(1) > 0 is taken as psi.
+    dim : int
+    inverse : callable
+        psi, which falls from psi(0) = 1 to 0.
+    frailty : scipy.stats distribution
+        A positive V, for psi(s) = E exp(-s V).
+    radial : scipy.stats distribution
+        A positive R, for Williamson's transform psi(s) = E max(1 - s / R, 0)^(dim - 1).
+    kendall_lambda : callable
+        lambda(t) = phi(t) / phi'(t), from which phi is rebuilt with phi(1/2) = 1.
+
+    Examples
+    --------
+    >>> model = cx.Archimedean(lambda t: t**-2.0 - 1, dim=3)
+    >>> round(model.tau(), 9)
+    0.5
+    """
+
+    family = "archimedean"
+    _definition: tuple[str, Any]
+    _full_dim: int
+
+    def __init__(
+        self,
+        generator: Any = None,
+        dim: int = 2,
+        *,
+        inverse: Any = None,
+        frailty: Any = None,
+        radial: Any = None,
+        kendall_lambda: Any = None,
+    ) -> None:
+        names = ("generator", "inverse", "frailty", "radial", "kendall_lambda")
+        values = (generator, inverse, frailty, radial, kendall_lambda)
+        given = [pair for pair in zip(names, values, strict=True) if pair[1] is not None]
+        if len(given) != 1:
+            raise ParameterError(f"give exactly one of {', '.join(names)}.")
+        if generator is not None:
+            start, end = vectorised(generator, "generator", np.ones(2))(np.array([1e-300, 1.0]))
+            if abs(start - 1) < 1e-6 and end > 1e-12:
+                given = [("inverse", generator)]
+            elif not abs(end) <= 1e-12:
+                raise ParameterError(f"a generator has phi(1) = 0; this one has {end:g}.")
+        dim = check_integer("dim", dim, 2, 100)
+        self._set(_definition=given[0], _dim=dim, _full_dim=dim)
+        self._check_monotone()
+
+    @property
+    def params(self) -> dict[str, Any]:
+        return dict([self._definition])
+
+    def generator(self, t: Any) -> Any:
+        """phi(t), for t in [0, 1]."""
+        at = as_bounded(t, "t")
+        values = self._phi(at.ravel())
+        return shaped_like(np.where((at.ravel() == 0) & self._strict, np.inf, values), at)
+
+    @_quietly
+    def generator_inverse(self, s: Any) -> Any:
+        """psi(s), for s >= 0."""
+        at = as_bounded(s, "s", math.inf)
+        return shaped_like(self._psi(at.ravel()), at)
+
+    @_quietly
+    def generator_derivative(self, t: Any) -> Any:
+        """phi'(t), for t in [0, 1]."""
+        at = as_bounded(t, "t")
+        z = self._locate(at.ravel())
+        return shaped_like(-self._source.total(z) / self._source.derivative(z, 1), at)
+
+    @_quietly
+    def kendall_lambda(self, t: Any) -> Any:
+        """lambda(t) = phi(t) / phi'(t)."""
+        at = as_bounded(t, "t")
+        return shaped_like(-self._source.derivative(self._locate(at.ravel()), 1), at)
+
+    def tail_indices(self) -> tuple[float, float]:
+        """(theta0, theta1), extrapolated from lambda near 0 and near 1."""
+        t = np.array([self._floor, self._floor**0.8])
+        rates, logs = -t / self.kendall_lambda(t), np.log(t)
+        # Without tail dependence, the rate vanishes in proportion to 1 / log(t).
+        lower = float(np.diff(rates * logs)[0] / np.diff(logs)[0])
+        gaps = np.array([2.0**-17, 2.0**-16])
+        near, far = -gaps / self.kendall_lambda(1 - gaps)
+        return max(round(lower, 6), 0.0), max(round(float(2 * near - far), 5), 1.0)
+
+    def tail_dependence(self) -> tuple[float, float]:
+        return tails_from_indices(*self.tail_indices())
+
+    def tau(self) -> float:
+        return 1 + 4 * integrate(self.kendall_lambda, finest=6)
+
+    def rho(self) -> float:
+        return measures.rho_from_cdf(self._margin([0, 1]))
+
+    @cached
+    def _source(self) -> sources.Source:
+        kind, value = self._definition
+        if kind == "radial":
+            return sources.FromRadial(value, self._full_dim)
+        makers = {
+            "generator": sources.FromPhi,
+            "inverse": sources.FromPsi,
+            "frailty": sources.FromFrailty,
+            "kendall_lambda": sources.FromLambda,
+        }
+        return makers[kind](value)  # type: ignore[no-any-return]
+
+    @cached
+    def _floor(self) -> float:
+        """The smallest probability at which the definition still works in doubles."""
+        t = np.array([1e-2, 1e-3, 1e-4, 1e-6, 1e-9, 1e-12, 1e-15, 1e-20, 1e-40, 1e-100, 1e-200])
+        source: sources.Source = self._source
+        with np.errstate(all="ignore"):
+            z = source.at_level(t)
+            works = (np.abs(source.level(z) / t - 1) < 1e-4) & (source.total(z) < 1e290)
+            works &= t >= source.least_level
+            works &= np.isfinite(source.derivative(z, self.dim)) & (source.derivative(z, 1) > 0)
+        return float(t[max(int(np.cumprod(works).sum()) - 1, 0)])
+
+    @cached
+    def _strict(self) -> bool:
+        """Whether phi(0) is infinite."""
+        low, high = self._phi(np.array([self._floor**0.5, self._floor]))
+        return bool(high > 1.2 * low)
+
+    @_quietly
+    def _check_monotone(self) -> None:
+        source = self._source
+        t = special.expit(np.linspace(7, max(math.log(self._floor), -20), 400))
+        z = source.at_level(t)
+        s = source.total(z)
+        if not (
+            np.allclose(source.level(z), t, rtol=1e-3) and (np.diff(s) >= 0).all() and s[0] > 0
+        ):
+            raise ParameterError("phi must be positive and decreasing; psi must fall from 1 to 0.")
+        for order in range(1, self.dim + 1):
+            terms = source.derivative(z, order) / math.factorial(order)
+            wrong = ~(terms >= -1e-6 * t)
+            if order < self.dim:
+                wrong[1:] |= terms[1:] * (s[:-1] / s[1:]) ** order > terms[:-1] * (1 + 1e-5) + 1e-9
+            if order < self.dim - 1 and not self._strict:
+                end = source.derivative(self._locate(np.zeros(1)), order)[0]
+                wrong[-1] |= end > 0.9 * terms[-1] * math.factorial(order) > 1e-3
+            if wrong.any():
+                raise ParameterError(
+                    f"the generator is not {self.dim}-monotone, so it gives no copula in "
+                    f"{self.dim} dimensions: derivative {order} of psi has the wrong sign or "
+                    f"direction near t = {t[wrong.argmax()]:.3g}."
+                )
+
+    @_quietly
+    def _locate(self, t: Floats) -> Floats:
+        return np.asarray(self._source.at_level(np.clip(t, self._floor, _TOP)))
+
+    @_quietly
+    def _phi(self, t: Floats) -> Floats:
+        totals = self._source.total(self._locate(t.ravel())).reshape(t.shape)
+        return np.where(t == 1, 0, totals + 0 * t)
+
+    def _psi(self, s: Floats) -> Floats:
+        t = self._source.level(self._source.at_total(s))
+        return np.where(s == 0, 1, np.where(t < 1e-300, 0, t))
+
+    def _log_derivative(self, z: Floats, order: int) -> Floats:
+        """log |psi^(order)|, or -inf beyond the end of phi."""
+        source = self._source
+        values = np.log(np.maximum(source.derivative(z, order), 0)) - order * np.log(
+            source.total(z)
+        )
+        return np.where(source.level(z) < 1e-300, -np.inf, values)
+
+    @_quietly
+    def _log_partial(self, u: Floats, order: int) -> Floats:
+        source, clean = self._source, np.nan_to_num(u, nan=0.5)
+        z = self._locate(clean.ravel()).reshape(u.shape)
+        totals = source.total(z.ravel()).reshape(u.shape)
+        totals[:, order:] *= clean[:, order:] < 1
+        joint = source.at_total(totals.sum(axis=1))
+        if order == 0:
+            return keep_missing(u, np.log(self._psi(totals.sum(axis=1))))
+        slopes = self._log_derivative(z[:, :order].ravel(), 1).reshape(len(u), order)
+        result = self._log_derivative(joint, order) - slopes.sum(axis=1)
+        if np.isnan(result).any():
+            raise DataError(
+                f"the generator's derivatives leave the range of doubles at u = "
+                f"{u[np.isnan(result).argmax()].tolist()}."
+            )
+        return keep_missing(u, result)
+
+    def _cdf(self, u: Floats) -> Floats:
+        return within_bounds(np.exp(self._log_partial(u, 0)), u)
+
+    def _has_density(self) -> bool:
+        return bool(self._singular_mass < 2e-3)
+
+    @cached
+    def _singular_mass(self) -> float:
+        """K's jump at 0, plus what it gains elsewhere beyond the integral of its density."""
+        t = special.expit(np.linspace(-6, 6, 4001))
+        z, source = self._locate(t), self._source
+        with np.errstate(all="ignore"):
+            density = source.derivative(z, self.dim) / source.derivative(z, 1)
+        area = np.sum((density[1:] + density[:-1]) / 2 * np.diff(t)) / math.factorial(self.dim - 1)
+        return float(self._kendall_at_zero() + np.diff(self._kendall_cdf(t[[0, -1]]))[0] - area)
+
+    def _logpdf(self, u: Floats) -> Floats:
+        self._require_density()
+        return self._log_partial(u, self.dim)
+
+    def _rosenblatt(self, u: Floats) -> Floats:
+        later = [self._conditional_cdf(u[:, : j + 1], j) for j in range(1, u.shape[1])]
+        out = np.minimum(np.column_stack([u[:, 0], *later]), 1)
+        return keep_missing(u, np.where(u == 1, 1, out))
+
+    @_quietly
+    def _complete(self, u: Floats, held: int) -> Floats:
+        source, out = self._source, np.nan_to_num(u, nan=0.5)
+        total = self._phi(np.minimum(out[:, :held], _TOP)).sum(axis=1)
+        z = source.at_total(total)
+        for j in range(held, self.dim):
+            target = -self._log_derivative(z, j) - np.log(out[:, j])
+
+            def fall(z: Floats, _: Any, j: int = j) -> Floats:
+                return np.nan_to_num(-self._log_derivative(z, j), nan=np.inf)
+
+            z = invert_increasing(fall, target, z, source.span[1])
+            step, total = np.maximum(source.total(z) - total, 0), source.total(z)
+            out[:, j] = np.where((out[:, j] == 0) | (out[:, j] == 1), out[:, j], self._psi(step))
+        return keep_missing(u, np.nan_to_num(out))
+
+    def _inverse_rosenblatt(self, u: Floats) -> Floats:
+        return self._complete(u, 1)
+
+    def _hfunc1(self, u: Floats) -> Floats:
+        return self._rosenblatt(u)[:, 1]
+
+    def _hinv1(self, u: Floats) -> Floats:
+        return self._complete(u, 1)[:, 1]
+
+    @_quietly
+    def _sample(self, n: int, rng: Any) -> Floats:
+        totals = (
+            None if is_engine(rng) else self._source.draw_totals(n, self.dim, make_generator(rng))
+        )
+        if totals is None:
+            return super()._sample(n, rng)
+        return interior(self._psi(totals.ravel()).reshape(totals.shape))
+
+    @_quietly
+    def _kendall_cdf(self, t: Floats) -> Floats:
+        z = self._locate(t)
+        terms = (self._source.derivative(z, k) / math.factorial(k) for k in range(1, self.dim))
+        return np.asarray(t + sum(terms))
+
+    def _kendall_at_zero(self) -> float:
+        low, high = self._kendall_cdf(np.array([self._floor, self._floor**0.5]))
+        return float(low * (low > 0.9 * high))
+
+    def _is_exchangeable(self) -> bool:
+        return True
+
+    def _margin(self, columns: list[int]) -> Self:
+        return self._replace(_dim=len(columns))
+
+    def _identity(self) -> tuple[Any, ...]:
+        return *self._definition, self.dim, self._full_dim
+
+    def _arguments(self) -> dict[str, Any]:
+        return {**self.params, "dim": self._full_dim}
+
+    def __repr__(self) -> str:
+        return super().__repr__() + f".margin(range({self.dim}))" * (self.dim < self._full_dim)

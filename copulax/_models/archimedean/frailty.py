@@ -1,0 +1,160 @@
+"""The classical families in more than two dimensions, on their own kernels."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from ..._data import Table, check_unit_range
+from ..._errors import ParameterError, check_integer
+from ..._kernels import archimedean
+from ..._kernels.rows import Finish
+from ..._random import generator, is_engine, uniforms
+from ..._types import Floats
+from ..base import box_mass, interior, within_bounds
+from ..estimate import NoExactFormError
+from ..family import OneParameter
+from ..parameter import Parameter
+from .family import ArchimedeanFamily
+from .many import ManyVariables
+
+MAX_DIM = 10_000
+
+
+class ClassicalFamily(ManyVariables, ArchimedeanFamily, OneParameter):
+    """A family whose psi is the Laplace transform of a frailty, so it exists in any dimension."""
+
+    _any_dim = True
+    _independent_theta: ClassVar[float] = 0.0
+
+    def __init__(self, theta: float, dim: int = 2) -> None:
+        self._define(theta)
+        self._set(_dim=check_integer("dim", dim, 2, MAX_DIM))
+        low, high = self._range(self.dim)
+        if self.dim > 2 and not low <= self._values[0] <= high:
+            raise ParameterError(
+                f"in {self.dim} dimensions {type(self).__name__}'s theta must be at least "
+                f"{low:.6g}{' and below 1' * (high < 1)}; got {theta!r}."
+            )
+
+    @classmethod
+    def from_tau(cls, tau: float, dim: int = 2) -> Self:
+        """The member in which every pair has this Kendall's tau."""
+        return cls(cls._from_measure("tau", tau), dim)
+
+    @classmethod
+    def from_rho(cls, rho: float, dim: int = 2) -> Self:
+        """The member in which every pair has this Spearman's rho."""
+        return cls(cls._from_measure("rho", rho), dim)
+
+    @classmethod
+    def _range(cls, dim: int) -> tuple[float, float]:
+        """The range of theta in more than two dimensions."""
+        return cls._independent_theta, math.inf
+
+    @classmethod
+    def _search_range(cls, parameter: Parameter, rotation: int, dim: int) -> tuple[float, float]:
+        if dim == 2:
+            return parameter.search
+        low, high = cls._range(dim)
+        return 0.9999 * low if low < 0 else low, min(parameter.search[1], high)
+
+    def _run(self, task: str, u: Floats, order: int = 0, survival: bool = False) -> Floats:
+        dim = u.shape[1] if task != "kendall" else self.dim
+        one = task in ("log_partial", "kendall")
+        out = np.empty((len(u), 1 if one else dim))
+        kernel = archimedean.ArchimedeanKernel(
+            self.family, self._values[0], dim, task, order, survival
+        )
+        if not kernel.run(
+            u, out, [dim] if one else range(dim), Finish.AS_IS if one else Finish.UNFOLD
+        ):
+            check_unit_range(Table(u))
+        return out[:, 0] if one else out
+
+    def _check_range(self, points: Table) -> None:
+        """The kernels check as they go."""
+
+    def _log_partial(self, u: Floats, order: int) -> Floats:
+        return self._run("log_partial", u, order)
+
+    def _conditional_cdf(self, u: Floats, held: int) -> Floats:
+        if held == 0 or held == self.dim:
+            return self._cdf(u) if held == 0 else 1 + 0 * u.sum(axis=1)
+        if self.dim == 2:
+            return self._hfunc1(u)
+        if not self._rotation:
+            return super()._conditional_cdf(u, held)
+        plain = self._rotate(180)
+
+        def cdf(corners: Floats) -> Floats:
+            given = np.tile(1 - u[:, :held], (len(corners) // max(len(u), 1), 1))
+            return plain._conditional_cdf(np.column_stack([given, corners]), held)
+
+        return box_mass(cdf, 1 - u[:, held:], np.ones_like(u[:, held:]))
+
+    def _reordered(self, order: Sequence[int]) -> Self:
+        return self._transposed() if list(order) == [1, 0] else self
+
+    def _has_density(self) -> bool:
+        return self._values[0] * (self.dim - 1) > -1 or self.dim == 2
+
+    def _logpdf(self, u: Floats) -> Floats:
+        if self.dim == 2:
+            return super()._logpdf(u)
+        self._require_density()
+        return self._run("log_partial", u, self.dim, bool(self._rotation))
+
+    def _cdf(self, u: Floats) -> Floats:
+        if self.dim == 2:
+            return super()._cdf(u)
+        if self._rotation:
+            check_unit_range(Table(u))
+            return within_bounds(self._prob(0 * u, u), u)
+        return within_bounds(np.exp(self._log_partial(u, 0)), u)
+
+    def _prob(self, lower: Floats, upper: Floats) -> Floats:
+        if self.dim == 2:
+            return super()._prob(lower, upper)
+        if self._rotation:
+            return self._rotate(180)._prob(1 - upper, 1 - lower)
+        return box_mass(self._cdf, lower, upper)
+
+    def _rosenblatt(self, u: Floats) -> Floats:
+        if self.dim == 2:
+            return super()._rosenblatt(u)
+        return self._run("rosenblatt", u, 0, bool(self._rotation))
+
+    def _complete(self, u: Floats, held: int) -> Floats:
+        if self.dim == 2:
+            return u if held == 2 else super()._inverse_rosenblatt(u)
+        return self._run("inverse_rosenblatt", u, held, bool(self._rotation))
+
+    def _inverse_rosenblatt(self, u: Floats) -> Floats:
+        return self._complete(u, 1)
+
+    def _sample(self, n: int, rng: Any) -> Floats:
+        if self.dim == 2:
+            return super()._sample(n, rng)
+        if is_engine(rng) or self._values[0] < 0:
+            return interior(self._complete(uniforms(n, self.dim, rng), 1))
+        kernel = archimedean.ArchimedeanKernel(
+            self.family, self._values[0], self.dim, "draw", 0, bool(self._rotation)
+        )
+        out = np.empty((n, self.dim))
+        kernel.run(np.empty((n, 0)), out, range(self.dim), Finish.INSIDE, generator(rng))
+        return out
+
+    def _kendall_cdf(self, t: Floats) -> Floats:
+        if self.dim == 2:
+            return super()._kendall_cdf(t)
+        if self._rotation:
+            raise NoExactFormError.of(self, "Kendall function")
+        return self._run("kendall", t[:, None])
+
+    def _kendall_at_zero(self) -> float:
+        return 0.0 if self._has_density() else 1.0
+
+    def _margin(self, columns: list[int]) -> Self:
+        return super()._margin(columns) if self.dim == 2 else self._replace(_dim=len(columns))

@@ -1,0 +1,50 @@
+"""Conditioning in Archimedean copulas of any dimension."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from ..._data import as_points, check_unit_range, column_indices
+from ..._types import Floats
+from ..base import Copula, interior
+
+
+class ManyVariables(Copula):
+    """A subclass gives the cdf's derivatives, and inverts the Rosenblatt transform part-way."""
+
+    def conditional_cdf(self, u: Any, given: Any) -> Any:
+        """P(the other columns are at most u | the `given` columns equal u)."""
+        points, single = as_points(u, self.dim)
+        check_unit_range(points)
+        held = column_indices(given, self.dim, self.columns, "given")
+        order = self._first(held)
+        result = self._reordered(order)._conditional_cdf(points.values[:, order], len(held))
+        return float(np.clip(result[0], 0, 1)) if single else np.clip(result, 0, 1)
+
+    def _first(self, columns: Sequence[int]) -> list[int]:
+        return [*columns, *sorted(set(range(self.dim)) - set(columns))]
+
+    def _reordered(self, order: Sequence[int]) -> Self:
+        return self
+
+    def _conditional_cdf(self, u: Floats, held: int) -> Floats:
+        whole = self._log_partial(u, held)
+        part = self._log_partial(u[:, :held], held) if held else 0
+        with np.errstate(invalid="ignore"):
+            ratio = np.where(whole == -np.inf, 0, np.exp(whole - part))
+        return np.where((u[:, held:] == 0).any(axis=1), 0 * ratio, ratio)
+
+    def _log_partial(self, u: Floats, order: int) -> Floats:
+        """The log of the derivative in the first `order` of however many columns `u` has."""
+        raise NotImplementedError
+
+    def _complete(self, u: Floats, held: int) -> Floats:
+        """The inverse Rosenblatt transform, where the first `held` columns are values already."""
+        raise NotImplementedError
+
+    def _sample_given(self, n: int, held: Mapping[int, Floats], rng: Any) -> Floats:
+        u, order, count = self._uniforms_with(n, held, rng), self._first(list(held)), len(held)
+        completed = self._reordered(order)._complete(u[:, order], count)
+        u[:, order[count:]] = interior(completed[:, count:])
+        return u

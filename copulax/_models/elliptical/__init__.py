@@ -1,0 +1,1 @@
+"""Gaussian and t copulas, and structured correlation matrices."""

@@ -1,0 +1,252 @@
+"""The Gaussian and t copulas."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+from scipy import special
+
+from ..._data import as_array
+from ..._numerics import tables
+from ..._numerics.interpolation import evaluate_smooth
+from ..._random import is_engine, uniforms
+from ..._types import Floats
+from ..base import interior
+from ..estimate import Estimate, NoExactFormError
+from ..family import Measure, OneParameter, PairFamily
+from ..parameter import ATANH, RECIPROCAL, Parameter
+from .correlation import Correlation, Exchangeable, Graphical, Unstructured, to_correlation
+from .law import Law, in_slabs
+
+
+class EllipticalFamily(PairFamily):
+    """A pair runs on the pair kernels. More variables have a `_correlation`, and a `Law`."""
+
+    corr = Parameter(
+        -1,
+        1,
+        (-1 + 1e-8, 1 - 1e-8),
+        ATANH,
+        "()",
+        hint="The limits are Countermonotone() and Comonotone().",
+    )
+    _rotations = (0,)
+    _any_dim = True
+    _correlation: Correlation | None = None
+
+    def _define(self, *values: Any) -> None:
+        corr, *rest = values
+        if not isinstance(corr, Correlation) and np.iterable(corr) and not isinstance(corr, str):
+            table = as_array(corr, "corr")
+            self._set(_columns=table.names)
+            corr = Unstructured(table.values)
+        if isinstance(corr, Correlation) and corr.dim > 2:
+            super()._define(0, *rest)
+            self._set(_correlation=corr, _dim=corr.dim)
+        else:
+            super()._define(corr.matrix[0, 1] if isinstance(corr, Correlation) else corr, *rest)
+
+    @property
+    def params(self) -> dict[str, Any]:
+        found = self._correlation
+        if found is None:
+            return super().params
+        return {
+            **super().params,
+            "corr": found.entries if isinstance(found, Unstructured) else found,
+        }
+
+    @property
+    def corr_matrix(self) -> Floats:
+        """The correlation matrix, whatever its structure, and with any rotation applied."""
+        found = self._correlation or Exchangeable(self._sign() * self.corr, 2)
+        return np.asarray(found.matrix)
+
+    def partial_correlations(self) -> Floats:
+        """The correlation of each pair of scores, given all the others."""
+        found = self._correlation
+        precision = (
+            found.precision if isinstance(found, Graphical) else np.linalg.inv(self.corr_matrix)
+        )
+        return np.asarray(2 * np.eye(self.dim) - to_correlation(np.asarray(precision)))
+
+    def tau(self) -> Any:
+        return super().tau() if self.dim == 2 else 2 / np.pi * np.arcsin(self.corr_matrix)
+
+    def rho(self) -> Any:
+        return super().rho() if self.dim == 2 else self._pairwise(lambda pair: pair._rho())
+
+    def tail_dependence(self) -> tuple[Any, Any]:
+        if self.dim == 2:
+            return super().tail_dependence()
+        both = self._pairwise(lambda pair: pair._tails()[0])
+        return both, both.copy()
+
+    def _pairwise(self, measure: Callable[[Self], float]) -> Floats:
+        def each(angles: Floats) -> Floats:
+            return np.array([measure(self._of([math.sin(a), *self._values[1:]])) for a in angles])
+
+        above, matrix = np.triu_indices(self.dim, 1), np.eye(self.dim)
+        angles, places = np.unique(np.arcsin(self.corr_matrix[above]), return_inverse=True)
+        matrix[above] = matrix.T[above] = evaluate_smooth(each, angles, 1e-12)[places]
+        return matrix
+
+    @property
+    def _law(self) -> Law:
+        assert self._correlation is not None
+        return Law(self._correlation, (*self._values, math.inf)[1])
+
+    def _logpdf(self, u: Floats) -> Floats:
+        return super()._logpdf(u) if self.dim == 2 else in_slabs(self._law.logpdf, u)
+
+    def _rosenblatt(self, u: Floats) -> Floats:
+        return super()._rosenblatt(u) if self.dim == 2 else in_slabs(self._law.rosenblatt, u)
+
+    def _inverse_rosenblatt(self, u: Floats) -> Floats:
+        return super()._inverse_rosenblatt(u) if self.dim == 2 else in_slabs(self._law.complete, u)
+
+    def _sample(self, n: int, rng: Any) -> Floats:
+        if self.dim == 2:
+            return super()._sample(n, rng)
+        if is_engine(rng):
+            return interior(self._inverse_rosenblatt(uniforms(n, self.dim, rng)))
+        return self._law.sample(n, rng)
+
+    def _sample_given(self, n: int, held: Mapping[int, Floats], rng: Any) -> Floats:
+        if self.dim == 2:
+            return super()._sample_given(n, held, rng)
+        u, order = self._uniforms_with(n, held, rng), [*held, *(set(range(self.dim)) - set(held))]
+        if len(held) < self.dim:
+            law = self._margin(order)._law
+            u[:, order] = interior(
+                in_slabs(lambda rows: law.complete(rows, len(held)), u[:, order])
+            )
+        return u
+
+    def _cdf(self, u: Floats) -> Floats:
+        if self.dim > 2:
+            raise NoExactFormError.of(self, "cdf in more than two dimensions")
+        return super()._cdf(u)
+
+    def _prob(self, lower: Floats, upper: Floats) -> Floats:
+        return super()._prob(lower, upper) if self.dim == 2 else self._cdf(upper)
+
+    def _estimated_prob(
+        self, lower: Floats | None, upper: Floats, rng: Any, n_draws: int
+    ) -> Estimate:
+        if self._law.df < 1:
+            # SciPy's integrator mis-scales its limits there.
+            return super()._estimated_prob(lower, upper, rng, n_draws)
+        return self._law.estimated_prob(lower, upper, rng, n_draws)
+
+    def _kendall_cdf(self, t: Floats) -> Floats:
+        if self.dim > 2:
+            raise NoExactFormError.of(self, "Kendall function in more than two dimensions")
+        return super()._kendall_cdf(t)
+
+    def _margin(self, columns: list[int]) -> Self:
+        if self._correlation is None:
+            return super()._margin(columns)
+        return type(self)(**{**self.params, "corr": self._correlation._select(columns)})
+
+    def _rotate(self, angle: int) -> Self:
+        return super()._rotate(angle) if self.dim == 2 else self
+
+    def _arguments(self) -> dict[str, Any]:
+        return self.params
+
+    def _tau(self) -> float:
+        return 2 / math.pi * math.asin(self.corr)
+
+    @classmethod
+    def _closed_inverse(cls, measure: Measure, target: float) -> float | None:
+        return math.sin(math.pi / 2 * target) if measure == "tau" else None
+
+
+class Gaussian(EllipticalFamily, OneParameter):
+    """The copula of a normal distribution with correlation `corr`.
+
+    `corr` is a number in (-1, 1) for a pair, and else a matrix or a structure: `Exchangeable`,
+    `AR1`, `Toeplitz`, `Factor` or `Graphical`. It is independence at 0 and has no tail dependence.
+
+    Examples
+    --------
+    >>> round(cx.Gaussian(0.5).cdf([0.5, 0.5]), 12)
+    0.333333333333
+    """
+
+    family = "gaussian"
+
+    def __init__(self, corr: Any) -> None:
+        self._define(corr)
+
+    def _rho(self) -> float:
+        return 6 / math.pi * math.asin(self.corr / 2)
+
+    @classmethod
+    def _closed_inverse(cls, measure: Measure, target: float) -> float | None:
+        if measure == "rho":
+            return 2 * math.sin(math.pi / 6 * target)
+        return super()._closed_inverse(measure, target)
+
+    @classmethod
+    def _starts(cls, tau: float) -> list[tuple[float, ...]]:
+        return [(math.sin(math.pi / 2 * tau),)]
+
+    @classmethod
+    def _tables(cls, values: Sequence[float], density_only: bool) -> Sequence[tables.KernelTable]:
+        return tables.normal_tables()
+
+
+class StudentT(EllipticalFamily):
+    """The copula of a t distribution with correlation `corr`, as in `Gaussian`, and real `df`.
+
+    df >= 0.01. It has tail dependence in all four corners, and tends to the Gaussian copula as
+    df grows.
+
+    Examples
+    --------
+    >>> round(cx.StudentT(0.5, df=4).tail_dependence()[0], 5)
+    0.25317
+    """
+
+    family = "t"
+    _formulas = "student"
+    df = Parameter(0.01, 1e20, (0.5, 500), RECIPROCAL, hint="The upper limit is Gaussian(corr).")
+
+    def __init__(self, corr: Any, df: float) -> None:
+        self._define(corr, df)
+
+    @classmethod
+    def from_tau(cls, tau: float, df: float) -> Self:
+        """The member with this Kendall's tau and `df`."""
+        df = cls.df.check(df, cls.__name__)
+        return cls(cls._from_measure("tau", tau, df=df), df)
+
+    @classmethod
+    def from_rho(cls, rho: float, df: float) -> Self:
+        """The member with this Spearman's rho and `df`."""
+        df = cls.df.check(df, cls.__name__)
+        return cls(cls._from_measure("rho", rho, df=df), df)
+
+    def _tail(self, corr: float) -> float:
+        reach = math.sqrt((self.df + 1) * (1 - corr) / (1 + corr))
+        return float(2 * special.stdtr(self.df + 1, -reach))
+
+    def _tails(self) -> tuple[float, float]:
+        return self._tail(self.corr), self._tail(self.corr)
+
+    def _discordant_tail(self) -> float:
+        return self._tail(-self.corr)
+
+    @classmethod
+    def _starts(cls, tau: float) -> list[tuple[float, ...]]:
+        return [(math.sin(math.pi / 2 * tau), 6.0)]
+
+    @classmethod
+    def _tables(cls, values: Sequence[float], density_only: bool) -> Sequence[tables.KernelTable]:
+        df = values[1]
+        if density_only:
+            return [tables.student_quantile_table(df)]
+        return [*tables.student_tables(df), *tables.student_tables(df + 1)]

@@ -1,0 +1,180 @@
+"""The normal (df = inf) and t copulas of many variables, on the scale of their scores."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..._kernels import scores as kernels
+from ..._kernels.rows import Finish
+from ..._numerics import tables
+from ..._random import generator, uniforms
+from ..._types import Floats
+from ..base import keep_missing
+from ..estimate import REPLICATES, Estimate, averaged, replicate_size
+from .correlation import Correlation
+
+
+class Scores(NamedTuple):
+    """See ToScores in src/_kernels/scores.pyx."""
+
+    x: Floats
+    widths: Floats
+    shift: Floats
+    width_slopes: Floats
+    slopes: Floats
+
+
+def _tables(df: float) -> tables.Tables:
+    return tables.normal_tables() if df == math.inf else tables.student_tables(df)
+
+
+def to_scores(u: Floats, df: float, slopes: bool = False) -> Scores:
+    n, dim = u.shape
+    out = np.empty((n, dim + (3 + dim if slopes else 2)))
+    kernel = kernels.ToScores(dim, df, _tables(df).quantile, slopes)
+    kernel.run(u, out, range(out.shape[1]), Finish.AS_IS)
+    return Scores(out[:, :dim], out[:, dim], out[:, dim + 1], out[:, -dim - 1], out[:, -dim:])
+
+
+def from_scores(x: Floats, df: float, shift: Any = 0.0, finish: Finish = Finish.UNFOLD) -> Floats:
+    n, dim = x.shape
+    out = np.empty((n, dim))
+    given = x if df == math.inf else np.column_stack([x, np.broadcast_to(shift, n)])
+    kernels.FromScores(dim, df, _tables(df).cdf).run(given, out, range(dim), finish)
+    return out
+
+
+def _log_half_step(a: Floats) -> Floats:
+    """log(Gamma(a + 1/2) / (Gamma(a) sqrt(a))), whose terms cancel at large a."""
+    z = 1 / (a * a)
+    series = -(1 / 8 - z * (1 / 192 - z * (1 / 640 - z * (17 / 14336 - z * 31 / 18432)))) / a
+    return np.where(a > 20, series, special.gammaln(a + 0.5) - special.gammaln(a) - np.log(a) / 2)
+
+
+def log_constant(df: float, dim: int) -> float:
+    steps = _log_half_step((df + np.arange(dim)) / 2)
+    return float(np.sum(steps - steps[0] + np.log1p(np.arange(dim) / df) / 2))
+
+
+def joint_width(scores: Scores, form: Floats) -> Floats:
+    """log(1 + the quadratic form), with the rows' shift undone."""
+    shift = scores.shift
+    return np.asarray(shift + np.log1p(form + np.expm1(-shift))) if shift.any() else np.log1p(form)
+
+
+def log_density(scores: Scores, form: Floats, correlation: Correlation, df: float) -> Floats:
+    constant, dim = -correlation._log_determinant() / 2, correlation.dim
+    if df == math.inf:
+        return np.asarray(constant + (scores.widths - form) / 2)
+    kernel = (df + 1) * scores.widths - (df + dim) * joint_width(scores, form)
+    return np.asarray(constant + log_constant(df, dim) + kernel / 2)
+
+
+def in_slabs(function: Callable[[Floats], Floats], u: Floats) -> Floats:
+    """Bounds the temporaries, whatever the number of rows."""
+    rows = max(2**20 // u.shape[1], 256)
+    first = function(u[:rows])
+    if len(u) <= rows:
+        return first
+    out = np.empty((len(u), *first.shape[1:]))
+    out[:rows] = first
+    for start in range(rows, len(u), rows):
+        out[start : start + rows] = function(u[start : start + rows])
+    return out
+
+
+class Law(NamedTuple):
+    correlation: Correlation
+    df: float
+
+    def logpdf(self, u: Floats) -> Floats:
+        scores = to_scores(u, self.df)
+        return log_density(scores, self.correlation._quadratic(scores.x), *self)
+
+    def rosenblatt(self, u: Floats) -> Floats:
+        scores = to_scores(u, self.df)
+        residuals = self.correlation._whiten(scores.x)
+        if self.df == math.inf:
+            out = from_scores(residuals, self.df)
+        else:
+            # Given j others, a t variable has j more degrees of freedom and a wider scale.
+            out, spread = np.empty(u.shape), np.exp(-scores.shift) + 1e-300
+            for j, column in enumerate(residuals.T):
+                out[:, j] = from_scores(column[:, None], self.df + j, -np.log(spread))[:, 0]
+                spread = spread + column**2
+        out[:, 0] = u[:, 0]
+        return keep_missing(u, np.where((u == 0) | (u == 1), u, out))
+
+    def complete(self, u: Floats, held: int = 1) -> Floats:
+        """The inverse Rosenblatt transform, where the first `held` columns are values already."""
+        known = to_scores(u[:, :held], self.df)
+        residuals, shift = np.empty(u.shape), known.shift
+        residuals[:, :held] = self.correlation._whiten(known.x)
+        if self.df == math.inf:
+            residuals[:, held:] = to_scores(u[:, held:], self.df).x
+        else:
+            # Each row is kept at unit scale, with the true one in `shift`.
+            spread = np.exp(-shift) + (residuals[:, :held] ** 2).sum(axis=1)
+            sizes = np.tile((shift + np.log(spread))[:, None], u.shape[1])
+            residuals[:, :held] /= np.sqrt(spread)[:, None]
+            for j in range(held, u.shape[1]):
+                step = to_scores(u[:, j : j + 1], self.df + j)
+                residuals[:, j] = step.x[:, 0] * np.exp((step.shift - step.widths) / 2)
+                sizes[:, j] = sizes[:, j - 1] + step.widths
+            shift = np.maximum(sizes[:, -1] - 400, 0)
+            residuals *= np.exp((sizes - shift[:, None]) / 2)
+        out = from_scores(self.correlation._colour(residuals), self.df, shift)
+        out[:, :held] = u[:, :held]
+        return keep_missing(u, np.where((u == 0) | (u == 1), u, out))
+
+    def sample(self, n: int, rng: Any) -> Floats:
+        source, correlation = generator(rng), self.correlation
+
+        def draws(blank: Floats) -> Floats:
+            rows, shift = len(blank), np.zeros(len(blank))
+            u = uniforms(rows, correlation.dim + correlation._extra_normals(), source)
+            if self.df < math.inf:
+                # -log chi-square, through a larger shape so that a small df cannot underflow.
+                shift = -np.log(2 * source.standard_gamma(self.df / 2 + 1, rows))
+                shift += 2 / self.df * source.standard_exponential(rows)
+            return from_scores(
+                correlation._mix(to_scores(u, math.inf).x), self.df, shift, Finish.INSIDE
+            )
+
+        return in_slabs(draws, np.broadcast_to(0.0, (n, correlation.dim)))
+
+    def estimated_prob(
+        self, lower: Floats | None, upper: Floats, rng: Any, n_draws: int
+    ) -> Estimate:
+        """By SciPy's lattice rules, repeated with new random shifts for the error."""
+        from scipy import stats
+
+        source, size = generator(rng), replicate_size(n_draws)
+        matrix, margin = (
+            self.correlation.matrix,
+            stats.norm() if self.df == math.inf else stats.t(self.df),
+        )
+        values = np.full((REPLICATES, len(upper)), np.nan)
+        for row, (a, b) in enumerate(
+            zip(0 * upper if lower is None else lower, upper, strict=True)
+        ):
+            kept = np.flatnonzero((a > 0) | (b < 1))
+            if np.isnan(a + b).any() or (a >= b).any() or len(kept) < 2:
+                values[:, row] = np.prod(b - a)
+                continue
+            low, high, part = margin.ppf(a[kept]), margin.ppf(b[kept]), matrix[np.ix_(kept, kept)]
+            for k in range(REPLICATES):
+                if self.df == math.inf:
+                    normal = stats.multivariate_normal(
+                        cov=part, allow_singular=True, seed=source, maxpts=size, abseps=0, releps=0
+                    )
+                    values[k, row] = normal.cdf(high, lower_limit=low)
+                else:
+                    student = stats.multivariate_t(shape=part, df=self.df, allow_singular=True)
+                    values[k, row] = student.cdf(
+                        high, maxpts=size, lower_limit=low, random_state=source
+                    )
+        return averaged(np.clip(values, 0, 1), 0.0)

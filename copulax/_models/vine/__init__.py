@@ -1,0 +1,1 @@
+"""Vine copulas: the structure, its compiled programs, and the model."""

@@ -1,0 +1,178 @@
+"""The vine copula."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ..._display import Report, describe_family, describe_measure, describe_params
+from ..._errors import NotSupportedError, ParameterError, check_integer
+from ..._random import uniforms
+from ..._ranks.correlation import rho_matrix, tau_matrix
+from ..._ranks.ranking import Ranks
+from ..._types import Floats
+from ..base import Copula
+from ..estimate import DRAWS, NoExactFormError, simulate
+from ..pair import PairCopula
+from ..value import cached
+from .program import Program, forward_program, inverse_program
+from .structure import Edge, VineStructure, label
+
+
+def _by_edge(structure: VineStructure, given: Any) -> dict[Edge, PairCopula]:
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        raise ParameterError("pair_copulas must be a list for each tree, or one list of them all.")
+    items = list(given)
+    if all(isinstance(tree, list | tuple) for tree in items):
+        sizes, wanted = [len(tree) for tree in items], [len(tree) for tree in structure.trees]
+        items = [copula for tree in items for copula in tree]
+    else:
+        sizes, wanted = [len(items)], [len(structure.edges)]
+    if sizes != wanted:
+        raise ParameterError(f"the structure needs {wanted} pair copulas; got {sizes}.")
+    for edge, copula in zip(structure.edges, items, strict=True):
+        if not (isinstance(copula, PairCopula) and copula.dim == 2 and copula._has_density()):
+            raise ParameterError(f"edge {edge} needs a pair copula with a density; got {copula!r}.")
+    return dict(zip(structure.edges, items, strict=True))
+
+
+class Vine(Copula):
+    """A copula built from a pair copula on each edge of a regular vine.
+
+    The Rosenblatt transform takes the variables in ``structure.order``. The cdf and the
+    dependence measures have no exact form: given `rng`, they are simulated from `n_draws`
+    quasi-random draws and returned as ``Estimate(value, error)``.
+
+    Parameters
+    ----------
+    structure : VineStructure
+    pair_copulas : list
+        A list for each of ``structure.trees``, or one list for ``structure.edges``.
+
+    Examples
+    --------
+    >>> path = cx.VineStructure.dvine([0, 1, 2])
+    >>> vine = cx.Vine(path, [[cx.Gumbel(2), cx.Clayton(3)], [cx.Frank(-1)]])
+    >>> vine.sample(1000, rng=1, given={1: 0.99}).shape
+    (1000, 3)
+    """
+
+    family = "vine"
+    _structure: VineStructure
+    _copulas: dict[Edge, PairCopula]
+
+    def __init__(self, structure: VineStructure, pair_copulas: Any) -> None:
+        if not isinstance(structure, VineStructure):
+            raise ParameterError(
+                f"structure must be a VineStructure, such as VineStructure.dvine(order); "
+                f"got {structure!r}."
+            )
+        self._set(_dim=structure.dim, _structure=structure)
+        self._set(_copulas=_by_edge(structure, pair_copulas))
+
+    @property
+    def structure(self) -> VineStructure:
+        return self._structure
+
+    @property
+    def pair_copulas(self) -> tuple[tuple[PairCopula, ...], ...]:
+        """The copulas of each tree, in the order of ``structure.trees``."""
+        return tuple(tuple(self._copulas[e] for e in tree) for tree in self._structure.trees)
+
+    @property
+    def params(self) -> dict[str, Any]:
+        return {"structure": self.structure, "pair_copulas": self.pair_copulas}
+
+    def tree(self, level: int) -> dict[Edge, PairCopula]:
+        """The edges of one tree, counted from 0, with their copulas."""
+        count = self._structure.truncation
+        if check_integer("level", level, 0) >= count:
+            raise ParameterError(f"this vine has {count} tree(s), counted from 0; got {level}.")
+        return {edge: self._copulas[edge] for edge in self._structure.trees[int(level)]}
+
+    def truncate(self, trees: int) -> "Vine":
+        """The vine with independence in all but its first `trees` trees."""
+        structure = self._structure.truncate(trees)
+        shorter = Vine(structure, self.pair_copulas[: structure.truncation])
+        return shorter._replace(_columns=self._columns)
+
+    def tau(self, *, rng: Any = None, n_draws: int = DRAWS) -> Any:
+        if rng is None:
+            raise NoExactFormError.of(self, "tau")
+        return simulate(self, lambda draws: tau_matrix(Ranks.of(draws)), rng, n_draws)
+
+    def rho(self, *, rng: Any = None, n_draws: int = DRAWS) -> Any:
+        if rng is None:
+            raise NoExactFormError.of(self, "rho")
+        return simulate(self, rho_matrix, rng, n_draws)
+
+    def tail_dependence(self) -> tuple[Any, Any]:
+        raise NotSupportedError(
+            "a vine's tail dependence has no closed form, except for the pairs in tree(0)."
+        )
+
+    @cached
+    def _density(self) -> Program:
+        return forward_program(self._structure, self._copulas, density=True)
+
+    @cached
+    def _forward(self) -> Program:
+        return forward_program(self._structure, self._copulas, density=False)
+
+    @cached
+    def _inverse(self) -> Program:
+        return inverse_program(self._structure, self._copulas, self._structure.order, 0)
+
+    def _logpdf(self, u: Floats) -> Floats:
+        return np.asarray(self._density(u))
+
+    def _rosenblatt(self, u: Floats) -> Floats:
+        return np.asarray(self._forward(u))
+
+    def _inverse_rosenblatt(self, u: Floats) -> Floats:
+        return np.asarray(self._inverse(u))
+
+    def _sample(self, n: int, rng: Any) -> Floats:
+        return np.asarray(self._inverse(uniforms(n, self.dim, rng), draws=True))
+
+    def _sample_given(self, n: int, held: Mapping[int, Floats], rng: Any) -> Floats:
+        order = self._structure._order_starting_with(held)
+        if order is None:
+            columns = [self.columns[j] if self.columns else j for j in held]
+            raise NotSupportedError(
+                f"this vine cannot draw exactly given {columns}, since they do not form a vine of "
+                f"their own in it. Refit with fit_vine(data, given={columns})."
+            )
+        program = inverse_program(self._structure, self._copulas, order, len(held))
+        return program(self._uniforms_with(n, held, rng), draws=True)
+
+    def _margin(self, columns: list[int]) -> Copula:
+        if self._structure._order_starting_with(set(columns)) is None:
+            raise NotSupportedError(
+                f"the margin of columns {columns} has no closed form, since they do not form a "
+                "vine of their own in this one; take those columns of sample() instead."
+            )
+        place = {j: k for k, j in enumerate(columns)}
+        kept = {e: c for e, c in self._copulas.items() if place.keys() >= {*e[:2], *e.given}}
+        edges = [(place[e.first], place[e.second], [place[j] for j in e.given]) for e in kept]
+        return Vine(VineStructure(len(columns), edges), list(kept.values()))
+
+    def _report(self) -> Report:
+        rows = [
+            [
+                str(len(edge.given)),
+                label(edge, self.columns),
+                describe_family(copula),
+                describe_params(copula.params),
+                describe_measure(copula.tau()),
+            ]
+            for edge, copula in self._copulas.items()
+        ]
+        title = f"Vine copula of {self.dim} variables in {self._structure.truncation} tree(s)"
+        return Report(title, ["tree", "edge", "family", "parameters", "tau"], rows, "><<<>")
+
+    def __str__(self) -> str:
+        return self._report().text()
+
+    def _repr_html_(self) -> str:
+        return self._report().html()

@@ -1,0 +1,296 @@
+"""Which pairs a vine joins, apart from the copulas on them."""
+
+import heapq
+from collections.abc import Collection, Iterable, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from ..._errors import ParameterError, check_integer
+from ..._types import Integers, Names
+from ..value import Value
+
+# A variable given a sorted set of others: what flows into and out of an edge.
+Conditional: TypeAlias = tuple[int, tuple[int, ...]]
+
+
+class Edge(NamedTuple):
+    """The pair (first, second) given other variables. Its copula takes `first` as u."""
+
+    first: int
+    second: int
+    given: tuple[int, ...] = ()
+
+    def __str__(self) -> str:
+        return label(self, None)
+
+
+def label(edge: Edge, names: Names) -> str:
+    def joined(variables: Iterable[int]) -> str:
+        return ", ".join(names[j] if names else str(j) for j in variables)
+
+    return joined(edge[:2]) + f" | {joined(edge.given)}" * bool(edge.given)
+
+
+def inputs(edge: Edge) -> tuple[Conditional, Conditional]:
+    return (edge.first, edge.given), (edge.second, edge.given)
+
+
+def outputs(edge: Edge) -> tuple[Conditional, Conditional]:
+    """Each of the edge's variables, given the other as well."""
+    return (
+        (edge.first, tuple(sorted((*edge.given, edge.second)))),
+        (edge.second, tuple(sorted((*edge.given, edge.first)))),
+    )
+
+
+def _sequence(items: Any, what: str) -> list[Any]:
+    if isinstance(items, str | bytes) or not isinstance(items, Iterable):
+        raise ParameterError(f"{what} must be a list; got {items!r}.")
+    return list(items)
+
+
+def _as_edge(item: Any, dim: int) -> Edge:
+    parts = _sequence(item, "an edge")
+    if len(parts) not in (2, 3):
+        raise ParameterError(f"an edge is (first, second) or (first, second, given); got {item!r}.")
+    variables = parts[:2] + _sequence(parts[2] if parts[2:] else (), "an edge's given variables")
+    if not all(type(j) is int and 0 <= j < dim for j in variables):
+        variables = [
+            check_integer(f"each variable of edge {item}", j, 0, dim - 1) for j in variables
+        ]
+    edge = Edge(variables[0], variables[1], tuple(sorted(variables[2:])))
+    if len(set(variables)) < len(variables):
+        raise ParameterError(f"edge {edge} names a variable twice.")
+    return edge
+
+
+def _permutation(order: Any, dim: int | None = None) -> list[int]:
+    found = [check_integer("each entry of order", j, 0) for j in _sequence(order, "order")]
+    size = max(len(found), 2) if dim is None else dim
+    if len(found) != size or sorted(found) != list(range(size)):
+        raise ParameterError(f"order must hold each of 0 to {size - 1} once; got {found}.")
+    return found
+
+
+def _check_trees(dim: int, trees: Sequence[Sequence[Edge]]) -> None:
+    node_of: dict[Conditional, int] = {(j, ()): j for j in range(dim)}
+    for level, tree in enumerate(trees):
+        parent = list(range(dim - level))
+        for edge in tree:
+            roots = []
+            for needed in inputs(edge):
+                if needed not in node_of:
+                    raise ParameterError(
+                        f"edge {edge} breaks the proximity condition: no edge of the tree before "
+                        f"it gives variable {needed[0]} given {list(edge.given)}."
+                    )
+                node = node_of[needed]
+                while parent[node] != node:
+                    parent[node] = parent[parent[node]]
+                    node = parent[node]
+                roots.append(node)
+            if roots[0] == roots[1]:
+                raise ParameterError(f"edge {edge} repeats an edge or closes a cycle in its tree.")
+            parent[roots[0]] = roots[1]
+        if len(tree) != dim - 1 - level:
+            raise ParameterError(
+                f"tree {level} needs {dim - 1 - level} edges to connect it, and has {len(tree)}."
+            )
+        node_of = {value: k for k, edge in enumerate(tree) for value in outputs(edge)}
+
+
+class VineStructure(Value):
+    """The trees of a regular vine, perhaps truncated. Variables and trees count from 0.
+
+    Parameters
+    ----------
+    dim : int
+    edges : list
+        Each is ``(first, second)`` or ``(first, second, given)``, and lies in the tree numbered
+        ``len(given)``. Trees that are left out at the top hold independence.
+    order : list, optional
+        The order in which variables are drawn, which the Rosenblatt transform follows. By
+        default it is as near to 0, 1, 2, ... as the trees allow.
+
+    Examples
+    --------
+    >>> path = cx.VineStructure(3, [(0, 1), (1, 2), (0, 2, [1])])
+    >>> path == cx.VineStructure.dvine([0, 1, 2])
+    True
+    """
+
+    kind = "vine"
+    _dim: int
+    _trees: tuple[tuple[Edge, ...], ...]
+    _order: tuple[int, ...]
+
+    def __init__(self, dim: int, edges: Iterable[Any], order: Sequence[int] | None = None) -> None:
+        self._set(_dim=check_integer("dim", dim, 2, 10**6))
+        wanted = None if order is None else _permutation(order, self._dim)
+        trees: list[list[Edge]] = []
+        for item in _sequence(edges, "edges"):
+            edge = _as_edge(item, self._dim)
+            trees += [[] for _ in range(len(edge.given) + 1 - len(trees))]
+            trees[len(edge.given)].append(edge)
+        _check_trees(self._dim, trees)
+        self._set(_trees=tuple(map(tuple, trees)))
+        self._set(_order=tuple(range(self._dim) if wanted is None else wanted))
+        self._set(_order=self._order_starting_with(()))
+        if wanted is not None and list(self._order) != wanted:
+            raise ParameterError(
+                f"these edges cannot be drawn in the order {wanted}; {list(self._order)} would do."
+            )
+
+    @classmethod
+    def dvine(cls, order: Sequence[int], *, truncation: int | None = None) -> "VineStructure":
+        """The vine whose first tree is the path through `order`."""
+        path = _permutation(order)
+        edges = [
+            (path[k], path[k + level + 1], path[k + 1 : k + level + 1])
+            for level in range(tree_count(truncation, len(path)))
+            for k in range(len(path) - 1 - level)
+        ]
+        return cls(len(path), edges, path)
+
+    @classmethod
+    def cvine(cls, order: Sequence[int], *, truncation: int | None = None) -> "VineStructure":
+        """The vine whose tree k is a star around ``order[k]``."""
+        roots = _permutation(order)
+        edges = [
+            (roots[level], other, roots[:level])
+            for level in range(tree_count(truncation, len(roots)))
+            for other in roots[level + 1 :]
+        ]
+        return cls(len(roots), edges, roots)
+
+    @classmethod
+    def from_matrix(cls, matrix: Any) -> "VineStructure":
+        """From a matrix laid out as vinecopulib's.
+
+        Column j's variable is on the antidiagonal, and row t above it holds its partner in tree
+        t, given the partners higher up. Labels count from 0, with -1 in the rows of truncated
+        trees; or, as pyvinecopulib's do, from 1 with 0 there.
+        """
+        try:
+            array = np.array(matrix)
+        except ValueError:
+            array = np.empty(0)
+        dim = len(array) if array.ndim == 2 else 0
+        if dim < 2 or array.shape[1] != dim or array.dtype.kind not in "iuf" or (array % 1).any():
+            raise ParameterError("matrix must be a square array of whole numbers, at least 2 x 2.")
+        labels = array.astype(np.int64)
+        labels -= int(labels[::-1].diagonal().min() == 1)
+        diagonal = labels[::-1].diagonal().tolist()
+        if sorted(diagonal) != list(range(dim)):
+            raise ParameterError(
+                "the matrix's antidiagonal must hold each variable once, with the partners above."
+            )
+        rows = [labels[level, : dim - 1 - level].tolist() for level in range(dim - 1)]
+        while rows and max(rows[-1]) < 0:
+            rows.pop()
+        return from_partners(diagonal, rows)
+
+    @property
+    def dim(self) -> int:
+        return self._dim
+
+    @property
+    def trees(self) -> tuple[tuple[Edge, ...], ...]:
+        """The edges of each tree."""
+        return self._trees
+
+    @property
+    def edges(self) -> tuple[Edge, ...]:
+        """All edges, tree by tree."""
+        return tuple(edge for tree in self._trees for edge in tree)
+
+    @property
+    def order(self) -> tuple[int, ...]:
+        """The order in which variables are drawn."""
+        return self._order
+
+    @property
+    def truncation(self) -> int:
+        """The number of trees."""
+        return len(self._trees)
+
+    def truncate(self, trees: int) -> "VineStructure":
+        """The first `trees` trees."""
+        kept = self._trees[: check_integer("trees", trees, 0)]
+        return VineStructure(self._dim, [edge for tree in kept for edge in tree], self._order)
+
+    def to_matrix(self) -> Integers:
+        """The matrix that `from_matrix` reads, with labels from 0 and -1 for no entry."""
+        matrix = np.full((self._dim, self._dim), -1, dtype=np.int64)
+        chains = self._chains(self._order)
+        for column, variable in enumerate(self._order[::-1]):
+            matrix[self._dim - 1 - column, column] = variable
+            for level, edge in enumerate(chains[variable]):
+                matrix[level, column] = edge.first + edge.second - variable
+        return matrix
+
+    def _chains(self, order: Sequence[int]) -> list[list[Edge]]:
+        """For each variable, the edges that tie it to those before it, one from each tree."""
+        place = {variable: k for k, variable in enumerate(order)}
+        chains: list[list[Edge]] = [[] for _ in range(self._dim)]
+        for edge in self.edges:
+            chains[max(edge.first, edge.second, key=place.__getitem__)].append(edge)
+        return chains
+
+    def _order_starting_with(self, first: Collection[int]) -> tuple[int, ...] | None:
+        """A drawing order that begins with these variables, if there is one.
+
+        A variable can come last when it is in just one edge of each tree, so such variables are
+        peeled off, the latest in the current order first.
+        """
+        place = {variable: k for k, variable in enumerate(self._order)}
+        touching: dict[int, set[Edge]] = {variable: set() for variable in self._order}
+        for edge in self.edges:
+            for variable in (edge.first, edge.second, *edge.given):
+                touching[variable].add(edge)
+        heap: list[tuple[bool, int, int]] = []
+        changed: Iterable[int] = self._order
+        peeled = []
+        while touching:
+            trees = min(self.truncation, len(touching) - 1)
+            if trees < self.truncation:
+                heap, changed = [], touching
+            for variable in changed:
+                if variable in touching and len(touching[variable]) == trees:
+                    heapq.heappush(heap, (variable in first, -place[variable], variable))
+            while heap[0][2] not in touching:
+                heapq.heappop(heap)
+            is_first, _, last = heapq.heappop(heap)
+            if is_first and len(touching) > len(first):
+                return None
+            peeled.append(last)
+            changed = set()
+            for edge in touching.pop(last):
+                for variable in {edge.first, edge.second, *edge.given} - {last}:
+                    touching[variable].discard(edge)
+                    changed.add(variable)
+        return tuple(peeled[::-1])
+
+    def _arguments(self) -> dict[str, Any]:
+        edges = [edge[:] if edge.given else edge[:2] for edge in self.edges]
+        return {"dim": self._dim, "edges": edges, "order": list(self._order)}
+
+    def _identity(self) -> tuple[Any, ...]:
+        return self._dim, self._trees, self._order
+
+
+def tree_count(truncation: int | None, dim: int) -> int:
+    return (
+        dim - 1 if truncation is None else min(check_integer("truncation", truncation, 0), dim - 1)
+    )
+
+
+def from_partners(diagonal: Sequence[int], rows: Sequence[Sequence[int]]) -> VineStructure:
+    """From the antidiagonal of a structure matrix and the rows above it."""
+    edges = [
+        (diagonal[column], partner, [above[column] for above in rows[:level]])
+        for level, row in enumerate(rows)
+        for column, partner in enumerate(row)
+    ]
+    return VineStructure(len(diagonal), edges, diagonal[::-1])

@@ -1,0 +1,119 @@
+"""Choosing and fitting the copula of one edge."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from .._fitting.likelihood import Candidate, Evaluation
+from .._fitting.observations import PairRows
+from .._fitting.optimise import OutclassedError, Search, continue_from
+from .._fitting.parametric import by_inversion, result_at
+from .._fitting.result import FitResult
+from .._models.basic import Independence
+
+
+@dataclass(frozen=True)
+class Penalty:
+    """What a criterion takes off the log-likelihood of an edge."""
+
+    criterion: str
+    nobs: int
+    psi0: float
+
+    def __call__(self, nparams: int, independent: bool, level: int) -> float:
+        if self.criterion == "aic":
+            return nparams
+        cost = nparams * math.log(self.nobs) / 2
+        if self.criterion == "bic":
+            return cost
+        # The prior probability of dependence is psi0, psi0^2, ... in successive trees.
+        log_prior = (level + 1) * math.log(self.psi0)
+        return cost - (math.log(-math.expm1(log_prior)) if independent else log_prior)
+
+
+def independent(nobs: int, method: str) -> FitResult:
+    return FitResult(copula=Independence(), loglik=0.0, nobs=nobs, nparams=0, method=method)
+
+
+def _facing_the_data(candidates: Sequence[Candidate], tau: float, n: int) -> list[Candidate]:
+    """Without the rotations whose sign is wrong by over three standard errors of tau."""
+    kept = [
+        c for c in candidates if len(c.family._rotations) == 1 or c.sign * tau > -2 / math.sqrt(n)
+    ]
+    return kept or list(candidates)
+
+
+class _Screened(NamedTuple):
+    loglik: float  # at the start
+    limit: float  # a generous bound on the optimum's
+    start: Evaluation | None = None
+
+
+def _screen(candidate: Candidate, rows: PairRows, tau: float) -> _Screened:
+    if len(candidate.free) > 1:
+        return _Screened(-math.inf, math.inf)
+    if candidate.family is Independence:
+        return _Screened(0.0, 0.0)
+    at = candidate.evaluate(rows, candidate.starts(tau)[0])
+    if not candidate.free:
+        return _Screened(at.loglik, at.loglik)
+    slope, (low, high) = at.gradient[0], candidate.bounds[0]
+    if at.point[0] == (low if slope < 0 else high):
+        return _Screened(at.loglik, at.loglik, at)
+    # Six times the rise that a Newton step predicts.
+    limit = at.loglik + 3 * slope * slope / (at.information[0] or 1.0) + 2
+    return _Screened(at.loglik, limit if math.isfinite(limit) else math.inf, at)
+
+
+def _by_likelihood(
+    candidates: Sequence[Candidate], costs: Sequence[float], rows: PairRows
+) -> FitResult:
+    """Only the winner is needed, so a candidate is dropped once it clearly cannot be that."""
+    contenders = list(zip(candidates, costs, strict=True))
+    tau, few = rows.rough_tau, rows.subsample
+    if few is not rows:
+        screened = [_screen(candidate, few, tau) for candidate, _ in contenders]
+        leader = max(0.0, *(entry.loglik for entry in screened))
+        # Several standard deviations of the difference between two families on these rows.
+        cutoff = leader - 10 - 3 * math.sqrt(leader)
+        close = [
+            entry
+            for entry, (_, limit, _) in zip(contenders, screened, strict=True)
+            if limit >= cutoff or not entry[0].free
+        ]
+        contenders = close or contenders
+    ranked = [(*_screen(candidate, rows, tau), candidate, cost) for candidate, cost in contenders]
+    ranked.sort(key=lambda entry: entry[-1] - entry[0])
+    best, score = None, -math.inf
+    for _, limit, start, candidate, cost in ranked:
+        if candidate.family is Independence and -cost >= score:
+            best, score = independent(rows.n, "mpl"), -cost
+        elif best is None or limit - cost > score:
+            try:
+                if start is None:
+                    optimum = Search(candidate, rows).finish(score + cost)
+                else:
+                    optimum = continue_from(candidate, rows, start, score + cost)
+            except OutclassedError:
+                continue
+            if best is None or optimum.loglik - cost > score:
+                best, score = result_at(candidate, optimum, rows.n, "mpl"), optimum.loglik - cost
+    assert best is not None
+    return best
+
+
+def fit_edge(
+    candidates: Sequence[Candidate],
+    rows: PairRows,
+    tau: float,
+    method: str,
+    penalty: Penalty,
+    level: int,
+) -> FitResult:
+    candidates = _facing_the_data(candidates, tau, rows.n)
+    costs = [penalty(len(c.free), c.family is Independence, level) for c in candidates]
+    if method == "mpl":
+        return _by_likelihood(candidates, costs, rows)
+    results = [by_inversion(candidate, rows, "tau", lambda: tau) for candidate in candidates]
+    return max(zip(results, costs, strict=True), key=lambda entry: entry[0].loglik - entry[1])[0]

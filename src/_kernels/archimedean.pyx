@@ -1,0 +1,26 @@
+"""Archimedean and nested Archimedean copulas of the five classical families."""
+
+from libc cimport math
+from libc.math cimport M_PI
+from libc.stdint cimport int64_t
+from libc.stdlib cimport free, malloc
+from libc.string cimport memcpy, memset
+
+import numpy as np
+
+from .pair cimport FOLDED, INTERIOR, Output
+from .rows cimport RowKernel
+from .runtime cimport check_interrupt
+from .streams cimport Stream, next_uniform
+
+include "numbers.pxi"
+include "logspace.pxi"
+include "roots.pxi"
+include "folding.pxi"
+include "families/clayton.pxi"
+include "families/joe.pxi"
+include "generators.pxi"
+include "frailties.pxi"
+include "exchangeable.pxi"
+include "nested_density.pxi"
+include "nested_draws.pxi"

@@ -1,0 +1,216 @@
+# An Archimedean copula of any number of variables.
+
+cdef enum Task:
+    LOG_PARTIAL
+    ROSENBLATT
+    INVERSE_ROSENBLATT
+    KENDALL
+    DRAW
+
+TASKS = {
+    "log_partial": LOG_PARTIAL, "rosenblatt": ROSENBLATT, "inverse_rosenblatt": INVERSE_ROSENBLATT,
+    "kendall": KENDALL, "draw": DRAW,
+}
+
+
+cdef inline double log_sum(double a, double b) noexcept nogil:
+    if a == -INFINITY or b == -INFINITY:
+        return max(a, b)
+    return max(a, b) + math.log1p(math.exp(-fabs(a - b)))
+
+
+cdef inline double log_or_nothing(double x) noexcept nogil:
+    return math.log(x) if x > 0.0 else -INFINITY
+
+
+cdef void next_coefficients(const Generator* g, double* row, Py_ssize_t order) noexcept nogil:
+    """From the log coefficients of one derivative of psi to those of the next, in place.
+
+    Each is a sum of positive terms, so nothing cancels at any order.
+    """
+    cdef Py_ssize_t j
+    cdef double stay, rise
+    if g.kind == CLAYTON:
+        row[0] += log_or_nothing(1.0 + order * g.theta)
+        return
+    row[order + 1] = -INFINITY
+    for j in range(order + (2 if g.kind == AMH else 1), 0, -1):
+        if g.kind == GUMBEL:
+            stay, rise = (order * g.theta - j) * g.scale, g.scale
+        elif g.kind == JOE:
+            stay, rise = j, (j - 1) * g.theta - 1.0
+        else:
+            stay, rise = j, (j - 1) * g.theta
+        row[j - 1] = log_sum(
+            row[j - 1] + log_or_nothing(stay),
+            row[j - 2] + log_or_nothing(rise) if j > 1 else -INFINITY,
+        )
+
+
+cdef class ArchimedeanKernel(RowKernel):
+    """One task on `dim` columns; the result replaces them, or is in slot `dim` if it is one number.
+
+    "log_partial" is the log of the cdf's derivative in the first `order` columns. The inverse
+    Rosenblatt transform keeps its first `order` columns as values. `survival` reflects them all.
+    """
+
+    cdef Generator g
+    cdef Task task
+    cdef Py_ssize_t dim, order
+    cdef bint survival
+    cdef double[:, ::1] coefficients
+
+    def __cinit__(
+        self, str family, double theta, Py_ssize_t dim, str task, Py_ssize_t order=0,
+        bint survival=False
+    ):
+        self.g = generator_of(KINDS[family], theta)
+        self.task, self.dim, self.order, self.survival = TASKS[task], dim, order, survival
+        cdef bint every_order = self.task != LOG_PARTIAL and self.task != DRAW
+        cdef Py_ssize_t highest = dim if every_order else order, k
+        self.coefficients = np.full((dim + 1 if every_order else 1, highest + 3), -np.inf)
+        cdef double* row = &self.coefficients[1 if every_order else 0, 0]
+        row[0] = self.g.log_scale if self.g.kind == GUMBEL or self.g.kind == AMH else 0.0
+        if self.g.kind == AMH:
+            row[1] = row[0] + log_or_nothing(theta)
+        for k in range(1, highest):
+            if every_order:
+                memcpy(row + highest + 3, row, (highest + 3) * sizeof(double))
+                row += highest + 3
+            next_coefficients(&self.g, row, k)
+            check_interrupt()
+        self.reserve(dim + FRAILTY_SLOTS, 5.0 * dim * (2 * dim if every_order else 1))
+
+    cdef Vec log_derivative(self, Py_ssize_t order, Sum s) noexcept nogil:
+        """log |psi^(order)(s)|"""
+        cdef const Generator* g = &self.g
+        cdef const double* row = &self.coefficients[min(order, self.coefficients.shape[0] - 1), 0]
+        cdef Vec x
+        if g.kind == CLAYTON:
+            x = clayton_depth(g, s)
+            return choose(x == INFINITY, -x, (row[0] if order else 0.0) - (1 + order * g.theta) * x)
+        if g.kind == GUMBEL:
+            x = s.log * g.scale
+            if order == 0:
+                return -exp(x)
+            return log_polynomial(row, order, x) - <double>order * s.log - exp(x)
+        if order == 0:
+            return choose(s.value > 600.0, g.log_scale - s.value, log_p(psi(g, s, True)))
+        x = log_polynomial(row, order + (g.kind == AMH), log_rate(g, s))
+        return x + g.scale * log_complement(s) if g.kind == JOE else x
+
+    cdef inline Unit[Vec] read(self, const double* values) noexcept nogil:
+        return floored(flip_if(self.survival, unfold(load(values))))
+
+    cdef inline void write(self, double* values, Unit[Vec] u) noexcept nogil:
+        store(values, fold(flip_if(self.survival, u), FOLDED))
+
+    cdef void log_partial(self, double* lanes) noexcept nogil:
+        cdef Vec total = Vec(0.0), slopes = Vec(0.0), slope
+        cdef Py_ssize_t j
+        for j in range(self.dim):
+            total = total + phi(&self.g, self.read(lanes + j * self.rows), &slope)
+            if j < self.order:
+                slopes = slopes + slope
+        cdef Sum s = from_value(total)
+        cdef Mask in_range = (total > 1e-250) & (total < 1e250)
+        if not all_lanes(in_range):
+            total = Vec(-INFINITY)
+            for j in range(self.dim):
+                total = log_add(total, log_phi(&self.g, self.read(lanes + j * self.rows)))
+            s.log = choose(in_range, s.log, total)
+            s.value = choose(in_range, s.value, exp(total))
+        store(lanes + self.dim * self.rows, slopes + self.log_derivative(self.order, s))
+
+    cdef Vec increment(self, Py_ssize_t order, Sum s, Vec target) noexcept nogil:
+        """The log of the step in s that lowers log |psi^(order)| by `target`."""
+        cdef const Generator* g = &self.g
+        cdef Vec fall
+        cdef Sum moved
+        cdef Root root
+        if g.kind == CLAYTON:
+            fall = target * (1.0 / (1.0 + order * g.theta))
+            return g.theta * clayton_depth(g, s) + clayton_log_phi(fall, Vec(g.theta))
+        cdef Vec here = self.log_derivative(order, s)
+        # The function is log-convex, so its tangent gives a lower bound, which is exact where
+        # the fall is too small to measure.
+        cdef Vec least = log(target) + here - self.log_derivative(order + 1, s)
+        cdef Vec noise = 1e-15 * (absolute(here) + <double>order * absolute(s.log) + 1.0) / target
+        cdef Vec most = Vec(6.6 * g.theta if g.kind == GUMBEL else 6.6)
+        open_root(&root, least, least, at_least(most, least), noise < target)
+        while any_lane(root.active):
+            moved = from_log(log_add(s.log, root.y))
+            fall = at_least(here - self.log_derivative(order, moved), 0.0)
+            if not improve(
+                &root, log(fall / target),
+                exp(root.y + self.log_derivative(order + 1, moved) - (here - fall)) / fall,
+                3e-8 + 10.0 * noise,
+            ):
+                break
+        return root.y
+
+    cdef void transform(self, double* lanes) noexcept nogil:
+        cdef Sum s = from_log(log_phi(&self.g, self.read(lanes))), moved
+        cdef Unit[Vec] u
+        cdef Vec step, fall
+        cdef Py_ssize_t j
+        for j in range(1, self.dim):
+            u = self.read(lanes + j * self.rows)
+            if self.task == INVERSE_ROSENBLATT and j >= self.order:
+                step = self.increment(j, s, -log_p(u))
+                self.write(lanes + j * self.rows, psi(&self.g, from_log(step), True))
+            else:
+                step = log_phi(&self.g, u)
+            moved = from_log(log_add(s.log, step))
+            if self.task == ROSENBLATT:
+                fall = self.log_derivative(j, moved)
+                fall = choose(fall == -INFINITY, fall, fall - self.log_derivative(j, s))
+                self.write(lanes + j * self.rows, exp_unit(at_most(fall, 0.0)))
+            s = moved
+
+    cdef void kendall(self, double* lanes) noexcept nogil:
+        cdef Vec total = load(lanes)
+        cdef Sum s = from_log(log_phi(&self.g, self.read(lanes)))
+        cdef Py_ssize_t k
+        cdef double log_factorial = 0.0
+        for k in range(1, self.dim):
+            log_factorial += math.log(k)
+            total = total + exp(self.log_derivative(k, s) + <double>k * s.log - log_factorial)
+        store(lanes + self.dim * self.rows, total)
+
+    cdef void draw(self, double* block, Stream* stream) noexcept nogil:
+        """Marshall and Olkin's method: psi(E / V), for exponential E and one frailty V."""
+        cdef double* frailties = block + self.dim * self.rows
+        cdef Py_ssize_t group, i, j
+        cdef Vec log_v, scale
+        cdef Sum s
+        cdef bint needs_log
+        draw_frailties(&self.g, stream, frailties, self.rows)
+        for i in range(self.dim * self.rows):
+            block[i] = next_uniform(stream)
+        for group in range(self.rows // LANES):
+            i = group * LANES
+            log_v = load(frailties + i)
+            scale = exp(-log_v)
+            needs_log = self.g.kind == GUMBEL or any_lane(absolute(log_v) > 500.0)
+            for j in range(self.dim):
+                s.log = -log(load(block + j * self.rows + i))
+                s.value = s.log * scale
+                if needs_log:
+                    s.log = log(s.log) - log_v
+                self.write(block + j * self.rows + i, psi(&self.g, s, False))
+
+    cdef void process(self, double* block, Py_ssize_t count, Stream* stream) noexcept nogil:
+        cdef Py_ssize_t group, i
+        if self.task == DRAW:
+            if stream != NULL:
+                self.draw(block, stream)
+            return
+        for group in range(count // LANES):
+            i = group * LANES
+            if self.task == LOG_PARTIAL:
+                self.log_partial(block + i)
+            elif self.task == KENDALL:
+                self.kendall(block + i)
+            else:
+                self.transform(block + i)

@@ -1,0 +1,317 @@
+"""Archimedean and nested copulas of many variables, against mpmath and printed results."""
+
+import itertools
+
+import mpmath as mp
+import numpy as np
+import oracle
+import pytest
+from scipy import special, stats
+from test_many_contract import CLASSES, NESTED, THETAS
+
+import copulax as cx
+
+approx = pytest.approx
+
+
+def exact_cdf(family, node, u):
+    if isinstance(node, int):
+        return u[node]
+    pair = family(node[0])
+    total = sum(oracle.generator(pair, exact_cdf(family, child, u)).value for child in node[1])
+    return oracle.generator_inverse(pair, total)
+
+
+def exact_partial(family, tree, u, columns):
+    """A mixed central difference, with digits to spare."""
+    steps = [mp.mpf(min(x, 1 - x)) * mp.mpf(10) ** -20 for x in u]
+    total = 0
+    for signs in itertools.product((-1, 1), repeat=len(columns)):
+        point = list(map(mp.mpf, u))
+        for j, sign in zip(columns, signs, strict=True):
+            point[j] += sign * steps[j]
+        total += mp.fprod(signs) * exact_cdf(family, tree, point)
+    return total / mp.fprod(2 * steps[j] for j in columns)
+
+
+POINTS = [
+    [0.3, 0.6, 0.45, 0.8, 0.5, 0.7],
+    [1e-9, 2e-9, 1e-7, 3e-8, 1e-8, 1e-6],
+    1 - np.logspace(-9, -7, 6),
+]
+FLAT = [
+    cls(theta, 4)
+    for cls in CLASSES
+    for theta in (THETAS[cls.family], cls._independent_theta + 1e-6)
+]
+
+
+@pytest.mark.kernels
+@pytest.mark.parametrize("c", FLAT + NESTED, ids=lambda c: repr(c)[:45])
+def test_derivatives_of_the_cdf(c):
+    nested = isinstance(c, cx.NestedArchimedean)
+    family, tree = (c._class, c.tree) if nested else (type(c), (c.theta, list(range(c.dim))))
+    with mp.workdps(450):
+        for point in POINTS:
+            u = list(point[: c.dim])
+            density = exact_partial(family, tree, u, range(c.dim))
+            assert c.logpdf(u) == approx(float(mp.log(density)), rel=1e-11, abs=1e-11)
+            assert c.cdf(u) == approx(float(exact_cdf(family, tree, u)), rel=1e-12, abs=0)
+            alone = [x if j in (1, 3) else 1 - mp.mpf(10) ** -100 for j, x in enumerate(u)]
+            ratio = exact_partial(family, tree, u, [1, 3]) / exact_partial(
+                family, tree, alone, [1, 3]
+            )
+            assert c.conditional_cdf(u, [3, 1]) == approx(float(ratio), rel=1e-10, abs=0)
+
+
+def exact_log_density(c, u):
+    """psi's derivative by Cauchy's formula, on a circle halfway to its nearest singularity."""
+    jets = [oracle.generator(c, x) for x in u]
+    s, nodes = sum(jet.value for jet in jets), 4 * c.dim + 400
+    circle = [mp.expjpi(mp.mpf(2 * k) / nodes) for k in range(nodes)]
+    psi = (
+        oracle.GENERATORS[c.family][1]
+        if c.family != "clayton"
+        else lambda s, a: (1 + a * s) ** (-1 / a)
+    )
+    radius = s / 2 if c.family == "clayton" else min(s / 2, 40)
+    mean = mp.fsum(psi(s + radius * z, mp.mpf(c.theta)) / z**c.dim for z in circle) / nodes
+    derivative = abs(mean) * mp.factorial(c.dim) / radius**c.dim
+    return float(mp.log(derivative) + sum(mp.log(-jet.first) for jet in jets))
+
+
+@pytest.mark.kernels
+@pytest.mark.parametrize("tau", [0.05, 0.3, 0.9])
+@pytest.mark.parametrize("cls", CLASSES)
+def test_density_in_high_dimensions(cls, tau):
+    c = cls.from_tau(min(tau, 0.33) if cls is cx.AMH else tau, dim=200)
+    with mp.workdps(500):
+        for u in c.sample(2, rng=1):
+            assert c.logpdf(u) == approx(exact_log_density(c, u), rel=1e-10, abs=1e-10)
+
+
+@pytest.mark.kernels
+@pytest.mark.parametrize("cls", CLASSES[:4])
+def test_many_variables_meet_the_pair_in_the_far_tails(cls):
+    pair = cls.from_tau(0.99)
+    axis = [1e-300, 1e-20, 0.4, 1 - 1e-16]
+    u = np.array(list(itertools.product(axis, axis)))
+    nested = cx.NestedArchimedean(cls, (pair.theta, [0, 1]))
+    for result in (cls(pair.theta, 3)._log_partial(u, 2), nested.logpdf(u)):
+        np.testing.assert_allclose(result, pair.logpdf(u), rtol=1e-10, atol=1e-10)
+
+
+@pytest.mark.kernels
+@pytest.mark.parametrize("cls", CLASSES[:4])
+def test_draws_survive_strong_dependence(cls):
+    low, high = (cls.from_tau(tau).theta for tau in (0.95, 0.999))
+    for c in (cls(high, 3), cx.NestedArchimedean(cls, (low, [0, (high, [1, 2])]))):
+        u = c.sample(20_000, rng=1)
+        assert 0 < u.min() <= u.max() < 1
+        assert min(stats.kstest(column, "uniform").pvalue for column in u.T) > 1e-4
+        np.testing.assert_allclose(1 - cx.kendall_tau(u)[1, 2], 0.001, rtol=0.05)
+        assert np.isfinite(c.logpdf(u)).all()
+        assert stats.kstest(c.rosenblatt(u)[:, 2], "uniform").pvalue > 1e-4
+
+
+def test_printed_results(real):
+    returns = real("rdj").drop(columns="Date")
+    assert cx.fit(returns, "frank").params["theta"] == approx(2.866565, abs=2e-6)
+    u = real("gumbel_d150")
+    logliks = [cx.Gumbel(theta, 150).logpdf(u).sum() for theta in (1.25, 2.5, 3)]
+    assert logliks == [
+        approx(18375.33, abs=5e-3),
+        approx(26772.767, abs=5e-4),
+        approx(25781.224, abs=5e-4),
+    ]
+    assert cx.fit(u, "gumbel", uniform=True).params["theta"] == approx(2.4756725, abs=2e-6)
+
+
+def test_hofert_and_machler():
+    joe = cx.Joe(2.856238, 3)
+    found = joe.cdf([0.5] * 3), joe.prob([0.8] * 3, [1] * 3), joe.tail_dependence()[1]
+    assert found == approx((0.3009056, 0.1293358, 0.7253414), abs=1e-7)
+    nested = cx.NestedArchimedean("clayton", (0.5, [2, 5, 0, (2, [8, 1, 6, 4, (8, [7, 3])])]))
+    assert nested.cdf([0.5] * 9) == approx(0.09375995, abs=5e-9)
+    assert nested.prob([0.8] * 9, [1] * 9) == approx(0.001061674, abs=5e-10)
+
+
+def test_survival_conditional_cdf():
+    c, u = cx.Clayton(2, 3).survival(), np.array([0.3, 0.6, 0.7])
+    step = np.array([0, 1e-6, 0])
+    assert c.conditional_cdf(u, [1]) == approx((c.cdf(u + step) - c.cdf(u - step)) / 2e-6, rel=1e-7)
+    turned = cx.Joe(2).rotate(90)
+    assert turned.conditional_cdf(u[:2], 1) == turned.hfunc2(u[:2])
+
+
+def test_tail_indices():
+    assert [c.tail_indices() for c in (cx.Clayton(2, 5), cx.Joe(3), cx.BB1(2, 1.5))] == [
+        (2, 1),
+        (0, 3),
+        (3, 1.5),
+    ]
+
+
+@pytest.mark.parametrize("method", ["mpl", "itau", "irho"])
+@pytest.mark.parametrize(
+    "c", [*(cls(THETAS[cls.family], 5) for cls in CLASSES), cx.Clayton(-0.1, 5)], ids=repr
+)
+@pytest.mark.filterwarnings("ignore:Some rows lie outside")
+def test_fit(c, method):
+    u = c.sample(6000, rng=1)
+    result = cx.fit(u, type(c), method, uniform=True)
+    assert (result.copula.dim, result.nparams, result.converged) == (5, 1, True)
+    assert result.params == approx(c.params, rel=0.05)
+    assert result.loglik == approx(result.copula.logpdf(u).sum(), abs=1e-5)
+    for shift in (-1e-4, 1e-4) if method == "mpl" else ():
+        assert type(c)(result.params["theta"] + shift, 5).logpdf(u).sum() < result.loglik
+
+
+@pytest.mark.parametrize(
+    "c", [cx.Joe(2, 4).survival(), cx.Frank(5, 4), cx.StudentT(cx.AR1(0.5, 4), 4)], ids=repr
+)
+def test_select(c):
+    selection = cx.select(c.sample(3000, rng=1), "all")
+    assert (selection.best.family, selection.best.copula.rotation) == (c.family, c.rotation)
+    assert "fit_vine" in selection.failures["BB1"]
+    assert "StudentT" in str(selection)
+
+
+def test_select_by_kendall():
+    selection = cx.select(cx.Gumbel(2, 3).sample(5000, rng=1), criterion="kendall")
+    assert selection.best.family == "gumbel"
+    assert "Gaussian" in selection.failures
+
+
+def shape(node):
+    return node if isinstance(node, int) else frozenset(map(shape, node[1]))
+
+
+@pytest.mark.parametrize("method", ["mpl", "itau"])
+@pytest.mark.parametrize("c", NESTED, ids=lambda c: c.params["family"])
+def test_trees_are_recovered(c, method):
+    u = c.sample(8000, rng=1)
+    result = cx.fit_nested(u, c.params["family"], method, uniform=True)
+    assert shape(result.copula.tree) == shape(c.tree)
+    assert (result.nparams, result.converged) == (4, True)
+    np.testing.assert_allclose(result.copula.tau(), c.tau(), atol=0.025)
+    assert method == "itau" or result.loglik > c.logpdf(u).sum()
+    assert "tree=" in str(result)
+
+
+def test_levels_that_do_not_differ_collapse():
+    for seed in range(8):
+        u = cx.Gumbel(2, 9).sample(800, rng=seed)
+        assert cx.fit_nested(u[np.argsort(u[:, 0])], "gumbel", "itau").nparams == 1
+
+
+def test_a_given_tree_keeps_the_nesting_condition():
+    data = dict(
+        zip(
+            "abc",
+            cx.NestedArchimedean("frank", (2, [0, (9, [1, 2])])).sample(900, rng=1).T,
+            strict=True,
+        )
+    )
+    result = cx.fit_nested(data, "frank", tree=["c", ["a", "b"]])
+    assert result.at_boundary == ("theta[0, 1]",)
+    assert result.loglik == approx(cx.fit(data, "frank").loglik, abs=1e-5)
+    assert cx.fit_nested(data, "frank", tree=result.copula.tree).loglik == result.loglik
+
+
+def scalar_gumbel(t):
+    import math
+
+    return (-math.log(t)) ** 2
+
+
+USERS = {
+    "phi": (lambda: cx.Archimedean(lambda t: (-np.log(t)) ** 2.5, 5), cx.Gumbel(2.5, 5), 1e-9),
+    "psi": (lambda: cx.Archimedean(lambda s: (1 + s) ** -0.5, 4), cx.Clayton(2, 4), 1e-9),
+    "joe": (lambda: cx.Archimedean(inverse=lambda s: 1 - (-np.expm1(-s)) ** 0.5), cx.Joe(2), 1e-9),
+    "scalar": (lambda: cx.Archimedean(scalar_gumbel, 3), cx.Gumbel(2, 3), 1e-6),
+    "bounded": (lambda: cx.Archimedean(lambda t: 1 - t**0.3, 3), cx.Clayton(-0.3, 3), 1e-8),
+    "gamma": (lambda: cx.Archimedean(frailty=stats.gamma(0.5), dim=3), cx.Clayton(2, 3), 1e-8),
+    "logser": (lambda: cx.Archimedean(frailty=stats.logser(1 - np.exp(-3))), cx.Frank(3), 1e-8),
+    "radial": (lambda: cx.Archimedean(radial=stats.gamma(3), dim=3), cx.Independence(3), 1e-8),
+    "lambda": (
+        lambda: cx.Archimedean(kendall_lambda=lambda t: t * np.log(t) / 2),
+        cx.Gumbel(2),
+        1e-9,
+    ),
+}
+
+
+@pytest.mark.parametrize("kind", USERS)
+def test_a_users_generator_meets_the_built_in_family(kind):
+    make, known, tolerance = USERS[kind]
+    c, u = make(), known.sample(40, rng=1)
+    for name in ("cdf", "logpdf", "rosenblatt"):
+        np.testing.assert_allclose(getattr(c, name)(u), getattr(known, name)(u), atol=tolerance)
+    np.testing.assert_allclose(c.inverse_rosenblatt(u), known.inverse_rosenblatt(u), atol=tolerance)
+    t = u[:, 0]
+    np.testing.assert_allclose(c.kendall_cdf(t), known.kendall_cdf(t), atol=tolerance)
+    np.testing.assert_allclose(c.generator_inverse(c.generator(t)), t, atol=1e-10)
+    np.testing.assert_allclose(
+        c.generator(t) / c.generator_derivative(t), known.kendall_lambda(t), 1e-7
+    )
+    assert (c.tau(), c.rho()) == approx((known.tau(), known.rho()), abs=1e-7)
+    assert c.tail_dependence() == approx(known.tail_dependence(), abs=1e-3)
+    assert cx.kendall_tau(c.sample(3000, rng=1))[0, 1] == approx(known.tau(), abs=0.04)
+
+
+def test_a_users_generator_rotates_and_sits_in_a_vine():
+    c, known = cx.Archimedean(lambda t: t**-2.0 - 1), cx.Clayton(2)
+    u = np.random.default_rng(1).uniform(0.05, 0.95, (30, 3))
+    for angle in (90, 180, 270):
+        for name in ("cdf", "pdf", "hfunc1", "hfunc2", "hinv1", "hinv2"):
+            found, expected = (getattr(m.rotate(angle), name)(u[:, :2]) for m in (c, known))
+            np.testing.assert_allclose(found, expected, atol=1e-9)
+        np.testing.assert_allclose(c.rotate(angle).sample(3000, rng=1).mean(), 0.5, atol=0.02)
+        assert c.rotate(angle).tail_dependence() == approx(
+            known.rotate(angle).tail_dependence(), abs=1e-4
+        )
+    path = cx.VineStructure.dvine(range(3))
+    ours, theirs = (cx.Vine(path, [m, m.rotate(90), m]).logpdf(u) for m in (c, known))
+    np.testing.assert_allclose(ours, theirs, atol=1e-7)
+
+
+def test_a_users_singular_generators():
+    for c in (cx.Archimedean(lambda t: (1 - t) ** 2), cx.Archimedean(radial=stats.randint(1, 3))):
+        with pytest.raises(cx.NotSupportedError, match="no density"):
+            c.pdf([0.5, 0.5])
+        u = c.sample(4000, rng=1)
+        assert stats.kstest(u[:, 1], "uniform").pvalue > 1e-3
+        assert cx.kendall_tau(u)[0, 1] == approx(c.tau(), abs=0.04)
+    assert cx.Archimedean(lambda t: (1 - t) ** 2).kendall_cdf(0) == approx(0.5)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: cx.Clayton(-0.6, 3), "at least -0.5"),
+        (lambda: cx.Clayton(-0.5, 3).pdf([0.9] * 3), "no density"),
+        (lambda: cx.Frank(-1, 3), "at least 0"),
+        (lambda: cx.AMH(1, 3), "below 1"),
+        (lambda: cx.Gumbel(2, 3).rotate(90), "needs 2 variables"),
+        (lambda: cx.Gumbel(2, 30).survival().cdf([0.5] * 30), "rng="),
+        (lambda: cx.NestedArchimedean("gumbel", (3, [0, (2, [1, 2])])), "nesting condition"),
+        (lambda: cx.NestedArchimedean("gumbel", (2, [0, (3, [1, 1])])), "each column"),
+        (lambda: cx.NestedArchimedean("gumbel", (2, [0, (3, [1])])), "two children"),
+        (lambda: cx.NestedArchimedean("t", (2, [0, 1])), "to be nested"),
+        (lambda: cx.fit_nested(np.eye(3) + np.arange(3)[:, None], "joe", tree=[0, 1]), "3 columns"),
+        (lambda: cx.Archimedean(lambda t: 1 - t**0.7, 3), "not 3-monotone"),
+        (lambda: cx.Archimedean(lambda t: 1 - t, 3), "not 3-monotone"),
+        (lambda: cx.Archimedean(lambda t: 1 - t**2), "not 2-monotone"),
+        (lambda: cx.Archimedean(lambda t: t - 1), "decreasing"),
+        (lambda: cx.Archimedean(lambda t: 2 + t), r"phi\(1\) = 0"),
+        (lambda: cx.Archimedean(lambda t: -special.xlogy(1, t), 6), "cannot be found"),
+        (lambda: cx.Archimedean(frailty=stats.norm()), "positive"),
+        (lambda: cx.Archimedean(), "exactly one"),
+        (lambda: cx.save(cx.Archimedean(lambda t: 1 / t - 1), "unwritten.json"), "cannot be saved"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::copulax.CopulaWarning")
+def test_bad_input(call, message):
+    with pytest.raises(cx.CopulaError, match=message):
+        call()

@@ -1,0 +1,225 @@
+"""The Gaussian and t copulas of many variables."""
+
+import itertools
+import tracemalloc
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize, stats
+from test_many_contract import LOADINGS, MATRIX, PRECISION
+
+import copulax as cx
+from copulax._fitting.elliptical import _from_ranks, unstructured
+
+approx = pytest.approx
+
+
+@pytest.mark.kernels
+@pytest.mark.parametrize("dim", [3, 64, 65, 130])
+def test_density_against_scipy(dim):
+    rng = np.random.default_rng(dim)
+    u = rng.uniform(0.01, 0.99, (131, dim))
+    for corr in (
+        np.corrcoef(rng.normal(size=(dim, 3 * dim))),
+        cx.Factor(rng.uniform(-0.5, 0.5, (dim, 3))),
+    ):
+        z, x = stats.norm.ppf(u), stats.t.ppf(u, 4.5)
+        normal = stats.multivariate_normal(cov=np.asarray(corr)).logpdf(z) - stats.norm.logpdf(
+            z
+        ).sum(1)
+        student = stats.multivariate_t(shape=np.asarray(corr), df=4.5).logpdf(x) - stats.t.logpdf(
+            x, 4.5
+        ).sum(1)
+        np.testing.assert_allclose(cx.Gaussian(corr).logpdf(u), normal, atol=1e-9)
+        np.testing.assert_allclose(cx.StudentT(corr, 4.5).logpdf(u), student, atol=1e-8)
+        np.testing.assert_allclose(cx.StudentT(corr, 1e14).logpdf(u), normal, atol=1e-8)
+
+
+@pytest.mark.kernels
+@pytest.mark.parametrize("df", [0.3, 1, 7])
+def test_far_tails_against_the_equivalent_vine(df):
+    a, b, c = MATRIX[0, 1], MATRIX[1, 2], MATRIX[0, 2]
+    partial = (c - a * b) / np.sqrt((1 - a * a) * (1 - b * b))
+    pairs = [cx.StudentT(a, df), cx.StudentT(b, df), cx.StudentT(partial, df + 1)]
+    vine = cx.Vine(cx.VineStructure.dvine(range(3)), pairs)
+    u = np.array([[1e-280, 1e-290, 0.3], [1e-200, 1e-200, 1e-200], [0.5, 1e-30, 1 - 1e-16]])
+    np.testing.assert_allclose(cx.StudentT(MATRIX[:3, :3], df).logpdf(u), vine.logpdf(u), rtol=1e-9)
+
+
+def test_orthant_probability_with_its_error():
+    exact = 1 / 8 + np.arcsin(MATRIX[np.triu_indices(3, 1)]).sum() / (4 * np.pi)
+    for c in (cx.Gaussian(MATRIX[:3, :3]), cx.StudentT(MATRIX[:3, :3], 3)):
+        for value, error in (c.cdf([0.5] * 3, rng=1), c.prob([0.5] * 3, [1] * 3, rng=1)):
+            assert abs(value - exact) < 5 * error < 1e-4
+        with pytest.raises(cx.NotSupportedError, match="rng="):
+            c.cdf([0.5] * 3)
+
+
+def test_matrices_and_names():
+    assert cx.Gaussian([[1, 0.5], [0.5, 1]]) == cx.Gaussian(0.5)
+    c = cx.Gaussian(pd.DataFrame(MATRIX, columns=list("abcd")))
+    assert c.margin(["d", "a"]) == cx.Gaussian(c.corr[3, 0])
+    assert c.margin(["d", "a"]).columns == ("d", "a")
+    with pytest.raises(ValueError, match="read-only"):
+        c.params["corr"][0, 1] = 0
+    partial = cx.Gaussian(cx.Graphical(PRECISION)).partial_correlations()
+    assert (partial[0, 1], partial[0, 2]) == (approx(0.5), 0)
+
+
+def from_upper(values, dim=4):
+    matrix = np.eye(dim)
+    matrix[np.triu_indices(dim, 1)] = matrix.T[np.triu_indices(dim, 1)] = values
+    return matrix
+
+
+EDGES = [(0, 1), (1, 2), (2, 3), (0, 3)]
+# name -> (options, the true structure, its free parameters, and how to make one from those)
+STRUCTURES = {
+    "unstructured": ({}, MATRIX, lambda r: r[np.triu_indices(4, 1)], from_upper),
+    "exchangeable": (
+        {},
+        cx.Exchangeable(0.6, 4),
+        lambda r: [r.corr],
+        lambda x: cx.Exchangeable(x[0], 4),
+    ),
+    "ar1": ({}, cx.AR1(-0.6, 4), lambda r: [r.corr], lambda x: cx.AR1(x[0], 4)),
+    "toeplitz": ({}, cx.Toeplitz([0.5, 0.1, -0.2]), lambda r: r.lags, cx.Toeplitz),
+    "factor": ({}, cx.Factor(np.array(LOADINGS)[:, 0]), lambda r: r.loadings[:, 0], cx.Factor),
+    "graphical": (
+        {"graph": EDGES},
+        cx.Graphical(PRECISION),
+        lambda r: [r.precision[e] / np.sqrt(r.precision.diagonal()[list(e)].prod()) for e in EDGES],
+        lambda x: cx.Graphical(from_upper([x[0], 0, x[3], x[1], 0, x[2]])),
+    ),
+}
+
+
+@pytest.mark.parametrize("df", [None, 4])
+@pytest.mark.parametrize("name", STRUCTURES)
+def test_each_structure_reaches_the_true_optimum(name, df):
+    options, truth, free, make = STRUCTURES[name]
+    family, rest = (cx.Gaussian, []) if df is None else (cx.StudentT, [df])
+    u = cx.pseudo_obs(family(truth, *rest).sample(400, rng=1))
+    result = cx.fit(u, family, structure=name, uniform=True, **options)
+    start = [*free(result.params["corr"]), *list(result.params.values())[1:]]
+    assert (result.nparams, result.converged) == (len(start), True)
+
+    def cost(x):
+        return -family(make(x[: len(x) - len(rest)]), *x[len(x) - len(rest) :]).logpdf(u).sum()
+
+    assert -cost(start) == approx(result.loglik)
+    assert -optimize.minimize(cost, start, method="Nelder-Mead").fun < result.loglik + 1e-5
+    for method in ("itau", "irho"):
+        other = cx.fit(u, family, method, structure=name, uniform=True, **options)
+        assert result.loglik - 5 < other.loglik <= result.loglik
+        np.testing.assert_allclose(
+            other.copula.corr_matrix, np.asarray(truth), atol=4 / len(u) ** 0.5
+        )
+
+
+def test_strong_correlation_and_fixed_parameters():
+    c = cx.StudentT(cx.Exchangeable(0.97, 12), 3)
+    u = c.sample(5000, rng=1)
+    result = cx.fit(u, "t", uniform=True)
+    assert result.converged
+    assert result.params["df"] == approx(3, rel=0.06)
+    at_estimate = cx.fit(u, "t", uniform=True, fixed={"df": result.params["df"]})
+    assert (at_estimate.nparams, at_estimate.loglik) == (66, approx(result.loglik, abs=1e-5))
+    only_df = cx.fit(u, "t", uniform=True, fixed={"corr": result.params["corr"]})
+    assert (only_df.nparams, only_df.params["df"]) == (1, approx(result.params["df"], rel=1e-5))
+
+
+def test_loadings_are_recovered_at_two_thousand_columns():
+    loadings = np.random.default_rng(1).uniform(-0.6, 0.6, (2000, 2))
+    u = cx.Gaussian(cx.Factor(loadings)).sample(300, rng=1)
+    tracemalloc.start()
+    result = cx.fit(u, "gaussian", factors=2, uniform=True)
+    result.copula.sample(10, rng=1, given={5: 0.9})
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 8 * 2000**2
+    assert result.nparams == 3999
+    found = result.params["corr"].loadings
+    turn = np.linalg.lstsq(found, loadings)[0]
+    assert np.abs(found @ turn - loadings).mean() < 0.05
+    np.testing.assert_allclose(turn @ turn.T, np.eye(2), atol=0.2)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "t"])
+def test_a_graph_is_recovered(family):
+    precision = np.eye(8)
+    for a, b in [*itertools.pairwise(range(8)), (0, 7), (2, 5)]:
+        precision[a, b] = precision[b, a] = 0.3 * (-1) ** a
+    truth = cx.Graphical(precision)
+    source = cx.Gaussian(truth) if family == "gaussian" else cx.StudentT(truth, 5)
+    result = cx.fit(source.sample(20_000, rng=1), family, structure="graphical")
+    assert result.params["corr"].edges == truth.edges
+    assert result.nparams == 9 + (family == "t")
+    np.testing.assert_allclose(
+        result.copula.partial_correlations(), source.partial_correlations(), atol=0.03
+    )
+
+
+@pytest.mark.parametrize("family", ["gaussian", "t"])
+def test_nearly_as_many_columns_as_rows(family):
+    x = np.random.default_rng(1).normal(size=(150, 120))
+    result = cx.fit(x, family)
+    assert np.linalg.eigvalsh(result.params["corr"])[0] > 0
+    assert np.isfinite(result.loglik)
+    with pytest.warns(cx.CopulaWarning, match="repaired"):
+        assert cx.fit(x[:100], family).at_boundary[0] == "corr"
+
+
+def test_an_indefinite_estimate_is_repaired_and_a_users_is_refused():
+    matrix = 2 * np.sin(np.pi / 6 * from_upper([-0.49] * 3, 3))
+    with pytest.raises(cx.ParameterError, match="positive definite"):
+        cx.Gaussian(matrix)
+    notes = []
+    np.testing.assert_allclose(
+        _from_ranks(matrix, 100, unstructured, notes).matrix, matrix, atol=0.01
+    )
+    assert notes
+    # Three columns that sum to a constant have Spearman correlations of about -0.49.
+    x = np.random.default_rng(1).uniform(size=(5000, 3))
+    x -= x.mean(axis=1, keepdims=True)
+    with pytest.warns(cx.CopulaWarning, match="repaired"):
+        result = cx.fit(x, "gaussian", "irho")
+    assert np.linalg.eigvalsh(result.params["corr"])[0] > 0
+
+
+@pytest.mark.parametrize("method", ["mpl", "itau"])
+@pytest.mark.parametrize("family", ["gaussian", "t"])
+def test_perfectly_dependent_columns(family, method):
+    x, noise = np.random.default_rng(1).normal(size=(2, 300))
+    with pytest.warns(cx.CopulaWarning) as caught:
+        result = cx.fit({"a": x, "b": x, "c": -x, "noise": noise}, family, method)
+    assert "column 'a' and column 'b' are perfectly" in str(caught[0].message)
+    assert "corr" in result.at_boundary
+    assert np.isfinite(result.loglik)
+    assert result.params["corr"][0, :3] == approx([1, 1, -1], abs=1e-6)
+
+
+U = cx.Independence(4).sample(50, rng=1)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: cx.Gaussian([[1, 0.2], [0.3, 1]]), "symmetric"),
+        (lambda: cx.Gaussian(2 * np.eye(3)), "ones on its diagonal"),
+        (lambda: cx.Gaussian([0.1, 0.2]), "square"),
+        (lambda: cx.Exchangeable(-0.5, 3), r"\(-0.5, 1\)"),
+        (lambda: cx.Toeplitz([0.9, -0.9]), "positive definite"),
+        (lambda: cx.Factor([[0.8, 0.7], [0, 0]]), "row 0"),
+        (lambda: cx.fit(U, "gumbel", structure="ar1"), "only to the Gaussian and t"),
+        (lambda: cx.fit(U, "t", structure="ar1", factors=2), "factors goes with"),
+        (lambda: cx.fit(U, "t", factors=4), "factors must be"),
+        (lambda: cx.fit(U, "t", graph=[(0, 9)]), "column 9"),
+        (lambda: cx.fit(U, "t", fixed={"corr": np.eye(3)}), "3 variables"),
+        (lambda: cx.fit(U, "bb1"), "fit_vine"),
+    ],
+)
+def test_bad_input(call, message):
+    with pytest.raises(cx.CopulaError, match=message):
+        call()
