@@ -44,6 +44,7 @@ COMMON_FLAGS = {
         *("-std=c++17", "-O2", "-g0", "-ftree-vectorize", "-fvisibility=hidden"),
         *(
             "-fno-math-errno",
+            "-fno-trapping-math",
             "-fno-wrapv",
             "-ffp-contract=fast",
             "-Wno-psabi",

@@ -26,8 +26,9 @@ def _threads():
         yield
 
 
-@pytest.hookimpl(trylast=True)
+@pytest.hookimpl(wrapper=True)
 def pytest_terminal_summary(terminalreporter, config):
+    yield
     if not config.getoption("--quick"):
         terminalreporter.section("ratios to the fastest peer")
         for line in harness.summary():

@@ -2,7 +2,7 @@
 
 from libc cimport math
 from libc.math cimport M_PI
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint64_t
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy, memset
 
@@ -11,7 +11,7 @@ import numpy as np
 from .pair cimport FOLDED, INTERIOR, Output
 from .rows cimport RowKernel
 from .runtime cimport check_interrupt
-from .streams cimport Stream, next_uniform
+from .streams cimport Stream, next_bits, next_uniform
 
 include "numbers.pxi"
 include "logspace.pxi"

@@ -184,10 +184,10 @@ cdef class ArchimedeanKernel(RowKernel):
         cdef Py_ssize_t group, i, j
         cdef Vec log_v, scale
         cdef Sum s
+        cdef Unit[Vec] u
         cdef bint needs_log
         draw_frailties(&self.g, stream, frailties, self.rows)
-        for i in range(self.dim * self.rows):
-            block[i] = next_uniform(stream)
+        next_uniforms(stream, block, self.dim * self.rows)
         for group in range(self.rows // LANES):
             i = group * LANES
             log_v = load(frailties + i)
@@ -198,7 +198,8 @@ cdef class ArchimedeanKernel(RowKernel):
                 s.value = s.log * scale
                 if needs_log:
                     s.log = log(s.log) - log_v
-                self.write(block + j * self.rows + i, psi(&self.g, s, False))
+                u = flip_if(self.survival, psi(&self.g, s, False))
+                store(block + j * self.rows + i, inside(u.p))
 
     cdef void process(self, double* block, Py_ssize_t count, Stream* stream) noexcept nogil:
         cdef Py_ssize_t group, i

@@ -1,5 +1,17 @@
 # Random frailties, on the log scale: strong dependence puts them far outside the doubles.
 
+cdef extern from "uniforms.hpp" namespace "cx" nogil:
+    void fill_uniforms(const uint64_t* seeds, double* out, Py_ssize_t count)
+
+
+cdef inline void next_uniforms(Stream* stream, double* out, Py_ssize_t count) noexcept nogil:
+    cdef uint64_t[24] seeds
+    cdef int k
+    for k in range(24):
+        seeds[k] = next_bits(stream)
+    fill_uniforms(seeds, out, count)
+
+
 cdef inline double next_exponential(Stream* stream) noexcept nogil:
     return -math.log(next_uniform(stream))
 
@@ -33,6 +45,30 @@ cdef inline double next_gamma(Stream* stream, double shape) noexcept nogil:
             return d * (1.0 + y) * (1.0 + y) * (1.0 + y)
 
 
+cdef void next_gammas(Stream* stream, double shape, double* out, Py_ssize_t count) noexcept nogil:
+    """One attempt of the same method in every lane, then a fresh draw for the few that fail.
+
+    `out` has room for three times the count.
+    """
+    cdef double d = shape - 1.0 / 3, c = 1.0 / math.sqrt(9.0 * d)
+    cdef Py_ssize_t group, i
+    cdef Vec x, y
+    cdef Mask accepted
+    next_uniforms(stream, out, 3 * count)
+    for group in range(count // LANES):
+        i = group * LANES
+        x = sqrt(-2.0 * log(load(out + i))) * sin(M_PI * (load(out + count + i) - 0.5))
+        y = at_least(c * x, -0.999999)
+        accepted = log(load(out + 2 * count + i)) < 0.5 * x * x + d * (
+            3.0 * log1p(y) - y * (3.0 + y * (3.0 + y))
+        )
+        accepted = accepted & (y > -0.999999)
+        store(out + i, choose(accepted, d * (1.0 + y) * (1.0 + y) * (1.0 + y), 0.0))
+    for i in range(count):
+        if out[i] == 0.0:
+            out[i] = next_gamma(stream, shape)
+
+
 cdef inline double next_log_gamma(Stream* stream, double shape) noexcept nogil:
     cdef double log_larger = math.log(next_gamma(stream, shape + 1.0))
     return log_larger - next_exponential(stream) / shape
@@ -55,7 +91,7 @@ cdef double next_log_one_plus_poisson(Stream* stream, double log_mean) noexcept 
 
 
 cdef enum:
-    FRAILTY_SLOTS = 4
+    FRAILTY_SLOTS = 6
 
 
 cdef inline bint is_independence(const Generator* g) noexcept nogil:
@@ -72,14 +108,13 @@ cdef void draw_frailties(
     if is_independence(g):
         memset(slots, 0, rows * sizeof(double))
         return
-    for i in range(rows):
-        slots[i] = next_uniform(stream)
-        slots[rows + i] = next_uniform(stream)
-        if g.kind == CLAYTON:
-            slots[2 * rows + i] = next_gamma(stream, 1.0 / g.theta + 1.0)
-        elif g.kind == JOE:
-            slots[2 * rows + i] = next_gamma(stream, alpha + 1.0) / next_gamma(stream, rest + 1.0)
-            slots[3 * rows + i] = next_uniform(stream)
+    if g.kind == CLAYTON:
+        next_gammas(stream, 1.0 / g.theta + 1.0, slots + 2 * rows, rows)
+    elif g.kind == JOE:
+        next_gammas(stream, alpha + 1.0, slots + 2 * rows, rows)
+        next_gammas(stream, rest + 1.0, slots + 3 * rows, rows)
+        next_uniforms(stream, slots + 4 * rows, rows)
+    next_uniforms(stream, slots, 2 * rows)
     for group in range(rows // LANES):
         i = group * LANES
         a = load(slots + i)
@@ -102,8 +137,8 @@ cdef void draw_frailties(
             log_v = log_e - joe_log_phi(-g.theta * a)
         elif g.kind == JOE:
             log_v = log_e - log_softplus(
-                log(load(slots + 2 * rows + i)) + log(a) * g.theta
-                - log(load(slots + 3 * rows + i)) / rest
+                log(load(slots + 2 * rows + i) / load(slots + 3 * rows + i)) + log(a) * g.theta
+                - log(load(slots + 4 * rows + i)) / rest
             )
         else:
             log_v = log_e - math.log(-math.log(g.theta))

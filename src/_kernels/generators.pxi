@@ -123,7 +123,7 @@ cdef Vec log_rate(const Generator* g, Sum s) noexcept nogil:
     return -s.value - log(e.q + g.scale * e.p)
 
 
-cdef Unit[Vec] psi(const Generator* g, Sum s, bint both_tails) noexcept nogil:
+cdef inline Unit[Vec] psi(const Generator* g, Sum s, bint both_tails) noexcept nogil:
     """Without `both_tails`, the complement may be only as precise as 1 - psi."""
     cdef Vec theta = Vec(g.theta), t
     cdef Unit[Vec] e

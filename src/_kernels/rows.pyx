@@ -50,7 +50,7 @@ cdef bint read_block(
 
 
 cdef bint run_block(
-    RowKernel kernel, const double[:, :] u, double[:, :] out, const int64_t[::1] results,
+    RowKernel kernel, const double[:, :] u, double[:, ::1] out, const int64_t[::1] results,
     Finish finish, const uint64_t* seed, Py_ssize_t first, double* block
 ) noexcept nogil:
     cdef Py_ssize_t count = min(kernel.rows, out.shape[0] - first), i, j
@@ -60,7 +60,8 @@ cdef bint run_block(
     cdef Stream stream
     cdef double* source
     cdef double* target
-    cdef double x
+    cdef double* second
+    cdef double x, y, top = 1.0 - 1.1102230246251565e-16 * (finish == INSIDE)
     memset(missing, 0, sizeof(missing))
     cdef bint in_range = read_block(u, first, count, block, kernel.rows, missing, &any_missing)
     if seed == NULL:
@@ -71,18 +72,25 @@ cdef bint run_block(
         kernel.process(block, kernel.rows, &stream)
     for j in range(results.shape[0]):
         source = block + results[j] * kernel.rows
-        target = &out[first, j]
-        if finish == AS_IS:
+        if finish != AS_IS:
             for i in range(count):
-                target[i * stride] = source[i]
-        else:
-            for i in range(count):
-                x = source[i] + (source[i] < 0.0)
-                target[i * stride] = min(x, 1.0 - 1.1102230246251565e-16) if finish == INSIDE else x
+                x = source[i] + (1.0 if source[i] < 0.0 else 0.0)
+                source[i] = top if x > top else x
         if any_missing:
             for i in range(count):
-                if missing[i]:
-                    target[i * stride] = NAN
+                source[i] = NAN if missing[i] else source[i]
+    # Two columns at a time halves the passes over the output's cache lines.
+    for j in range(0, results.shape[0], 2):
+        source = block + results[j] * kernel.rows
+        target = &out[first, j]
+        if j + 1 < results.shape[0]:
+            second = block + results[j + 1] * kernel.rows
+            for i in range(count):
+                x, y = source[i], second[i]
+                target[i * stride], target[i * stride + 1] = x, y
+        else:
+            for i in range(count):
+                target[i * stride] = source[i]
     return in_range
 
 
@@ -94,7 +102,7 @@ cdef class RowKernel:
     cdef void process(self, double* block, Py_ssize_t count, Stream* stream) noexcept nogil:
         pass
 
-    def run(self, const double[:, :] u, double[:, :] out, results, Finish finish, generator=None):
+    def run(self, const double[:, :] u, double[:, ::1] out, results, Finish finish, generator=None):
         """Fill `out`, which may be `u`, from the `results` slots. A row with a NaN gives NaN.
 
         Returns whether all of `u` was in [0, 1] or NaN.

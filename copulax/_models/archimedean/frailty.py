@@ -143,7 +143,7 @@ class ClassicalFamily(ManyVariables, ArchimedeanFamily, OneParameter):
             self.family, self._values[0], self.dim, "draw", 0, bool(self._rotation)
         )
         out = np.empty((n, self.dim))
-        kernel.run(np.empty((n, 0)), out, range(self.dim), Finish.INSIDE, generator(rng))
+        kernel.run(np.empty((n, 0)), out, range(self.dim), Finish.AS_IS, generator(rng))
         return out
 
     def _kendall_cdf(self, t: Floats) -> Floats:

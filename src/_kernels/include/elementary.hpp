@@ -65,6 +65,59 @@ CX_OUTLINE Vec log_of_abnormal(const Vec& x, const Vec& normal_result) {
     return load(out);
 }
 
+#if XSIMD_WITH_AVX512F
+// Division limits the portable logarithm here, while a 16-entry table costs one permutation. Each
+// inverse is that of a piece's centre, moved a little so that its logarithm is nearly a double.
+constexpr std::uint64_t LOG_PIECES_START = 0x3fe6800000000000ULL;
+alignas(64) constexpr double LOG_INVERSES[] = {
+    1.391304347826153, 1.3333333333333997, 1.2800000000000007, 1.230769230769231,
+    1.1851851851851851, 1.1428571428571428, 1.1034482758621353, 1.0666666666666669,
+    1.0322580645161954, 1.0, 0.9411764705882353, 0.888888888888922,
+    0.8421052631578948, 0.8000000000000332, 0.7619047619047619, 0.7272727272727602};
+alignas(64) constexpr double LOG_CENTRES[] = {
+    -0.3302416868706244, -0.28768207245183064, -0.24686007793152634, -0.20763936477824474,
+    -0.16989903679539742, -0.13353139262452257, -0.09844007281331267, -0.06453852113757137,
+    -0.03174869831464459, 0.0, 0.060624621816434854, 0.11778303565634617,
+    0.17185025692665915, 0.22314355131416821, 0.2719337154836418, 0.3184537311184894};
+// (log1p(r) - r) / r^2, for |r| <= 1/32.
+constexpr double LOG1P_SERIES[] = {
+    0.11056058294684135, -0.12518246480517317, 0.1428580370647322, -0.1666665623413309,
+    0.19999999963767404, -0.2500000000191509, 0.33333333333336784, -0.49999999999999944};
+
+CX_INLINE Batch from_table(const double* table, const Bits& piece) {
+    return _mm512_permutex2var_pd(_mm512_load_pd(table), piece, _mm512_load_pd(table + 8));
+}
+
+CX_INLINE Vec normal_log(const Vec& x, const Vec& x_minus_one) {
+    Vec k, mantissa, inverse, centre;
+    CX_EACH(i) {
+        const Bits shifted = bits_of(x.part[i]) - Bits(LOG_PIECES_START);
+        k.part[i] = _mm512_cvtepi64_pd(_mm512_srai_epi64(shifted, 52));
+        mantissa.part[i] = from_bits(bits_of(x.part[i]) - (shifted & Bits(~MANTISSA_BITS)));
+        inverse.part[i] = from_table(LOG_INVERSES, shifted >> 48);
+        centre.part[i] = from_table(LOG_CENTRES, shifted >> 48);
+    }
+    const Vec r = where(k == 0.0, fma(x_minus_one, inverse, inverse - 1.0), fma(mantissa, inverse, -1.0));
+    const Vec small = fma(r * r, polynomial(LOG1P_SERIES, r), fma(k, LN2_LOW, r));
+    return fma(k, LN2_HIGH, centre + small);
+}
+#else
+CX_INLINE Vec normal_log(const Vec& x, const Vec& x_minus_one) {
+    constexpr std::uint64_t SQRT_HALF_BITS = 0x3fe6a09e667f3bcdULL;
+    Vec k, mantissa;
+    CX_EACH(i) {
+        const Bits shifted = bits_of(x.part[i]) + Bits(ONE_BITS - SQRT_HALF_BITS);
+        k.part[i] = from_bits((shifted >> 52) | bits_of(Batch(0x1p52))) - (0x1p52 + 1023);
+        mantissa.part[i] = from_bits((shifted & Bits(MANTISSA_BITS)) + Bits(SQRT_HALF_BITS));
+    }
+    const Vec f = where(k == 0.0, x_minus_one, mantissa - 1.0);
+    const Vec s = f / (f + 2.0), z = s * s;
+    // 2 atanh(s) = f - s (f - z P(z)), so the leading term is exact.
+    const Vec tail = fma(z, polynomial(LOG_SERIES, z), -f);
+    return fma(k, LN2_HIGH, f + fma(s, tail, k * LN2_LOW));
+}
+#endif
+
 }  // namespace detail
 
 // (e^x, 1 - e^x)
@@ -78,18 +131,7 @@ CX_OUTLINE Unit<Vec> exp_unit(const Vec& x) {
 
 // log(x), given also x - 1, which holds the digits that x has lost near 1.
 CX_OUTLINE Vec log_near_one(const Vec& x, const Vec& x_minus_one) {
-    constexpr std::uint64_t SQRT_HALF_BITS = 0x3fe6a09e667f3bcdULL;
-    Vec k, mantissa;
-    CX_EACH(i) {
-        const Bits shifted = bits_of(x.part[i]) + Bits(ONE_BITS - SQRT_HALF_BITS);
-        k.part[i] = from_bits((shifted >> 52) | bits_of(Batch(0x1p52))) - (0x1p52 + 1023);
-        mantissa.part[i] = from_bits((shifted & Bits(MANTISSA_BITS)) + Bits(SQRT_HALF_BITS));
-    }
-    const Vec f = where(k == 0.0, x_minus_one, mantissa - 1.0);
-    const Vec s = f / (f + 2.0), z = s * s;
-    // 2 atanh(s) = f - s (f - z P(z)), so the leading term is exact.
-    const Vec tail = fma(z, detail::polynomial(detail::LOG_SERIES, z), -f);
-    const Vec result = fma(k, detail::LN2_HIGH, f + fma(s, tail, k * detail::LN2_LOW));
+    const Vec result = detail::normal_log(x, x_minus_one);
     if (all_lanes((x >= DBL_MIN) & (x <= DBL_MAX))) return result;
     return detail::log_of_abnormal(x, result);
 }
