@@ -17,19 +17,58 @@ from ._errors import (
     ParameterError,
 )
 from ._files.models import load, save
+from ._fitting.bootstrap import bootstrap
 from ._fitting.fit import fit
 from ._fitting.nested import fit_nested
 from ._fitting.result import FitResult
+from ._fitting.tails import empirical_tail_dependence, estimate_pickands
+from ._inference.goodness import gof_test
+from ._inference.properties import (
+    exchangeability_test,
+    extreme_value_test,
+    independence_test,
+    radial_symmetry_test,
+)
+from ._inference.result import TestResult
+from ._inference.vuong import vuong_test
+from ._joint.fit import JointFitResult, fit_joint
+from ._joint.matching import (
+    implied_correlation,
+    joint_with_correlation,
+    match_correlation,
+    truncated_normal_moments,
+)
 from ._models.archimedean.classical import AMH, Clayton, Frank, Gumbel, Joe
 from ._models.archimedean.custom import Archimedean
 from ._models.archimedean.nested import NestedArchimedean
 from ._models.archimedean.two_parameter import BB1, BB6, BB7, BB8
 from ._models.base import Copula
 from ._models.basic import Comonotone, Countermonotone, Independence
+from ._models.concordance import concordance
+from ._models.constructions.algebraic import FGM, Plackett
+from ._models.constructions.combined import Khoudraji, OrdinalSum
+from ._models.constructions.functions import Distorted, Inversion, QuadraticSections, Ruschendorf
+from ._models.constructions.mixture import Frechet, Mardia, Mixture
+from ._models.constructions.supports import PrescribedSupport, Shuffle
 from ._models.elliptical.copulas import Gaussian, StudentT
 from ._models.elliptical.correlation import AR1, Exchangeable, Factor, Graphical, Toeplitz
 from ._models.estimate import Estimate
-from ._models.extreme_families import Tawn
+from ._models.extreme.custom import ExtremeValue
+from ._models.extreme.families import (
+    TEV,
+    AsymmetricGalambos,
+    Galambos,
+    HuslerReiss,
+    Schlather,
+    Tawn,
+)
+from ._models.extreme.limits import Maxima, extreme_value_attractor
+from ._models.extreme.shocks import CuadrasAuge, MarshallOlkin
+from ._models.joint.margins import EmpiricalMargin, KernelMargin, Margin
+from ._models.joint.model import Joint
+from ._models.nonparametric.empirical import EmpiricalCopula
+from ._models.nonparametric.kernel import KernelCopula
+from ._models.validity import check_copula
 from ._models.vine.model import Vine
 from ._models.vine.structure import Edge, VineStructure
 from ._numerics.special import debye
@@ -77,6 +116,53 @@ __all__ = [
     "show_config",
     "spearman_rho",
     "threads",
+    "bootstrap",
+    "gof_test",
+    "exchangeability_test",
+    "extreme_value_test",
+    "independence_test",
+    "radial_symmetry_test",
+    "vuong_test",
+    "TestResult",
+    "JointFitResult",
+    "fit_joint",
+    "implied_correlation",
+    "joint_with_correlation",
+    "match_correlation",
+    "truncated_normal_moments",
+    "Joint",
+    "EmpiricalMargin",
+    "KernelMargin",
+    "Margin",
+    "empirical_tail_dependence",
+    "estimate_pickands",
+    "concordance",
+    "check_copula",
+    "TEV",
+    "AsymmetricGalambos",
+    "Galambos",
+    "HuslerReiss",
+    "Schlather",
+    "CuadrasAuge",
+    "MarshallOlkin",
+    "ExtremeValue",
+    "Maxima",
+    "extreme_value_attractor",
+    "FGM",
+    "Plackett",
+    "Frechet",
+    "Mardia",
+    "Mixture",
+    "PrescribedSupport",
+    "Shuffle",
+    "Khoudraji",
+    "OrdinalSum",
+    "Distorted",
+    "Inversion",
+    "QuadraticSections",
+    "Ruschendorf",
+    "EmpiricalCopula",
+    "KernelCopula",
     "fit_nested",
     "Archimedean",
     "NestedArchimedean",

@@ -147,12 +147,14 @@ def check_variation(table: Table, total: int) -> None:
             )
 
 
-def as_points(points: Any, dim: int, what: str = "u") -> tuple[Table, bool]:
+def as_points(points: Any, dim: int, what: str = "u", names: Names = None) -> tuple[Table, bool]:
     """(n, dim) points, and whether they were given as a single one."""
     table = as_array(points, what)
     shape = table.values.shape
     if len(shape) not in (1, 2) or shape[-1] != dim:
         raise DataError(f"{what} must have shape (n, {dim}), or ({dim},) for one; got {shape}.")
+    if names and table.names and table.names != names and set(table.names) == set(names):
+        table = Table(table.values[:, [table.names.index(name) for name in names]], names)
     single = len(shape) == 1
     return (Table(table.values[None]) if single else table), single
 

@@ -88,5 +88,9 @@ def _describe(value: Any) -> str:
     return str(getattr(value, "__name__", value))
 
 
-def describe_params(params: Mapping[str, Any]) -> str:
-    return ", ".join(f"{name}={_describe(value)}" for name, value in params.items())
+def describe_params(params: Mapping[str, Any], errors: Mapping[str, Any] | None = None) -> str:
+    def error(name: str) -> str:
+        value = (errors or {}).get(name)
+        return f" +/- {value:.2g}" if isinstance(value, float) and np.isfinite(value) else ""
+
+    return ", ".join(f"{name}={_describe(value)}{error(name)}" for name, value in params.items())

@@ -11,3 +11,4 @@ Labels: TypeAlias = NDArray[np.int32] | NDArray[np.int64]
 Names: TypeAlias = tuple[str, ...] | None
 NanPolicy: TypeAlias = Literal["raise", "omit"]
 Ties: TypeAlias = Literal["average", "max", "min", "random"]
+Uniform: TypeAlias = bool | Literal["known"]

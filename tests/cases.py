@@ -28,6 +28,7 @@ def spread_rotations(models):
 
 TYPICAL = [m for family in FAMILIES for m in members(family, [0.45])] + [
     cx.Frank(-4),
+    cx.Plackett(0.2),
     cx.AMH(-0.8),
     cx.Gaussian(-0.6),
     cx.StudentT(-0.3, 2.5),
@@ -47,5 +48,7 @@ EXTREME = [m for family in FAMILIES for m in members(family, [1e-3, 0.99])] + [
     *(cx.BB7(1, 0), cx.BB7(3, 1e-6), cx.BB7(6, 20), cx.BB7(198, 0.1), cx.BB7(1, 198)),
     *(cx.BB8(1, 0.5), cx.BB8(198, 1), cx.BB8(3, 1), cx.BB8(3, 1 - 1e-9), cx.BB8(5000, 1e-3)),
     *(cx.Tawn(1, 1, 100), cx.Tawn(1, 0.4, 60), cx.Tawn(0.5, 0.5, 1), cx.Tawn(0, 0.5, 3)),
+    *(cx.AsymmetricGalambos(1, 0.4, 60), cx.TEV(0.99, 1000), cx.TEV(-0.5, 0.2), cx.Galambos(0.01)),
+    *(cx.Plackett(1e-5), cx.Plackett(1 + 1e-9), cx.FGM(1), cx.FGM(-1)),
 ]
 EXTREME = list(dict.fromkeys(EXTREME))

@@ -24,6 +24,8 @@ class Jet:
         return Jet(self.value + other.value, self.first + other.first, self.second + other.second)
 
     def __mul__(self, factor):
+        if isinstance(factor, Jet):
+            return expand(self, factor)
         return self.chain(self.value * factor, factor, 0)
 
     def __pow__(self, power):
@@ -43,6 +45,11 @@ class Jet:
 
     def __truediv__(self, divisor):
         return self * (1 / divisor)
+
+
+def expand(a, b):
+    second = a.second * b.value + 2 * a.first * b.first + a.value * b.second
+    return Jet(a.value * b.value, a.first * b.value + a.value * b.first, second)
 
 
 def log(x):
@@ -203,25 +210,89 @@ def _tawn(x, y, psi1, psi2, theta):
     )
 
 
-# name -> the stable tail dependence function, on jets
-TAIL_FUNCTIONS = {"tawn": _tawn}
+def _tawn_parts(x, y, *parameters):
+    in_x, in_y = _tawn(Jet(x, 1), Jet(y), *parameters), _tawn(Jet(x), Jet(y, 1), *parameters)
+    # By homogeneity the mixed derivative is a multiple of either second one. That of the
+    # smaller argument does not cancel.
+    cross = x / y * in_x.second if in_x.first < in_y.first else y / x * in_y.second
+    return in_x.value, in_x.first, in_y.first, cross
+
+
+def _galambos(x, y, psi1, psi2, theta):
+    a, b = psi1 * x, psi2 * y
+    total = (a**-theta + b**-theta) ** (-1 / theta)
+    slopes = (
+        (1 - psi) - psi * mp.expm1(-(1 + 1 / theta) * mp.log1p(ratio**theta))
+        for psi, ratio in ((psi1, a / b), (psi2, b / a))
+    )
+    cross = (1 + theta) * psi1 * psi2 * (total**2 / (a * b)) ** (1 + theta) / total
+    return x + y - total, *slopes, cross
+
+
+def _cdf(z, df):
+    with mp.workdps(60):
+        tail = lower_tail(z, df)
+    return tail if z < 0 else 1 - tail
+
+
+def _husler_reiss(x, y, theta):
+    a, b = (1 / theta + sign * theta / 2 * mp.log(x / y) for sign in (1, -1))
+    first, second = _cdf(a, mp.inf), _cdf(b, mp.inf)
+    return x * first + y * second, first, second, theta * mp.npdf(a) / (2 * y)
+
+
+def _tev(x, y, corr, df):
+    scale = mp.sqrt((df + 1) / (1 - corr**2))
+    a, b = (scale * (ratio ** (1 / df) - corr) for ratio in (x / y, y / x))
+    first, second = _cdf(a, df + 1), _cdf(b, df + 1)
+    with mp.workdps(60):
+        cross = mp.exp(log_density(a, df + 1)) * scale * (x / y) ** (1 / df) / (df * y)
+    return x * first + y * second, first, second, cross
+
+
+# name -> the stable tail dependence function l, its two slopes, and minus its mixed derivative
+TAIL_FUNCTIONS = {
+    "tawn": _tawn_parts,
+    "galambos": lambda x, y, theta: _galambos(x, y, 1, 1, theta),
+    "asymmetric_galambos": _galambos,
+    "husler_reiss": _husler_reiss,
+    "tev": _tev,
+    "schlather": lambda x, y, corr: _tev(x, y, corr, mp.mpf(1)),
+}
 
 
 def _extreme(copula, u, v):
-    x, y = -mp.log(u), -mp.log(v)
-    function, parameters = TAIL_FUNCTIONS[copula.family], _parameters(copula)
-    in_x = function(Jet(x, 1), Jet(y), *parameters)
-    in_y = function(Jet(x), Jet(y, 1), *parameters)
-    cdf = mp.exp(-in_x.value)
-    # By homogeneity the mixed derivative is a multiple of either second one. That of the
-    # smaller argument does not cancel.
-    mixed = -x / y * in_x.second if in_x.first < in_y.first else -y / x * in_y.second
-    density = cdf / (u * v) * (in_x.first * in_y.first - mixed)
-    return Exact(mp.log(density), cdf / u * in_x.first, cdf / v * in_y.first, cdf)
+    parts = TAIL_FUNCTIONS[copula.family](-mp.log(u), -mp.log(v), *_parameters(copula))
+    total, first, second, cross = parts
+    cdf = mp.exp(-total)
+    return Exact(
+        mp.log(cdf / (u * v) * (first * second + cross)), cdf / u * first, cdf / v * second, cdf
+    )
+
+
+def _plackett(u, v, theta):
+    linear = 1 + (theta - 1) * (u + v)
+    return (linear - (linear * linear - 4 * theta * (theta - 1) * u * v) ** 0.5) / (2 * (theta - 1))
+
+
+CDFS = {"plackett": _plackett, "fgm": lambda u, v, theta: u * v * (1 + theta * (1 - u) * (1 - v))}
+
+
+def _from_cdf(copula, u, v):
+    """The mixed derivative is a quarter of the second ones' difference along the diagonals."""
+    with mp.workdps(2 * DIGITS):
+        along = [
+            CDFS[copula.family](Jet(u, a), Jet(v, b), *_parameters(copula))
+            for a, b in ((1, 1), (1, -1))
+        ]
+        plus, minus = along
+        slopes = (plus.first + minus.first) / 2, (plus.first - minus.first) / 2
+        return Exact(mp.log((plus.second - minus.second) / 4), *slopes, plus.value)
 
 
 FORMULAS = {
     **dict.fromkeys(TAIL_FUNCTIONS, _extreme),
+    **dict.fromkeys(CDFS, _from_cdf),
     **dict.fromkeys(GENERATORS, _archimedean),
     "gaussian": _elliptical,
     "t": _elliptical,

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import tempfile
 from concurrent.futures import ThreadPoolExecutor
 
 from copulax._kernels import usable_instruction_sets
@@ -12,7 +13,13 @@ def run(setting):
     isa, threads = setting
     done = subprocess.run(
         [sys.executable, "-m", "pytest", "-q", "-m", "kernels", "-p", "no:cacheprovider"],
-        env={**os.environ, "COPULAX_ISA": isa, "OMP_NUM_THREADS": str(threads)},
+        env={
+            **os.environ,
+            "COPULAX_ISA": isa,
+            "OMP_NUM_THREADS": str(threads),
+            "OMP_WAIT_POLICY": "passive",
+            "OPENBLAS_NUM_THREADS": "1",
+        },
         capture_output=True,
         text=True,
     )
@@ -23,5 +30,6 @@ def run(setting):
 
 if __name__ == "__main__":
     settings = [(isa, threads) for isa in usable_instruction_sets() for threads in (1, 2)]
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
+    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(os.cpu_count()) as pool:
+        os.environ["COPULAX_TEST_REFERENCES"] = folder
         sys.exit(any(list(pool.map(run, settings))))

@@ -39,10 +39,13 @@ def assert_close(actual, expected, points, *, rtol, floor):
 
 
 @pytest.mark.parametrize("copula", MODELS, ids=repr)
-def test_values(copula):
-    exact = [oracle.exact(copula, u, v) for u, v in POINTS]
-    logpdf, hfunc1, hfunc2, cdf = zip(*exact, strict=True)
-    rtol = 1e-8 if copula.family == "t" else 1e-10
+def test_values(copula, remembered):
+    def compute():
+        rows = (oracle.exact(copula, u, v) for u, v in POINTS)
+        return [[None if x is None else float(x) for x in row] for row in rows]
+
+    logpdf, hfunc1, hfunc2, cdf = zip(*remembered(compute), strict=True)
+    rtol = 1e-8 if "df" in copula.params else 1e-10
     assert_close(copula.logpdf(POINTS), logpdf, POINTS, rtol=rtol, floor=1)
     assert_close(copula.hfunc1(POINTS), hfunc1, POINTS, rtol=10 * rtol, floor=1e-290)
     assert_close(copula.hfunc2(POINTS), hfunc2, POINTS, rtol=10 * rtol, floor=1e-290)
@@ -66,8 +69,8 @@ def test_values(copula):
     ],
     ids=repr,
 )
-def test_elliptical_cdf(copula, u, v):
-    expected = float(oracle.elliptical_cdf(copula, u, v))
+def test_elliptical_cdf(copula, u, v, remembered):
+    expected = remembered(lambda: float(oracle.elliptical_cdf(copula, u, v)))
     assert copula.cdf([u, v]) == pytest.approx(expected, rel=1e-10, abs=0)
 
 
@@ -90,14 +93,21 @@ def test_generator(copula):
 
 
 @pytest.mark.parametrize("k", [1, 2, 3, 10, 100])
-def test_debye(k):
+def test_debye(k, remembered):
     x = np.array([1e-12, 0.3, 1.99, 2.01, k + 0.99, k + 1.01, 3 * k + 9, 700, -0.5, -7, -900])
-    with mp.workdps(80):
-        expected = [
-            k * mp.quad(lambda s, x=x: s**k * x / mp.expm1(x * s), mp.linspace(0, 1, 41))
-            if x < 500
-            else k * mp.factorial(k) * mp.zeta(k + 1) / mp.mpf(x) ** k
-            for x in x
-        ]
+
+    def by_quadrature(x):
+        def integrand(s):
+            return s**k * x / mp.expm1(x * s)
+
+        cuts = np.linspace(0, min(1, (3 * k + 50) / x) if x > 0 else 1, 9).tolist()
+        cuts = sorted({*cuts, *(min(j / abs(x), cuts[-1]) for j in (4, 12, 40))})
+        size = max(map(integrand, cuts[1:]))  # mpmath's tolerance is absolute
+        return float(
+            k * size * mp.quad(lambda s: integrand(s) / size, cuts, method="gauss-legendre")
+        )
+
+    with mp.workdps(20):
+        expected = remembered(lambda: [by_quadrature(value) for value in x.tolist()])
     assert_close(cx.debye(k, x), expected, x, rtol=1e-13, floor=1e-300)
     np.testing.assert_array_equal(cx.debye(k, [0, np.inf, -np.inf, np.nan]), [1, 0, np.inf, np.nan])

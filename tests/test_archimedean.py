@@ -83,11 +83,12 @@ def exact_log_density(c, u):
 @pytest.mark.kernels
 @pytest.mark.parametrize("tau", [0.05, 0.3, 0.9])
 @pytest.mark.parametrize("cls", CLASSES)
-def test_density_in_high_dimensions(cls, tau):
+def test_density_in_high_dimensions(cls, tau, remembered):
     c = cls.from_tau(min(tau, 0.33) if cls is cx.AMH else tau, dim=200)
+    u = c.sample(2, rng=1).round(6).clip(1e-6, 1 - 1e-6)
     with mp.workdps(500):
-        for u in c.sample(2, rng=1):
-            assert c.logpdf(u) == approx(exact_log_density(c, u), rel=1e-10, abs=1e-10)
+        expected = remembered(lambda: [exact_log_density(c, row) for row in u])
+    assert c.logpdf(u) == approx(expected, rel=1e-10, abs=1e-10)
 
 
 @pytest.mark.kernels
@@ -203,6 +204,28 @@ def test_levels_that_do_not_differ_collapse():
     for seed in range(8):
         u = cx.Gumbel(2, 9).sample(800, rng=seed)
         assert cx.fit_nested(u[np.argsort(u[:, 0])], "gumbel", "itau").nparams == 1
+
+
+def test_no_false_nodes_among_many_columns(real):
+    assert cx.fit_nested(real("gumbel_d150"), "gumbel", "itau").nparams == 1
+
+
+def test_a_users_generator_knows_where_doubles_fail_it():
+    strong = cx.Archimedean(lambda t: t**-100.0 - 1)
+    assert strong.logpdf([0.005, 0.002]) == approx(cx.Clayton(100).logpdf([0.005, 0.002]))
+    with pytest.raises(cx.DataError, match="range of doubles"):
+        strong.logpdf([0.005, 1e-4])
+    assert cx.Archimedean(lambda t: (-np.log(t)) ** 30).tau() == approx(29 / 30)
+    textbook = cx.Archimedean(lambda t: -np.log(1 - (1 - t) ** 6))
+    assert textbook.tail_dependence() == approx(cx.Joe(6).tail_dependence(), abs=1e-3)
+    assert not cx.Archimedean(lambda t: 1 - t**0.5, 3)._has_density()
+    with pytest.raises(cx.ParameterError, match="not 5-monotone"):
+        cx.Archimedean(lambda t: -np.log(np.expm1(0.1 * t) / np.expm1(0.1)), 5)
+    with pytest.raises(cx.NotSupportedError, match="inverse="):
+        cx.Archimedean(lambda t: -np.log(t), 15)
+    assert cx.Archimedean(inverse=lambda s: np.exp(-s), dim=30).logpdf([0.6] * 30) == approx(
+        0, abs=1e-10
+    )
 
 
 def test_a_given_tree_keeps_the_nesting_condition():

@@ -171,14 +171,30 @@ def test_nearly_as_many_columns_as_rows(family):
         assert cx.fit(x[:100], family).at_boundary[0] == "corr"
 
 
+@pytest.mark.filterwarnings("ignore:.*repaired")
+def test_repaired_matrices_still_fit(real):
+    prices = real("smi12").drop(columns="date")
+    assert cx.fit(prices, "gaussian", "itau").loglik > 0.8 * cx.fit(prices, "gaussian").loglik
+    noise = np.random.default_rng(0).normal(size=(50, 60))
+    assert cx.select(noise).best.family not in ("gaussian", "t")
+    assert cx.fit(noise, "t").loglik > 0
+    assert cx.fit(noise[:6, :10], "t", graph=np.ones((10, 10))).at_boundary
+    assert cx.fit(noise[:, :2], "gaussian", graph=[]).params == {"corr": 0}
+
+
+def test_a_frame_is_read_by_name():
+    frame = pd.DataFrame(U, columns=list("abcd"))
+    model = cx.fit(frame, "gaussian").copula
+    np.testing.assert_array_equal(model.logpdf(frame[list("cadb")]), model.logpdf(U))
+
+
 def test_an_indefinite_estimate_is_repaired_and_a_users_is_refused():
     matrix = 2 * np.sin(np.pi / 6 * from_upper([-0.49] * 3, 3))
     with pytest.raises(cx.ParameterError, match="positive definite"):
         cx.Gaussian(matrix)
     notes = []
-    np.testing.assert_allclose(
-        _from_ranks(matrix, 100, unstructured, notes).matrix, matrix, atol=0.01
-    )
+    least = np.linalg.eigvalsh(_from_ranks(matrix, 100, unstructured, notes).matrix)[0]
+    assert least == approx(-np.linalg.eigvalsh(matrix)[0], rel=0.02)
     assert notes
     # Three columns that sum to a constant have Spearman correlations of about -0.49.
     x = np.random.default_rng(1).uniform(size=(5000, 3))

@@ -65,10 +65,14 @@ def test_gumbel_rho_is_not_interpolated():
 @pytest.mark.parametrize("family", ONE_PARAMETER)
 def test_inverses(family, measure):
     (parameter,) = family._parameters
-    low, high = (getattr(family(end), measure)() for end in parameter.search)
+    ends = [
+        x if parameter.contains(x) else y
+        for x, y in zip((parameter.low, parameter.high), parameter.search, strict=True)
+    ]
+    low, high = (getattr(family(end), measure)() for end in ends)
     invert = getattr(family, f"from_{measure}")
     for target in (-0.97, -0.15, -1e-6, 0, 1e-6, 0.02, 0.3, 0.8, 0.99):
-        if low <= target <= high:
+        if low - 1e-14 <= target <= high:
             assert getattr(invert(target), measure)() == pytest.approx(target, abs=1e-12)
         else:
             with pytest.raises(cx.ParameterError, match="lies between"):

@@ -71,7 +71,7 @@ def test_kendall_criterion_finds_the_source(c):
 def test_what_cannot_fit_is_in_the_table_with_its_reason():
     x = cx.Gumbel(3).sample(500, rng=1)
     selection = cx.select(x, ["gumbel", "amh", cx.BB1, cx.Comonotone], "kendall", rotations=False)
-    assert list(selection.failures) == ["Comonotone", "BB1"]
+    assert list(selection.failures) == ["BB1", "Comonotone"]
     for text in (str(selection), selection._repr_html_()):
         for reason in ("no density", "cannot determine", "beyond its reach"):
             assert reason in text

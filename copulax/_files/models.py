@@ -7,12 +7,13 @@ from typing import Any, Literal
 from .._errors import CopulaError, FormatError, ParameterError, check_option
 from .._fitting.result import FitResult
 from .._models.base import Copula
+from .._models.joint.model import Joint
 from .._selection.result import Selection
 from . import native, vinecopulib
 from .atomic import replacing
 
 MAX_BYTES = 2**31
-_SAVED = (Copula,)
+_SAVED = (Copula, Joint)
 
 
 def _checked_path(path: Any) -> str:

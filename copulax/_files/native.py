@@ -41,7 +41,11 @@ def _encode(value: Any, classes: dict[str, type]) -> Any:
             "rotation": value.rotation,
         }
     if classes.get(type(value).__name__) is not type(value):
-        what = "a Python function" if callable(value) else f"a {type(value).__name__} of your own"
+        what = (
+            "a Python function"
+            if callable(value)
+            else f"a {type(getattr(value, 'distribution', value)).__name__} that has no saved form"
+        )
         raise FormatError(
             f"the model holds {what}, so it cannot be saved: a model file holds no code. "
             "Keep the code that builds the model instead."

@@ -8,7 +8,7 @@ from .._models.archimedean.two_parameter import BB1, BB6, BB7, BB8
 from .._models.base import Copula
 from .._models.basic import Independence
 from .._models.elliptical.copulas import Gaussian, StudentT
-from .._models.extreme_families import Tawn
+from .._models.extreme.families import Tawn
 from .._models.family import PairFamily
 from .._models.vine.model import Vine
 from .._models.vine.structure import VineStructure, from_partners, label
@@ -95,7 +95,7 @@ def _write_pair(copula: Any, transposed: bool = False) -> dict[str, Any]:
         if not low <= value <= high:
             raise FormatError(
                 f"vinecopulib holds {name}'s {parameter} only in [{low:g}, {high:g}], "
-                f"and it is {value:g}."
+                f"and it is {value:g}; refit with fixed= or other families, or keep copulax's format."
             )
     return {
         "fam": name,

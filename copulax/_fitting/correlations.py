@@ -93,12 +93,12 @@ def _descend(
         for share in 0.5 ** np.arange(12):
             trial = project(matrix + share * change)
             gain = cost - _cost(trial, scatter)
-            if gain > -1e-13:
+            if gain > -1e-11:
                 break
         else:
             break
         matrix, cost = trial, cost - gain
-        if gain < 1e-13:
+        if gain < 1e-11:
             break
     return matrix
 
@@ -110,8 +110,8 @@ def _unit_diagonal_step(scatter: Floats, matrix: Floats) -> Floats:
     return np.asarray((change + change.T) / 2)
 
 
-def is_singular(matrix: Floats) -> bool:
-    return _cost(matrix - LEAST * np.eye(len(matrix)), matrix) == math.inf
+def is_singular(matrix: Floats, least: float = LEAST) -> bool:
+    return _cost(matrix - least * np.eye(len(matrix)), matrix) == math.inf
 
 
 def unstructured(scatter: Scatter, last: Correlation | None) -> Correlation:
@@ -127,10 +127,13 @@ def unstructured(scatter: Scatter, last: Correlation | None) -> Correlation:
 
 def graphical(adjacency: Any, scatter: Scatter, last: Correlation | None) -> Correlation:
     start = to_correlation(scatter.matrix)
-    matrix = last.matrix if last else graphs.complete(repaired(start, 1e-3), adjacency)[0]
+    matrix = last.matrix if last else graphs.complete(repaired(start, LEAST), adjacency)[0]
 
     def project(trial: Floats) -> Floats:
-        return graphs.complete(to_correlation(trial), adjacency, matrix)[0]
+        nonlocal matrix
+        completed = graphs.complete(to_correlation(trial), adjacency, matrix, 1e-9)[0]
+        matrix = matrix if is_singular(completed, 0) else completed  # the next one's start
+        return completed
 
     step = functools.partial(_unit_diagonal_step, scatter.matrix)
     best = _descend(matrix, scatter.matrix, step, project)
@@ -141,9 +144,14 @@ def chosen_graph(scatter: Scatter, last: Graphical | None) -> Correlation:
     if last is not None:
         return graphical((last.precision != 0) & ~np.eye(last.dim, dtype=bool), scatter, last)
     matrix = to_correlation(scatter.matrix)
-    fits = [graphical(graph, scatter, None) for graph in graphs.candidates(matrix, scatter.n)]
-    penalty = math.log(scatter.n) / scatter.n
-    return min(fits, key=lambda fit: _cost(fit.matrix, scatter.matrix) + penalty * fit.nparams)
+    penalty = math.log(scatter.n) / scatter.n / 2
+
+    def bic(graph: Any) -> float:
+        return float(
+            _cost(graphs.complete(matrix, graph, tolerance=1e-6)[0], matrix) + penalty * graph.sum()
+        )
+
+    return graphical(min(graphs.candidates(matrix, scatter.n), key=bic), scatter, None)
 
 
 def toeplitz(scatter: Scatter, last: Correlation | None) -> Correlation:
@@ -274,6 +282,10 @@ def factor(factors: int, scatter: Scatter, last: Factor | None) -> Correlation:
     free = multiply(free, np.linalg.eigh(dense().cross(free, free))[1][:, ::-1])
     free *= np.where(free.sum(axis=0) < 0, -1, 1)
     return Factor(free / np.sqrt(1 + row_dots(free, free))[:, None])
+
+
+def needs_full_rank(estimator: Estimator) -> bool:
+    return getattr(estimator, "func", estimator) in (unstructured, graphical, chosen_graph)
 
 
 def choose_estimator(structure: Any, factors: Any, graph: Any, seen: Observations) -> Estimator:

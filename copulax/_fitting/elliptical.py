@@ -10,10 +10,24 @@ from scipy import special
 from .._errors import DataError, warn
 from .._models.elliptical import law
 from .._models.elliptical.copulas import EllipticalFamily, Gaussian, StudentT
-from .._models.elliptical.correlation import Correlation, Factor, Unstructured, row_dots
+from .._models.elliptical.correlation import (
+    Correlation,
+    Factor,
+    Unstructured,
+    row_dots,
+    to_correlation,
+)
 from .._numerics.interpolation import evaluate_smooth
 from .._types import Floats
-from .correlations import LEAST, Estimator, Scatter, is_singular, repaired, unstructured
+from .correlations import (
+    LEAST,
+    Estimator,
+    Scatter,
+    is_singular,
+    needs_full_rank,
+    repaired,
+    unstructured,
+)
 from .observations import Observations
 from .result import FitResult
 
@@ -95,7 +109,9 @@ class _StudentProfile:
 def _from_ranks(matrix: Floats, n: int, estimator: Estimator, notes: list[str]) -> Correlation:
     if is_singular(matrix):
         notes.append("the matrix was not positive definite, and was repaired")
-        matrix = repaired(matrix, max(LEAST, min(-np.linalg.eigvalsh(matrix)[0], 1e-3)))
+        # How far it falls short measures its noise. Short of rows, it is all noise.
+        shortfall = 0.1 if n <= len(matrix) else min(-np.linalg.eigvalsh(matrix)[0], 0.1)
+        matrix = repaired(matrix, max(LEAST, shortfall))
     if estimator is unstructured:
         return Unstructured(matrix)
     return estimator(Scatter.of(matrix, n), None)
@@ -145,9 +161,12 @@ def fit_elliptical(
         df = df or fit_elliptical(family, fixed, seen, "mpl", estimator).params["df"]
         correlation = _from_ranks(_inverted_rho(seen.rhos, df), seen.n, estimator, notes)
     else:
-        correlation = estimator(Scatter(law.to_scores(seen.u, math.inf).x), None)
-        if estimator is unstructured and _at_boundary(correlation):
-            notes.append("the scores' matrix is singular, and was repaired to positive definite")
+        scatter = Scatter(law.to_scores(seen.u, math.inf).x)
+        if needs_full_rank(estimator) and is_singular(matrix := to_correlation(scatter.matrix)):
+            # The likelihood has no maximum.
+            correlation = _from_ranks(matrix, seen.n, estimator, notes)
+        else:
+            correlation = estimator(scatter, None)
 
     converged = True
     if student:
@@ -159,7 +178,7 @@ def fit_elliptical(
         correlation, converged = profile.correlation, profile.settled
     for note in notes:
         warn(f"The {family.__name__} estimate needs care: {note}.")
-    bounded = {"corr": _at_boundary(correlation), "df": df in StudentT.df.search}
+    bounded = {"corr": bool(notes) or _at_boundary(correlation), "df": df in StudentT.df.search}
     at_boundary = tuple(name for name in free if bounded[name])
     model = StudentT(correlation, df) if student else Gaussian(correlation)  # type: ignore[arg-type]
     return FitResult(

@@ -29,7 +29,7 @@ def adjacency_of(graph: Any, dim: int, names: Names) -> Adjacency:
 
 
 def complete(
-    target: Floats, adjacency: Adjacency, start: Floats | None = None
+    target: Floats, adjacency: Adjacency, start: Floats | None = None, tolerance: float = 1e-12
 ) -> tuple[Floats, Floats]:
     """The matrix that equals `target` on the edges and has an inverse that is zero off them.
 
@@ -52,7 +52,7 @@ def complete(
             matrix[j] = matrix[:, j] = row
             precision[j, j] = 1 / max(1 - slopes @ target[near, j], 1e-300)
             precision[j, near] = -slopes * precision[j, j]
-        if not 1e-13 < change < 10:
+        if not tolerance < change < 10:
             break
     return matrix, (precision + precision.T) / 2
 
@@ -72,12 +72,7 @@ def _neighbourhood(matrix: Floats, j: int, n: int) -> Floats:
             continue
         squares = (matrix[j] - slopes[:, j] @ matrix[chosen]) ** 2 / (left * left[j])
         squares[[j, *chosen]] = 0
-        squares[left < 1e-8] = 0
-        if (
-            len(chosen) >= n // 5
-            or left[j] < 1e-8
-            or squares.max() <= -math.expm1(-math.log(n) / n)
-        ):
+        if len(chosen) >= n // 5 or squares.max() <= -math.expm1(-math.log(n) / n):
             break
         chosen.append(int(squares.argmax()))
     return evidence

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
+from .._errors import ParameterError
 from .._models.base import Copula
 from .._models.family import PairFamily
 from .._models.parameter import Parameter
@@ -44,7 +45,14 @@ def by_differences(
     point: Sequence[float],
 ) -> Evaluation:
     """For a model with no gradient of its own: second-order differences, row by row."""
-    centre, step = model_at(point)._logpdf(rows.points), 1e-5
+
+    def logpdf(at: Sequence[float]) -> Any:
+        try:
+            return model_at(at)._logpdf(rows.points)
+        except ParameterError:  # such as a matrix that is not positive definite
+            return np.full(rows.n, -np.inf)
+
+    centre, step = logpdf(point), 1e-5
     loglik = float(centre.sum())
     if not math.isfinite(loglik):
         return Evaluation(point, -math.inf, [0.0] * len(point), [0.0] * len(point))
@@ -53,7 +61,7 @@ def by_differences(
 
         def rise(size: float, k: int = k) -> Any:
             moved = [z + size * (j == k) for j, z in enumerate(point)]
-            return model_at(moved)._logpdf(rows.points) - centre
+            return logpdf(moved) - centre
 
         with np.errstate(invalid="ignore"):
             if low <= point[k] - step and point[k] + step <= high:

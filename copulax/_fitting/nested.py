@@ -1,5 +1,6 @@
 """`fit_nested`."""
 
+import functools
 import math
 import numbers
 from collections.abc import Iterator, Sequence
@@ -16,10 +17,11 @@ from .._models.archimedean.nested import MAX_DEPTH, NestedArchimedean, nested_fa
 from .._models.base import Copula
 from .._ranks.correlation import tau_matrix
 from .._ranks.ranking import Ranks
-from .._types import Floats, NanPolicy, Ties
+from .._types import Floats, NanPolicy, Ties, Uniform
 from .likelihood import Evaluation, by_differences
 from .observations import Observations, Rows, observe
 from .optimise import Optimum, Search
+from .resampling import Origin
 from .result import FitResult
 
 
@@ -84,15 +86,17 @@ def _found_tree(seen: Observations, level: float) -> _Group:
     count = min(max(seen.n // 8, 2), 32)
     batches = np.array_split(np.random.default_rng(0).permutation(seen.n), count)
     stack = np.array([seen.taus, *(tau_matrix(Ranks.of(seen.u[rows])) for rows in batches)])
-    # Linkage picked the most striking of many pairs, which Bonferroni's correction allows for.
-    critical = -special.stdtrit(count - 1, level / math.comb(seen.dim, 2))
+    for_pairs = -special.stdtrit(count - 1, level / math.comb(seen.dim, 2))
     means = {node: node.mean(stack) for node in nodes[seen.dim :]}
 
     def evidence(link: tuple[_Group, _Group]) -> float:
         gaps = means[link[1]] - means[link[0]]
-        return float(gaps[0] / (gaps[1:].std(ddof=1) / math.sqrt(count) + 1e-12))
+        # Linkage picked the most striking of many subsets, which Bonferroni's correction allows for.
+        subsets = math.comb(*(len(node.leaves()) for node in link))
+        critical = max(for_pairs, -special.ndtri_exp(math.log(level) - math.log(subsets)))
+        return float(gaps[0] / (gaps[1:].std(ddof=1) / math.sqrt(count) + 1e-12) / critical)
 
-    while root.groups and evidence(weakest := min(root.walk(), key=evidence)) < critical:
+    while root.groups and evidence(weakest := min(root.walk(), key=evidence)) < 1:
         parent, child = weakest
         parent.children.remove(child)
         parent.children += child.children
@@ -158,7 +162,7 @@ def fit_nested(
     *,
     tree: Any = None,
     level: float = 0.01,
-    uniform: bool = False,
+    uniform: Uniform = False,
     nan_policy: NanPolicy = "raise",
     ties: Ties = "average",
     rng: Any = None,
@@ -194,13 +198,21 @@ def fit_nested(
     root = _found_tree(seen, level) if tree is None else _given_tree(tree, seen)
     if sorted(root.leaves()) != list(range(seen.dim)):
         raise DataError(f"tree must hold each of the data's {seen.dim} columns once.")
+    result = _fit_tree(cls, root, method, seen)
+    result._warn_if_unsound()
+    return result
+
+
+def _fit_tree(
+    cls: type[ClassicalFamily], root: _Group, method: str, seen: Observations
+) -> FitResult:
     problem = _NestedProblem(cls, root, seen.taus)
     if method == "mpl":
         optimum = Search(problem, seen.rows).finish()
     else:
         optimum = Optimum(problem.by_tau, math.nan, True)
     model, notes = problem.model(optimum.point), problem.boundary_notes(optimum.point)
-    result = FitResult(
+    return FitResult(
         copula=model,
         loglik=float(model._logpdf(seen.u).sum()),
         nobs=seen.n,
@@ -209,6 +221,5 @@ def fit_nested(
         converged=optimum.converged,
         at_boundary=tuple(notes),
         notes=tuple(notes.values()),
+        _origin=Origin(seen, functools.partial(_fit_tree, cls, root, method)),
     )._named(seen.names)
-    result._warn_if_unsound()
-    return result

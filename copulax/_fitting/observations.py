@@ -2,17 +2,17 @@
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from .._data import Table, as_table, check_variation, column_label, complete_rows
-from .._errors import DataError, check_flag, check_option, warn
+from .._errors import DataError, check_option, warn
 from .._kernels.pair import PairKernel
 from .._ranks.correlation import rho_matrix, tau_matrix, tau_of_pairs
 from .._ranks.ranking import TIES, Ranks, rank_into
-from .._types import Floats, Integers, Names, NanPolicy, Ties
+from .._types import Floats, Integers, Names, NanPolicy, Ties, Uniform
 
 # Up to this many rows, the optimiser works on all of them from the start.
 _SMALL = 4096
@@ -82,7 +82,7 @@ class TableRows:
 Rows: TypeAlias = PairRows | TableRows
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Observations:
     """Complete rows strictly inside the unit cube."""
 
@@ -90,6 +90,22 @@ class Observations:
     names: Names
     # Each column's tied pairs if we ranked it, else None.
     tied_pairs: Integers | None
+    # The margins were known, so the values are not ranks.
+    known_margins: bool = False
+
+    @staticmethod
+    def ranking(values: Floats, names: Names) -> "Observations":
+        u = np.empty(values.shape, order="F")
+        return Observations(u, names, rank_into(values, u, "average"))
+
+    def like(self, u: Floats) -> "Observations":
+        """Other rows, treated as these were."""
+        if self.known_margins:
+            return Observations(u, self.names, None, True)
+        return Observations.ranking(u, self.names)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @property
     def n(self) -> int:
@@ -181,23 +197,40 @@ def _warn_of_perfect_dependence(seen: Observations) -> None:
             )
 
 
+def warn_of_trouble(seen: Observations) -> None:
+    _warn_of_ties(seen, seen.tied_pairs)
+    _warn_of_perfect_dependence(seen)
+
+
 def observe(
-    data: Any, *, uniform: bool, nan_policy: NanPolicy, ties: Ties, rng: Any
+    data: Any,
+    *,
+    uniform: Uniform,
+    nan_policy: NanPolicy,
+    ties: Ties,
+    rng: Any,
+    rank: bool = False,
+    warn_of_ties: bool = True,
 ) -> Observations:
+    """With `rank`, even uniform data are ranked."""
     check_option("ties", ties, TIES)
-    check_flag("uniform", uniform)
+    check_option(
+        "uniform",
+        bool(uniform) if isinstance(uniform, np.bool_) else uniform,
+        (False, True, "known"),
+    )
     table = as_table(data)
     n, dim = table.values.shape
     if n <= 3 and dim > 50:
         raise DataError(f"data has {n} rows and {dim} columns; each observation must be a row.")
-    if uniform:
-        table, tied_pairs = _inside_unit_cube(table, nan_policy), None
-        seen = Observations(table.values, table.names, None)
+    table = _inside_unit_cube(table, nan_policy) if uniform else complete_rows(table, nan_policy)
+    if uniform and not rank:
+        seen, tied_pairs = Observations(table.values, table.names, None, uniform == "known"), None
     else:
-        table = complete_rows(table, nan_policy)
         u = np.empty(table.values.shape, order="F")
         tied_pairs = rank_into(table.values, u, ties, rng)
         seen = Observations(u, table.names, tied_pairs * (ties != "random"))
-    _warn_of_ties(seen, tied_pairs)
+    if warn_of_ties:
+        _warn_of_ties(seen, tied_pairs)
     _warn_of_perfect_dependence(seen)
     return seen

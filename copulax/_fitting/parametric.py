@@ -41,7 +41,9 @@ def result_at(candidate: Candidate, optimum: Optimum, nobs: int, method: str) ->
             side = "lower" if values[k] == span[0] else "upper"
             notes[parameter.name] = f"{parameter.name} is at its {side} bound"
         elif optimum.at_support_edge:
-            notes[parameter.name] = f"{parameter.name} is at the bound where rows leave the support"
+            notes[parameter.name] = (
+                f"{parameter.name} is at the edge of the support, where the likelihood is unbounded"
+            )
     problems = ["the optimiser did not converge"] * (not optimum.converged)
     if optimum.loglik == -math.inf:
         problems.append("some rows lie outside this model's support")

@@ -1,8 +1,12 @@
 """The result of a fit."""
 
+import functools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
+
+import numpy as np
+from scipy import special
 
 from .._display import (
     Displayed,
@@ -12,14 +16,19 @@ from .._display import (
     describe_measure,
     describe_params,
 )
-from .._errors import warn
+from .._errors import CopulaError, NotSupportedError, warn
 from .._types import Names
+from .bootstrap import bootstrap, tail_share
+from .coordinates import take_apart
+from .observations import Observations
+from .resampling import Origin
 
 METHODS = {
     "mpl": "maximum pseudo-likelihood",
     "itau": "inversion of Kendall's tau",
     "irho": "inversion of Spearman's rho",
 }
+_JOINT_METHODS = {"ifm": "inference for margins", "ml": "maximum likelihood"}
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -55,6 +64,7 @@ class FitResult(Displayed):
     at_boundary: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     distance: float | None = None
+    _origin: Origin | None = field(default=None, compare=False)
 
     @property
     def family(self) -> str:
@@ -79,6 +89,82 @@ class FitResult(Displayed):
     def bic(self) -> float:
         return math.log(self.nobs) * self.nparams - 2 * self.loglik
 
+    @property
+    def stderr(self) -> dict[str, Any]:
+        """The standard error of each estimated parameter, computed on first use.
+
+        It allows for the ranking, unless the fit had ``uniform="known"``. Where no formula
+        applies it comes from ``bootstrap(self, rng=0)``. At a boundary it is NaN, with a warning.
+        """
+        errors = self._errors
+        if undefined := [name for name, error in errors.items() if np.isnan(error).any()]:
+            warn(
+                f"The estimate of {', '.join(undefined)} is at a boundary, where the usual "
+                "standard error and interval do not hold."
+            )
+        return dict(errors)
+
+    def confint(self, level: float = 0.95) -> dict[str, tuple[Any, Any]]:
+        """Each estimate, less and plus a normal quantile times its standard error."""
+        reach, estimates = -float(special.ndtri(tail_share(level))), self._estimates()
+        return {
+            k: (estimates[k] - reach * error, estimates[k] + reach * error)
+            for k, error in self.stderr.items()
+        }
+
+    @functools.cached_property
+    def _errors(self) -> dict[str, Any]:
+        if self._origin is None:
+            raise NotSupportedError(
+                "this is part of a larger result, which has the standard errors."
+            )
+        estimates, formula = self._estimates(), self._origin.formula
+        inside = [name for name in estimates if not self._is_at_boundary(name)]
+        if not inside:
+            found = {}
+        elif formula is None:
+            found = bootstrap(self, rng=0).stderr
+        else:
+            found = formula(self.copula, inside, self.method, self._origin.rows())
+        return {k: found[k] if k in inside else value * math.nan for k, value in estimates.items()}
+
+    def _known_errors(self) -> dict[str, Any]:
+        """Those that a summary can afford: computed already, or by a formula in few parameters."""
+        quick = (
+            self._origin and self._origin.formula and self.nparams <= 30 and self.copula.dim <= 30
+        )
+        try:
+            return self._errors if quick or "_errors" in vars(self) else {}
+        except CopulaError:
+            return {}
+
+    def _is_at_boundary(self, name: str) -> bool:
+        return name in self.at_boundary
+
+    def _estimates(self) -> dict[str, Any]:
+        """The estimated parameters, as numbers or arrays under flat names."""
+        if self._origin is None or self._origin.free is None:
+            return (
+                {free.name: free.value for free in take_apart(self.copula)[0]}
+                if self.nparams
+                else {}
+            )
+        values = self.params
+        return {
+            k: values[k] if isinstance(values[k], float) else np.asarray(values[k])
+            for k in self._origin.free
+        }
+
+    def _copula_origin(self) -> Origin:
+        assert self._origin is not None
+        return self._origin
+
+    def _moved_to(self, copula: Any, seen: Observations, converged: bool) -> Self:
+        """With parameters that a wider optimisation found."""
+        return replace(
+            self, copula=copula, loglik=float(copula._logpdf(seen.u).sum()), converged=converged
+        )
+
     def _named(self, columns: Names) -> Self:
         return replace(self, copula=self.copula._replace(_columns=columns)) if columns else self
 
@@ -98,13 +184,14 @@ class FitResult(Displayed):
         of = describe_columns(self.columns)
         return (
             f"{describe_family(self.copula)} copula, fitted to {self.nobs:,} rows{of} "
-            f"by {METHODS[self.method]}"
+            f"by {(METHODS | _JOINT_METHODS)[self.method]}"
         )
 
     def _report(self) -> Report:
         lower, upper = self.copula.tail_dependence()
+        errors = self._known_errors()
         rows = [
-            ["parameters", describe_params(self.params) or "none"],
+            ["parameters", describe_params(self.params, errors) or "none"],
             ["Kendall's tau", describe_measure(self.copula.tau(), 4)],
             [
                 "tail dependence",
@@ -114,4 +201,29 @@ class FitResult(Displayed):
             ["AIC", f"{self.aic:.2f}"],
             ["BIC", f"{self.bic:.2f}"],
         ]
-        return Report(self._title(), [], rows, "<<", [f"Note: {note}." for note in self.notes])
+        return Report(
+            self._title(),
+            [],
+            rows,
+            "<<",
+            [*self._error_notes(errors), *(f"Note: {note}." for note in self.notes)],
+        )
+
+    def _error_notes(self, errors: dict[str, Any]) -> list[str]:
+        notes = []
+        if others := {k: x for k, x in errors.items() if k not in self.params or np.ndim(x)}:
+            notes.append(
+                "Standard errors: "
+                + ", ".join(f"{k} {describe_measure(x, 4)}" for k, x in others.items())
+                + "."
+            )
+        if self._origin and any(np.isfinite(error).all() for error in errors.values()):
+            kind = (
+                "take the margins as known"
+                if self._origin.seen.known_margins
+                else "allow for the ranking"
+            )
+            notes.append(f"Standard errors {kind}.")
+        return notes + ["At a bound, the usual standard error and interval do not hold."] * bool(
+            self.at_boundary
+        )

@@ -27,7 +27,8 @@ class Copula(Value, abc.ABC):
     """A distribution on the unit cube with uniform margins.
 
     Models are immutable, comparable and picklable. Points are an ``(n, dim)`` table, or
-    ``(dim,)`` for one. A row with a NaN gives NaN, and a value outside [0, 1] raises.
+    ``(dim,)`` for one. A frame with the model's column names is read by name. A row with a
+    NaN gives NaN, and a value outside [0, 1] raises.
 
     `cdf`, `prob` and `kendall_cdf` are exact, or raise if the model has no exact form. Given
     `rng` they return ``Estimate(value, error)`` instead: from `n_draws` draws where need be, and
@@ -57,7 +58,7 @@ class Copula(Value, abc.ABC):
         """The distribution function."""
         if rng is None:
             return self._at_points(self._cdf, u)
-        points, single = as_points(u, self.dim)
+        points, single = self._points(u)
         check_unit_range(points)
         return self._estimate(None, points.values, single, rng, n_draws)
 
@@ -157,8 +158,11 @@ class Copula(Value, abc.ABC):
     def _margin(self, columns: list[int]) -> "Copula":
         raise NotSupportedError(f"this margin of a {type(self).__name__} has no closed form.")
 
+    def _points(self, u: Any, what: str = "u") -> tuple[Table, bool]:
+        return as_points(u, self.dim, what, self.columns)
+
     def _at_points(self, function: Callable[[Floats], Floats], u: Any) -> Any:
-        points, single = as_points(u, self.dim)
+        points, single = self._points(u)
         self._check_range(points)
         result = function(points.values)
         if not single:
@@ -166,8 +170,8 @@ class Copula(Value, abc.ABC):
         return float(result[0]) if result.ndim == 1 else result[0]
 
     def _boxes(self, lower: Any, upper: Any) -> tuple[Floats, Floats, bool]:
-        low, one_low = as_points(lower, self.dim, "lower")
-        high, one_high = as_points(upper, self.dim, "upper")
+        low, one_low = self._points(lower, "lower")
+        high, one_high = self._points(upper, "upper")
         check_unit_range(low, "lower")
         check_unit_range(high, "upper")
         if not (one_low or one_high or len(low.values) == len(high.values)):

@@ -105,6 +105,9 @@ class Comonotone(PairCopula):
     def _hinv1(self, u: Floats) -> Floats:
         return keep_missing(u, u[:, 0].copy())
 
+    def _segments(self) -> Floats:
+        return np.array([[0.0, 0, 1, 1, 1]])
+
     def _rosenblatt(self, u: Floats) -> Floats:
         return keep_missing(u, np.column_stack([u[:, 0], u[:, 1:] >= u[:, :1]]))
 
@@ -118,7 +121,7 @@ class Comonotone(PairCopula):
         return np.zeros((n, self.dim)) + first[..., None]
 
     def _prob(self, lower: Floats, upper: Floats) -> Floats:
-        return np.asarray(upper.min(axis=1) - lower.max(axis=1))
+        return np.asarray(np.maximum(upper.min(axis=1) - lower.max(axis=1), 0))
 
     def _kendall_cdf(self, t: Floats) -> Floats:
         return t
@@ -164,6 +167,9 @@ class Countermonotone(PairCopula):
 
     def _hinv1(self, u: Floats) -> Floats:
         return keep_missing(u, 1 - u[:, 0])
+
+    def _segments(self) -> Floats:
+        return np.array([[0.0, 1, 1, 0, 1]])
 
     def _kendall_cdf(self, t: Floats) -> Floats:
         return np.ones_like(t)

@@ -106,7 +106,7 @@ class PairFamily(PairCopula):
         return 0.0
 
     def _kendall_cdf(self, t: Floats) -> Floats:
-        return measures.kendall_by_quadrature(self, t)
+        return measures.kendall_function(self, t)
 
     # Estimation.
 
@@ -208,9 +208,11 @@ class PairFamily(PairCopula):
         return self._map(Operation.CDF, u)
 
     def _logpdf(self, u: Floats) -> Floats:
+        self._require_density()
         return self._map(Operation.LOGPDF, u)
 
     def _pdf(self, u: Floats) -> Floats:
+        self._require_density()
         return self._map(Operation.PDF, u) if self.dim == 2 else super()._pdf(u)
 
     def _hfunc1(self, u: Floats) -> Floats:

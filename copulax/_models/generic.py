@@ -1,24 +1,50 @@
 """Pair copulas that are written in Python, and so have no kernel to rotate them."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy import special
 
-from .._types import Floats
+from .._numerics.roots import invert_increasing
+from .._types import Floats, Integers
 from . import measures
-from .base import Copula, interior, within_bounds
+from .base import Copula, interior, keep_missing, within_bounds
+from .concordance import concordance_of, rho_on_grid
 from .estimate import NoExactFormError
 from .pair import PairCopula
+
+
+def _invert(hfunc: Callable[[Floats], Floats], u: Floats, free: int) -> Floats:
+    """The quantile function, which is also right where the h-function jumps."""
+    clean = np.nan_to_num(u, nan=0.5)
+
+    def level(logit: Floats, rows: Integers) -> Floats:
+        points = clean[rows]
+        points[:, free] = special.expit(logit)
+        return np.asarray(special.logit(np.clip(hfunc(points), 1e-300, 1 - 2.0**-53)))
+
+    w = clean[:, free]
+    found = special.expit(invert_increasing(level, special.logit(interior(w.copy())), -700, 37))
+    return keep_missing(u, np.where((w == 0) | (w == 1), w, found))
+
+
+def conditional(values: Floats, u: Floats, free: int) -> Floats:
+    """An h-function's values, kept in [0, 1] and exact at its ends."""
+    w = u[:, free]
+    return keep_missing(u, np.where((w == 0) | (w == 1), w, np.clip(values, 0, 1)))
 
 
 class GenericPair(PairCopula):
     """Measures come from quadrature unless a subclass knows better."""
 
+    _dim = 2
+
     def tau(self) -> Any:
-        return measures.tau_by_quadrature(self, finest=6)
+        return concordance_of(self, self)
 
     def rho(self) -> Any:
-        return measures.rho_by_quadrature(self, finest=6)
+        return measures.rho_from_cdf(self) if self._has_density() else rho_on_grid(self)
 
     def tail_dependence(self) -> tuple[Any, Any]:
         return measures.corner_tail(self, False, False), measures.corner_tail(self, True, True)
@@ -28,7 +54,19 @@ class GenericPair(PairCopula):
         return measures.corner_tail(self, False, True), measures.corner_tail(self, True, False)
 
     def _kendall_cdf(self, t: Floats) -> Floats:
-        return measures.kendall_by_quadrature(self, t)
+        return measures.kendall_function(self, t)
+
+    def _kendall_at_zero(self) -> float:
+        return 0.0 if self._has_density() else float(self._kendall_cdf(np.zeros(1))[0])
+
+    def _hinv1(self, u: Floats) -> Floats:
+        return _invert(self._hfunc1, u, 1)
+
+    def _hinv2(self, u: Floats) -> Floats:
+        return _invert(self._hfunc2, u, 0)
+
+    def _margin(self, columns: list[int]) -> Copula:
+        return self if self._is_exchangeable() else super()._margin(columns)
 
     def _rotate(self, angle: int) -> PairCopula:
         return Rotated(self, angle) if angle else self
@@ -65,6 +103,20 @@ class Rotated(GenericPair):
             return 1 - u
         first, second = (u[:, 1], 1 - u[:, 0]) if self.rotation == 90 else (1 - u[:, 1], u[:, 0])
         return np.column_stack([first, second])
+
+    def _parts(self) -> list[tuple[float, PairCopula]]:
+        parts = self.base._parts()
+        return (
+            [(w, c._rotate(self.rotation)) for w, c in parts] if len(parts) > 1 else [(1.0, self)]
+        )
+
+    def _segments(self) -> Floats | None:
+        segments, back = self.base._segments(), Rotated(self.base, 360 - self.rotation)
+        if segments is None:
+            return None
+        return np.hstack(
+            [back._turned(segments[:, :2]), back._turned(segments[:, 2:4]), segments[:, 4:]]
+        )
 
     def _has_density(self) -> bool:
         return self.base._has_density()

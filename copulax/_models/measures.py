@@ -117,10 +117,31 @@ def _kendall(copula: PairCopula, t: Floats) -> Floats:
     return total
 
 
+def _levels_on_lattice(part: PairCopula, copula: PairCopula) -> Floats:
+    """The copula's cdf at a Fibonacci lattice, mapped to follow `part`."""
+    size, stride = 121_393, 75_025
+    k = np.arange(size)
+    points = (np.column_stack([k, k * stride % size]) + 0.5) / size
+    return np.sort(copula._cdf(part._inverse_rosenblatt(points)))
+
+
+def kendall_function(copula: PairCopula, t: Floats) -> Floats:
+    if copula._has_density() or not len(t):
+        return kendall_by_quadrature(copula, t)
+    # A singular part may lie along a level curve, so K can jump, and mass is counted instead.
+    total = np.zeros_like(t)
+    for weight, part in copula._parts():
+        levels = _levels_on_lattice(part, copula)
+        total += weight * np.searchsorted(levels, t + 1e-13, side="right") / len(levels)
+    return total
+
+
 def kendall_by_quadrature(copula: PairCopula, t: Floats) -> Floats:
     def log_kendall(logit: Floats) -> Floats:
         return np.log(_kendall(copula, np.minimum(special.expit(logit), 1 - 2.0**-53)))
 
     if not len(t):
         return t
-    return np.exp(evaluate_smooth(log_kendall, special.logit(np.maximum(t, 1e-300)), 1e-11))
+    # A copula without a kernel is seldom smooth or exact enough for more.
+    tolerance = 1e-11 if hasattr(copula, "_kernel") else 1e-5
+    return np.exp(evaluate_smooth(log_kendall, special.logit(np.maximum(t, 1e-300)), tolerance))

@@ -52,6 +52,14 @@ class PairCopula(Copula):
         """Whether C(u, v) = C(v, u) is known to hold."""
         return False
 
+    def _parts(self) -> "list[tuple[float, PairCopula]]":
+        """The copula as a mixture of simpler ones."""
+        return [(1.0, self)]
+
+    def _segments(self) -> Floats | None:
+        """If all mass lies evenly on line segments: rows of (u0, v0, u1, v1, mass)."""
+        return None
+
     def _require_pair(self, operation: str) -> None:
         if self.dim != 2:
             raise NotSupportedError(

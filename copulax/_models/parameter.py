@@ -17,9 +17,9 @@ class Scale(NamedTuple):
 
 
 LINEAR = Scale(float, float, lambda x: 1.0)
-LOG = Scale(math.log, math.exp, float)
+LOG = Scale(lambda x: math.log(max(x, 1e-300)), math.exp, float)
 ASINH = Scale(math.asinh, math.sinh, lambda x: math.hypot(1, x))
-ATANH = Scale(math.atanh, math.tanh, lambda x: (1 - x) * (1 + x))
+ATANH = Scale(lambda x: math.atanh(max(x, -1 + 2.0**-53)), math.tanh, lambda x: (1 - x) * (1 + x))
 RECIPROCAL = Scale(lambda x: -1 / x, lambda z: -1 / z, lambda x: x * x)
 
 

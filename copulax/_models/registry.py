@@ -5,8 +5,12 @@ from .archimedean.classical import AMH, Clayton, Frank, Gumbel, Joe
 from .archimedean.two_parameter import BB1, BB6, BB7, BB8
 from .base import Copula
 from .basic import Comonotone, Countermonotone, Independence
+from .constructions.algebraic import FGM, Plackett
+from .constructions.mixture import Frechet, Mardia
+from .constructions.supports import PrescribedSupport, Shuffle
 from .elliptical.copulas import Gaussian, StudentT
-from .extreme_families import Tawn
+from .extreme.families import TEV, AsymmetricGalambos, Galambos, HuslerReiss, Schlather, Tawn
+from .extreme.shocks import CuadrasAuge, MarshallOlkin
 from .family import PairFamily
 
 FAMILIES: tuple[type[PairFamily], ...] = (
@@ -23,9 +27,25 @@ FAMILIES: tuple[type[PairFamily], ...] = (
     BB7,
     BB8,
     Tawn,
+    Galambos,
+    AsymmetricGalambos,
+    HuslerReiss,
+    TEV,
+    Schlather,
+    Plackett,
+    FGM,
 )
 DEFAULT_FAMILIES = (Independence, Gaussian, StudentT, Clayton, Gumbel, Frank, Joe)
-SINGULAR: tuple[type[Copula], ...] = (Comonotone, Countermonotone)
+SINGULAR: tuple[type[Copula], ...] = (
+    Comonotone,
+    Countermonotone,
+    MarshallOlkin,
+    CuadrasAuge,
+    Frechet,
+    Mardia,
+    PrescribedSupport,
+    Shuffle,
+)
 
 _BY_NAME: dict[str, type[Copula]] = {
     **{name: cls for cls in (*FAMILIES, *SINGULAR) for name in (cls.family, cls.__name__.lower())},
@@ -35,9 +55,12 @@ _BY_NAME: dict[str, type[Copula]] = {
 }
 
 
+_PLAIN = str.maketrans("üé", "ue")
+
+
 def find_class(family: object) -> type[Copula]:
     if isinstance(family, str):
-        found = _BY_NAME.get("".join(filter(str.isalnum, family.lower())))
+        found = _BY_NAME.get("".join(filter(str.isalnum, family.lower().translate(_PLAIN))))
     else:
         found = next((cls for cls in _BY_NAME.values() if cls is family), None)
     if found is not None:
@@ -52,7 +75,7 @@ def find_class(family: object) -> type[Copula]:
 
 
 def with_density(cls: type[Copula]) -> type[PairFamily]:
-    if not issubclass(cls, PairFamily):
+    if cls in SINGULAR or not issubclass(cls, PairFamily):
         raise NotSupportedError(f"{cls.__name__} has no density, so it cannot be fitted.")
     return cls
 

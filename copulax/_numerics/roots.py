@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from .._types import Floats, Integers
+from .taylor import quietly
 
 
+@quietly
 def invert_increasing(
     function: Callable[[Floats, Integers], Floats], target: Floats, low: Any, high: Any
 ) -> Floats:
@@ -23,10 +25,7 @@ def invert_increasing(
 
     def gap(x: Floats, rows: Any) -> Floats:
         rows = rows.astype(np.int64)
-        with np.errstate(invalid="ignore"):
-            return np.asarray(
-                np.nan_to_num(function(x, rows) - target[rows], posinf=1e9, neginf=-1e9)
-            )
+        return np.asarray(np.nan_to_num(function(x, rows) - target[rows], posinf=1e9, neginf=-1e9))
 
     found = find_root(
         gap, (low, high), args=(np.arange(len(target)),), tolerances={"xatol": 1e-15, "fatol": 0}

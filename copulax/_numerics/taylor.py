@@ -1,8 +1,9 @@
 """Derivatives of a user's function: exact where it is made of NumPy's elementary functions."""
 
+import functools
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
@@ -11,6 +12,20 @@ from .._errors import NotSupportedError, ParameterError
 from .._types import Floats
 
 _FITTED_ORDER = 4
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+def quietly(method: Callable[P, R]) -> Callable[P, R]:
+    """Infinities at the ends of a user's function are expected, and dealt with where they arise."""
+
+    @functools.wraps(method)
+    def wrapped(*args: P.args, **options: P.kwargs) -> R:
+        with np.errstate(all="ignore"):
+            return method(*args, **options)
+
+    return wrapped
 
 
 def product(a: Floats, b: Floats) -> Floats:
@@ -158,3 +173,11 @@ class Differentiable:
         with np.errstate(all="ignore"):
             terms = np.einsum("ij,jk->ik", to_powers, around - centre)
         return _shifted(terms * 16.0 ** np.arange(order + 1)[:, None], centre)
+
+    def on_unit_interval(self, t: Floats, order: int) -> Floats:
+        """The value and first derivatives, taken just inside the ends."""
+        t = np.clip(t, 1e-100, 1 - 1e-15) if self.exact else np.clip(t, 1e-7, 1 - 1e-7)
+        # Short steps confine the harm that a kink does to fitted derivatives.
+        step = np.minimum(np.minimum(t, 1 - t), 0.02)
+        scales = [math.factorial(k) / step**k for k in range(order + 1)]
+        return np.asarray(self.series(t, step, order) * scales)

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels import dominance
-from .._types import Floats, Integers
+from .._kernels import concordance, dominance
+from .._types import Floats, Integers, Labels
 from .ranking import Ranks
 
 
@@ -17,4 +17,15 @@ def count_at_or_below(sample: Floats, points: Floats) -> Integers:
     limits = np.empty(points.shape, dtype=places.dtype)
     for column, ordered in enumerate(np.sort(sample.T, axis=1)):
         limits[:, column] = np.searchsorted(ordered, points[:, column], side="right")
-    return dominance.count_below(places, limits)
+    return count_below(places, limits)
+
+
+def count_below(places: Labels, limits: Any) -> Integers:
+    """For each row of limits, the rows of `places` below it; each column is a permutation."""
+    limits = limits.astype(places.dtype, copy=False)
+    if places.shape[1] > 2:
+        return dominance.count_below(np.ascontiguousarray(places), np.ascontiguousarray(limits))
+    sequence: Any = np.empty(len(places), dtype=places.dtype)
+    sequence[places[:, 0]] = places[:, 1]
+    x, y = np.ascontiguousarray(limits.T)
+    return concordance.count_in_corners(sequence, x, y).astype(np.int64)

@@ -15,7 +15,7 @@ Convention: TypeAlias = Literal["strict", "inclusive"]
 CONVENTIONS = ("strict", "inclusive")
 
 
-def _at_or_below(ranks: Ranks) -> Any:
+def at_or_below(ranks: Ranks) -> Any:
     """For each column and row, the number of values in that column no greater than the row's."""
     return np.stack(
         [np.bincount(row, minlength=ranks.n).cumsum(dtype=row.dtype)[row] for row in ranks.labels]
@@ -31,11 +31,11 @@ def dominated_counts(ranks: Ranks, inclusive: bool) -> Labels:
             return concordance.count_dominated(x, y, tied) + inclusive
         # All rows, less those above in either column.
         both_above = concordance.count_dominated(ranks.n - 1 - x, ranks.n - 1 - y, tied)
-        x, y = _at_or_below(ranks)
+        x, y = at_or_below(ranks)
         return np.asarray(x - (ranks.n - y) + both_above)
     values = ranks.labels.T.astype(np.float64)
     places = Ranks.of(values, "ordinal").labels.T
-    limits = _at_or_below(ranks) if inclusive else Ranks.of(values).labels
+    limits = at_or_below(ranks) if inclusive else Ranks.of(values).labels
     by_first_column: Any = np.empty(places.shape, dtype=places.dtype)
     by_first_column[places[:, 0]] = places
     return dominance.count_below(by_first_column, np.ascontiguousarray(limits.T))

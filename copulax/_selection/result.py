@@ -45,7 +45,7 @@ class Selection(Displayed):
             [
                 str(place),
                 describe_family(result.copula),
-                describe_params(result.params),
+                describe_params(result.params, result._known_errors()),
                 describe_measure(result.copula.tau()),
                 *(f"{round(x, 2) + 0.0:.2f}" for x in (result.loglik, result.aic, result.bic)),
                 *([f"{result.distance:.3e}"] if by_distance else []),
@@ -59,4 +59,10 @@ class Selection(Displayed):
         ]
         of = describe_columns(self.best.columns)
         title = f"Copulas for {self.best.nobs:,} rows{of}, ranked by {CRITERIA[self.criterion]}"
-        return Report(title, header, rows, "><<" + ">" * (len(header) - 4) + "<")
+        return Report(
+            title,
+            header,
+            rows,
+            "><<" + ">" * (len(header) - 4) + "<",
+            self.best._error_notes(self.best._known_errors()),
+        )

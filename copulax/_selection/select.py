@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from .._errors import CopulaError, NotSupportedError, ParameterError, check_flag, check_option
 from .._fitting.fit import fit_family
-from .._fitting.observations import observe
+from .._fitting.observations import Observations, observe
 from .._fitting.parametric import check_fixed
 from .._fitting.result import METHODS, FitResult
 from .._models.archimedean.frailty import ClassicalFamily
@@ -16,7 +16,7 @@ from .._models.family import PairFamily
 from .._models.registry import find_classes, with_density
 from .._progress import progress
 from .._ranks.scores import CONVENTIONS, Convention, kendall_steps
-from .._types import NanPolicy, Ties
+from .._types import NanPolicy, Ties, Uniform
 from .kendall import check_distance, distance_from
 from .result import CRITERIA, Selection
 
@@ -31,7 +31,7 @@ def select(
     fixed: Mapping[str, float] | None = None,
     distance: Any = "dz",
     convention: Convention = "strict",
-    uniform: bool = False,
+    uniform: Uniform = False,
     nan_policy: NanPolicy = "raise",
     ties: Ties = "average",
     rng: Any = None,
@@ -67,6 +67,32 @@ def select(
     >>> best.family, best.copula.rotation
     ('clayton', 90)
     """
+    seen = observe(data, uniform=uniform, nan_policy=nan_policy, ties=ties, rng=rng)
+    selection = select_observed(
+        seen,
+        families,
+        criterion,
+        method=method,
+        rotations=rotations,
+        fixed=fixed,
+        distance=distance,
+        convention=convention,
+    )
+    selection.best._warn_if_unsound()
+    return selection
+
+
+def select_observed(
+    seen: Observations,
+    families: Any = None,
+    criterion: str = "aic",
+    *,
+    method: str | None = None,
+    rotations: bool = True,
+    fixed: Mapping[str, float] | None = None,
+    distance: Any = "dz",
+    convention: Convention = "strict",
+) -> Selection:
     check_option("criterion", criterion, CRITERIA)
     check_option("method", method, (*METHODS, None))
     check_option("convention", convention, CONVENTIONS)
@@ -79,7 +105,6 @@ def select(
     check_flag("rotations", rotations)
     classes, fixed = find_classes(families), {} if fixed is None else fixed
     check_fixed(fixed, [cls for cls in classes if issubclass(cls, PairFamily)])
-    seen = observe(data, uniform=uniform, nan_policy=nan_policy, ties=ties, rng=rng)
     measure = distance_from(kendall_steps(seen.ranks, convention), distance) if by_kendall else None
     method = method or ("itau" if by_kendall else "mpl")
 
@@ -88,7 +113,9 @@ def select(
     candidates = [(cls, angle) for cls in classes for angle in _angles(cls, rotations, seen.dim)]
     for cls, angle in progress(candidates, "families"):
         try:
-            result = fit_family(with_density(cls), angle, fixed, seen, method)
+            result = fit_family(
+                seen, family=with_density(cls), rotation=angle, fixed=dict(fixed), method=method
+            )
             results.append(replace(result, distance=measure(result.copula)) if measure else result)
         except NoExactFormError:
             failures[cls.__name__ + f" {angle}" * bool(angle)] = "it has no exact Kendall function."
@@ -99,7 +126,6 @@ def select(
     # Ties go to the simpler model, and then to the likelier one.
     key = "distance" if by_kendall else criterion
     results.sort(key=lambda r: (float(f"{getattr(r, key):.12g}"), r.nparams, -r.loglik))
-    results[0]._warn_if_unsound()
     return Selection(results=tuple(results), failures=failures, criterion=criterion)
 
 

@@ -1,5 +1,6 @@
 """`fit_vine`."""
 
+import functools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -9,6 +10,7 @@ from .._errors import DataError, ParameterError, check_flag, check_option, check
 from .._fitting.likelihood import Candidate
 from .._fitting.observations import Observations, observe
 from .._fitting.parametric import check_fixed, fixed_values, invertible
+from .._fitting.resampling import Origin
 from .._fitting.result import FitResult
 from .._kernels.pair import Operation
 from .._models.base import Copula
@@ -19,7 +21,7 @@ from .._models.vine.model import Vine
 from .._models.vine.structure import Edge, VineStructure, label, tree_count
 from .._parallel import map_tasks
 from .._progress import progress_bar
-from .._types import NanPolicy, Ties
+from .._types import NanPolicy, Ties, Uniform
 from . import trees
 from .edges import Penalty, fit_edge, independent
 from .levels import Level
@@ -68,7 +70,7 @@ def fit_vine(
     rotations: bool = True,
     fixed: Mapping[str, float] | None = None,
     psi0: float = 0.9,
-    uniform: bool = False,
+    uniform: Uniform = False,
     nan_policy: NanPolicy = "raise",
     ties: Ties = "average",
     rng: Any = None,
@@ -107,6 +109,41 @@ def fit_vine(
     >>> {str(edge): copula.family for edge, copula in vine.tree(0).items()}
     {'0, 1': 'clayton', '0, 2': 'gumbel'}
     """
+    seen = observe(data, uniform=uniform, nan_policy=nan_policy, ties=ties, rng=rng)
+    result = select_vine(
+        seen,
+        families,
+        structure=structure,
+        criterion=criterion,
+        method=method,
+        truncation=truncation,
+        threshold=threshold,
+        given=given,
+        refit=refit,
+        rotations=rotations,
+        fixed=fixed,
+        psi0=psi0,
+    )
+    if not result.converged:
+        warn(f"The fit did not converge on {len(result.notes)} edge(s): {result.notes[0]}.")
+    return result
+
+
+def select_vine(
+    seen: Observations,
+    families: Any = None,
+    *,
+    structure: Any = "rvine",
+    criterion: str = "aic",
+    method: str = "mpl",
+    truncation: Any = None,
+    threshold: float = 0.0,
+    given: Any = None,
+    refit: Vine | None = None,
+    rotations: bool = True,
+    fixed: Mapping[str, float] | None = None,
+    psi0: float = 0.9,
+) -> VineFitResult:
     check_option("criterion", criterion, ("aic", "bic", "mbicv"))
     check_flag("rotations", rotations)
     check_option("method", method, ("mpl", "itau"))
@@ -124,7 +161,6 @@ def fit_vine(
     if not isinstance(structure, VineStructure):
         check_option("structure, unless it is a VineStructure,", structure, _CHOOSERS)
 
-    seen = observe(data, uniform=uniform, nan_policy=nan_policy, ties=ties, rng=rng)
     dim = seen.u.shape[1]
     if (
         refit is not None
@@ -133,7 +169,7 @@ def fit_vine(
     ):
         raise DataError(f"the vine's columns are {refit.columns}; the data's are {seen.names}.")
     held = frozenset(column_indices(() if given is None else given, dim, seen.names, "given"))
-    count = tree_count(None if truncation == "auto" else truncation, dim)  # type: ignore[arg-type]
+    count = tree_count(None if truncation == "auto" else truncation, dim)
     if isinstance(structure, VineStructure):
         _check_structure(structure, dim, held)
         count = min(count, structure.truncation)
@@ -147,7 +183,7 @@ def fit_vine(
         fits = _fit_trees(
             seen, structure, count, held, fitter, mbicv if truncation == "auto" else None, advance
         )
-    return _result(seen, structure, fits, method, mbicv)
+    return _result(seen, structure, fits, method, mbicv, fixed)
 
 
 def _candidates(
@@ -218,13 +254,13 @@ def _result(
     fits: dict[Edge, FitResult],
     method: str,
     mbicv: Penalty,
+    fixed: Mapping[str, float],
 ) -> VineFitResult:
     dim = seen.u.shape[1]
     order = structure.order if isinstance(structure, VineStructure) else None
     vine = Vine(VineStructure(dim, fits, order), [fit.copula for fit in fits.values()])
     stalled = [label(edge, seen.names) for edge, fit in fits.items() if not fit.converged]
-    if stalled:
-        warn(f"The fit did not converge on {len(stalled)} edge(s), among them {stalled[0]}.")
+    held = {k: x for k, x in fixed.items() if any(k in fit.params for fit in fits.values())}
     all_independent = sum((dim - 1 - level) * mbicv(0, True, level) for level in range(dim - 1))
     return VineFitResult(
         copula=vine._replace(_columns=seen.names),
@@ -236,5 +272,6 @@ def _result(
         at_boundary=tuple(label(edge, seen.names) for edge, fit in fits.items() if fit.at_boundary),
         notes=tuple(f"edge {edge} did not converge" for edge in stalled),
         edges=fits,
+        _origin=Origin(seen, functools.partial(select_vine, refit=vine, method=method, fixed=held)),
         mbicv=2 * (all_independent + _cost(fits, mbicv)),
     )

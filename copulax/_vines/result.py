@@ -1,11 +1,15 @@
 """The result of fitting a vine."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
-from .._display import Report
+from .._display import Report, describe_params
+from .._fitting.coordinates import take_apart
+from .._fitting.observations import Observations
 from .._fitting.result import FitResult
-from .._models.vine.structure import Edge
+from .._models.vine.structure import Edge, label
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -23,12 +27,34 @@ class VineFitResult(FitResult):
     edges: Mapping[Edge, FitResult]
     mbicv: float
 
+    def _estimates(self) -> dict[str, Any]:
+        held = self._origin.refit.keywords["fixed"] if self._origin else ()  # type: ignore[attr-defined]
+        return {free.name: free.value for free in take_apart(self.copula, held=held)[0]}
+
+    def _is_at_boundary(self, name: str) -> bool:
+        edge, _, parameter = name.rpartition(": ")
+        return edge in self.at_boundary and any(
+            label(e, self.columns) == edge and parameter in fit.at_boundary
+            for e, fit in self.edges.items()
+        )
+
+    def _moved_to(self, copula: Any, seen: Observations, converged: bool) -> Self:
+        edges = {
+            e: replace(fit, copula=copula._copulas[e], loglik=math.nan)
+            for e, fit in self.edges.items()
+        }
+        moved = super()._moved_to(copula, seen, converged)
+        return replace(moved, edges=edges, mbicv=self.mbicv - 2 * (moved.loglik - self.loglik))
+
     def _report(self) -> Report:
         model = self.copula._report()
-        rows = [
-            [*row, f"{result.loglik:.2f}", "; ".join(result.notes)]
-            for row, result in zip(model.rows, self.edges.values(), strict=True)
-        ]
+        errors, rows = self._known_errors(), []
+        for (tree, edge, family, _, tau), fit in zip(model.rows, self.edges.values(), strict=True):
+            params = describe_params(
+                fit.params, {k: errors.get(f"{edge}: {k}") for k in fit.params}
+            )
+            loglik = "" if math.isnan(fit.loglik) else f"{fit.loglik:.2f}"
+            rows.append([tree, edge, family, params, tau, loglik, "; ".join(fit.notes)])
         totals = (
             f"log-likelihood {self.loglik:.2f}, {self.nparams} parameters, AIC {self.aic:.2f}, "
             f"BIC {self.bic:.2f}, mBICV {self.mbicv:.2f}"

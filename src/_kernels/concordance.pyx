@@ -159,6 +159,52 @@ def count_pairs(const Index[:, ::1] labels, const int64_t[::1] tied, const int64
     return result
 
 
+cdef bint answer_queries(
+    const Index* sequence, Py_ssize_t n, Py_ssize_t first, Py_ssize_t last, const Index* starts,
+    Index* limits
+) noexcept nogil:
+    cdef Counter counter
+    cdef Py_ssize_t place, k
+    if not open_counter(&counter, n, sequence, first):
+        return False
+    for place in range(first, last):
+        for k in range(starts[place], starts[place + 1]):
+            limits[k] = <Index>count_below(&counter, limits[k])
+        if place < n:
+            insert(&counter, sequence[place])
+    free(counter.memory)
+    return True
+
+
+def count_in_corners(Index[::1] sequence, Index[::1] x_limits, Index[::1] y_limits):
+    """For each query, how many of a permutation's first `x_limit` entries are below `y_limit`."""
+    cdef Py_ssize_t n = sequence.shape[0], m = x_limits.shape[0], k, part, failures = 0
+    result = np.empty(m, dtype=np.asarray(sequence).dtype)
+    cdef Index[::1] out = result, limits = np.empty(m + 1, dtype=result.dtype)
+    cdef Index[::1] starts = np.zeros(n + 3, dtype=result.dtype)
+    cdef int parts = min(threads_for((n + m) * NANOSECONDS_PER_ROW), 8)
+    with nogil:
+        # A counting sort of the queries by x, which leaves each one's place in `out`.
+        for k in range(m):
+            starts[x_limits[k] + 2] += 1
+        for k in range(n + 2):
+            starts[k + 1] += starts[k]
+        for k in range(m):
+            out[k] = starts[x_limits[k] + 1]
+            starts[x_limits[k] + 1] += 1
+            limits[out[k]] = y_limits[k]
+        for part in prange(parts, num_threads=parts, schedule="static"):
+            failures += not answer_queries(
+                &sequence[0], n, (n + 1) * part // parts, (n + 1) * (part + 1) // parts,
+                &starts[0], &limits[0],
+            )
+        for k in prange(m, num_threads=parts, schedule="static"):
+            out[k] = limits[out[k]]
+    if failures:
+        raise MemoryError("not enough memory to count rows")
+    return result
+
+
 def count_dominated(Index[::1] x, Index[::1] y, bint tied):
     """For each row, the number of rows that are strictly smaller in both columns."""
     cdef Py_ssize_t n = x.shape[0], i

@@ -29,14 +29,26 @@ cdef inline Num depth_of(Unit[Num] u, Params[Num] p, int table, Num df) noexcept
     return r + r * p.table(table, r, df)
 
 
-cdef inline Unit[Vec] unit_at_depth(
-    Vec depth, Mask negative, Params[Vec] p, int table
+cdef inline Unit[Num] unit_at_depth(
+    Num depth, Mask negative, Params[Num] p, int table, Num df
 ) noexcept nogil:
     depth = at_most(depth, 1e4)
-    cdef Unit[Vec] e = exp_unit(-depth - depth * p.table(table, depth, depth))
-    cdef Vec large = 0.5 + 0.5 * sqrt(e.q)
-    cdef Vec small = 0.25 * e.p / large
+    cdef Unit[Num] e = exp_unit(-depth - depth * p.table(table, depth, df))
+    cdef Num large = 0.5 + 0.5 * sqrt(e.q)
+    cdef Num small = 0.25 * e.p / large
     return unit(choose(negative, small, large), choose(negative, large, small))
+
+
+cdef inline Num log_far_tail(Num depth, Num rate) noexcept nogil:
+    """log(the tail past a depth of 600), less log(density at 0); `rate` is 2 / df, or 0.
+
+    The tail is e^-depth times a Laplace integral, which three Laguerre nodes get in full.
+    """
+    return log(
+        0.711093009929173 / sqrt(2.0 * decayed(depth + 0.4157745567834791, rate))
+        + 0.2785177335692409 / sqrt(2.0 * decayed(depth + 2.294280360279042, rate))
+        + 0.010389256501586135 / sqrt(2.0 * decayed(depth + 6.2899450829374794, rate))
+    ) - depth
 
 
 cdef inline Num normal_score(Unit[Num] u, Params[Num] p) noexcept nogil:
@@ -45,7 +57,7 @@ cdef inline Num normal_score(Unit[Num] u, Params[Num] p) noexcept nogil:
 
 
 cdef inline Unit[Vec] normal_cdf(Vec z, Params[Vec] p) noexcept nogil:
-    return unit_at_depth(0.5 * z * z, z < 0.0, p, CDF_TABLE)
+    return unit_at_depth(0.5 * z * z, z < 0.0, p, CDF_TABLE, z)
 
 
 cdef inline Vec radial_depth(Vec distance, double df) noexcept nogil:

@@ -18,3 +18,8 @@ cdef inline void swap_weights(double* parameters) noexcept nogil:
 cdef inline void keep_weight_ratio(Params[Dual3] p) noexcept nogil:
     # A weight of 0 gets a finite logarithm that no ratio of x and y can outweigh.
     p.keep(3, choose(p[1] == 0.0, -1e4, log(p[1])) - choose(p[0] == 0.0, -1e4, log(p[0])))
+
+
+cdef inline Num extreme_log_density(Num gain, Num log_slopes, Num log_cross) noexcept nogil:
+    """From x + y - l, log(dl/dx dl/dy) and log(-d2l/dxdy)."""
+    return gain + log_add(log_slopes, log_cross)

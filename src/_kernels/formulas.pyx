@@ -1,11 +1,12 @@
 """The built-in pair families, with reflection, edges and NaN handled once for all of them."""
 
+from libc cimport math
 from libc.string cimport memset
 
 import numpy as np
 
 from .pair cimport (
-    CDF, FOLDED, GENERATOR, GENERATOR_DERIVATIVE, GENERATOR_INVERSE, HFUNC1, HFUNC2, HINV1,
+    BLOCK, CDF, FOLDED, GENERATOR, GENERATOR_DERIVATIVE, GENERATOR_INVERSE, HFUNC1, HFUNC2, HINV1,
     INTERIOR, LOGPDF, MAX_GRADIENT, PDF, SCORE_SUMS, Operation, Output, PairKernel,
 )
 
@@ -173,6 +174,25 @@ cdef class FamilyKernel(PairKernel):
             i += LANES
         return in_range
 
+    cdef inline void score_lanes(self, const double* a, const double* b, Vec* row) noexcept nogil:
+        cdef Unit[Vec] u = floored(flip_if(self.flip_u, unfold(load(a))))
+        cdef Unit[Vec] v = floored(flip_if(self.flip_v, unfold(load(b))))
+        if self.swap:
+            self.family.score(&self.plain, v, u, row)
+        else:
+            self.family.score(&self.plain, u, v, row)
+
+    cdef void gradients(
+        self, const double* a, const double* b, Py_ssize_t count, double* out
+    ) noexcept nogil:
+        cdef Vec[1 + MAX_GRADIENT] row
+        cdef Py_ssize_t group
+        cdef int k
+        for group in range(count // LANES):
+            self.score_lanes(a + group * LANES, b + group * LANES, row)
+            for k in range(self.parameters):
+                store(out + k * BLOCK + group * LANES, row[1 + k])
+
     cdef void score(
         self, const double* a, const double* b, Py_ssize_t count, double* sums
     ) noexcept nogil:
@@ -180,16 +200,10 @@ cdef class FamilyKernel(PairKernel):
         cdef Vec[SCORE_SUMS] total
         cdef Py_ssize_t i = 0
         cdef int j, k, at
-        cdef bint flip_a = self.flip_u, flip_b = self.flip_v
-        if self.swap:
-            a, b, flip_a, flip_b = b, a, flip_b, flip_a
         for k in range(SCORE_SUMS):
             total[k] = Vec(0.0)
         while i < count:
-            self.family.score(
-                &self.plain, floored(flip_if(flip_a, unfold(load(a + i)))),
-                floored(flip_if(flip_b, unfold(load(b + i)))), row,
-            )
+            self.score_lanes(a + i, b + i, row)
             if count - i < LANES:
                 for k in range(1 + self.parameters):
                     row[k] = choose(load(LANE_INDEX) < <double>(count - i), row[k], 0.0)

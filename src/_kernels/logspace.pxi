@@ -24,9 +24,9 @@ cdef inline Num log_softplus(Num x) noexcept nogil:
     return choose(x < -37.0, x, log(softplus(x)))
 
 
-cdef inline Vec log_add(Vec a, Vec b) noexcept nogil:
+cdef inline Num log_add(Num a, Num b) noexcept nogil:
     """log(e^a + e^b)"""
-    cdef Vec high = at_least(a, b)
+    cdef Num high = at_least(a, b)
     return choose(high == -INFINITY, high, high + log1p(exp(-absolute(a - b))))
 
 

@@ -43,6 +43,11 @@ cdef class PairKernel:
         self, const double* a, const double* b, Py_ssize_t count, double* sums
     ) noexcept nogil
 
+    # Each row's gradient: the k-th derivative goes to out[k * BLOCK + row].
+    cdef void gradients(
+        self, const double* a, const double* b, Py_ssize_t count, double* out
+    ) noexcept nogil
+
 
 cdef inline Py_ssize_t padded(Py_ssize_t count) noexcept nogil:
     return (count + PADDING - 1) // PADDING * PADDING

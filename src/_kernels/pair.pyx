@@ -4,6 +4,8 @@ from cython.parallel cimport prange
 from libc.math cimport NAN
 from libc.string cimport memset
 
+import numpy as np
+
 from .runtime cimport check_interrupt, threads_for
 
 cdef enum:
@@ -60,6 +62,36 @@ cdef void score_block(
     )
 
 
+cdef void sensitivity_block(
+    PairKernel kernel, Column a, Column b, Py_ssize_t first, double[:, :, ::1] out
+) noexcept nogil:
+    cdef double[BLOCK] left, right, moved, inverse_step
+    cdef double[MAX_GRADIENT * BLOCK] here, there
+    cdef Py_ssize_t count = min(<Py_ssize_t>BLOCK, out.shape[2] - first), i, k, side
+    cdef const double* u = gather(a.start + first * a.stride, a.stride, count, left)
+    cdef const double* v = gather(b.start + first * b.stride, b.stride, count, right)
+    cdef double x
+    kernel.gradients(u, v, padded(count), here)
+    for side in range(2):
+        for i in range(padded(count)):
+            # A step toward the nearer edge, in proportion to the distance from it.
+            x = v[i] if side else u[i]
+            x = x - 1.0 if x > 0.5 else x
+            moved[i] = x * (1.0 - 1e-7)
+            inverse_step[i] = -1e7 / x
+        if side:
+            kernel.gradients(u, moved, padded(count), there)
+        else:
+            kernel.gradients(moved, v, padded(count), there)
+        for k in range(kernel.parameters):
+            for i in range(count):
+                x = there[k * BLOCK + i] - here[k * BLOCK + i]
+                out[1 + side, k, first + i] = x * inverse_step[i]
+    for k in range(kernel.parameters):
+        for i in range(count):
+            out[0, k, first + i] = here[k * BLOCK + i]
+
+
 cdef class PairKernel:
     """A pair copula that works on blocks of rows. Subclasses supply `apply` and `score`."""
 
@@ -78,6 +110,31 @@ cdef class PairKernel:
         cdef int k
         for k in range(SCORE_SUMS):
             sums[k] = NAN
+
+    cdef void gradients(
+        self, const double* a, const double* b, Py_ssize_t count, double* out
+    ) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(MAX_GRADIENT * BLOCK):
+            out[i] = NAN
+
+    def sensitivities(self, const double[:] a, const double[:] b):
+        """Each row's gradient, and its derivatives in u and in v: (3, parameters, n)."""
+        cdef Py_ssize_t n = common_length(a, b), blocks = (n + BLOCK - 1) // BLOCK, slab = 0
+        cdef Py_ssize_t last, block
+        result = np.empty((3, self.parameters, n))
+        cdef double[:, :, ::1] out = result
+        cdef Column left = column_of(a), right = column_of(b)
+        cdef int threads = threads_for(3 * n * NANOSECONDS_PER_ROW)
+        while slab < blocks:
+            last = min(slab + SLAB, blocks)
+            for block in prange(
+                slab, last, nogil=True, num_threads=threads, schedule="dynamic", chunksize=GRAIN
+            ):
+                sensitivity_block(self, left, right, block * BLOCK, out)
+            slab += SLAB
+            check_interrupt()
+        return result
 
     def map(
         self, Operation operation, const double[:] a, const double[:] b, double[:] out,

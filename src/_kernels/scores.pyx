@@ -121,4 +121,5 @@ cdef class FromScores(TabulatedKernel):
                     depth = 0.5 * x * x
                 else:
                     depth = 0.5 * self.df * log1p_scaled(x * x, load(block + self.dim * self.rows + i))
-                store(block + j * self.rows + i, fold(unit_at_depth(depth, x < 0.0, p, 0), FOLDED))
+                x = fold(unit_at_depth(depth, x < 0.0, p, 0, x), FOLDED)
+                store(block + j * self.rows + i, x)

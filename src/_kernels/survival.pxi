@@ -1,7 +1,5 @@
 # P(U > u, V > v), to full relative precision, for a family that gives C and u - C.
 
-from libc cimport math
-
 
 cdef Vec survival_by_quadrature(
     Family* family, Constants* transposed, Unit[Vec] u, Unit[Vec] v

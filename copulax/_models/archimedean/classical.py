@@ -9,6 +9,7 @@ from scipy import special
 from ..._numerics.special import debye
 from ..._types import Floats
 from ..base import interior
+from ..extreme.base import ExtremeValueFamily
 from ..family import Measure
 from ..parameter import ASINH, HUGE, LINEAR, LOG, Parameter
 from .frailty import ClassicalFamily
@@ -73,10 +74,11 @@ class Clayton(ClassicalFamily):
         return u
 
 
-class Gumbel(ClassicalFamily):
+class Gumbel(ClassicalFamily, ExtremeValueFamily):
     """C(u, v) = exp(-((-log u)^theta + (-log v)^theta)^(1/theta)), with phi = (-log t)^theta.
 
     theta >= 1. It is independence at 1, tends to M at infinity, and has upper tail dependence.
+    It is the one Archimedean family that is also an extreme-value one.
 
     Examples
     --------

@@ -1,18 +1,16 @@
 """An Archimedean copula from a user's generator."""
 
-import functools
 import math
-from collections.abc import Callable
-from typing import Any, ParamSpec, Self, TypeVar
+from typing import Any, Self
 
 import numpy as np
 from scipy import special
 
 from ..._data import as_bounded, shaped_like
-from ..._errors import DataError, ParameterError, check_integer
+from ..._errors import DataError, NotSupportedError, ParameterError, check_integer
 from ..._numerics.quadrature import integrate
 from ..._numerics.roots import invert_increasing
-from ..._numerics.taylor import vectorised
+from ..._numerics.taylor import quietly, vectorised
 from ..._random import generator as make_generator
 from ..._random import is_engine
 from ..._types import Floats
@@ -23,21 +21,6 @@ from ..value import cached
 from . import sources
 from .family import tails_from_indices
 from .many import ManyVariables
-
-P = ParamSpec("P")
-R = TypeVar("R")
-_TOP = 1 - 1e-12
-
-
-def _quietly(method: Callable[P, R]) -> Callable[P, R]:
-    """Infinities at the ends of a generator are expected, and dealt with where they arise."""
-
-    @functools.wraps(method)
-    def wrapped(*args: P.args, **options: P.kwargs) -> R:
-        with np.errstate(all="ignore"):
-            return method(*args, **options)
-
-    return wrapped
 
 
 class Archimedean(ManyVariables, GenericPair):
@@ -107,20 +90,20 @@ class Archimedean(ManyVariables, GenericPair):
         values = self._phi(at.ravel())
         return shaped_like(np.where((at.ravel() == 0) & self._strict, np.inf, values), at)
 
-    @_quietly
+    @quietly
     def generator_inverse(self, s: Any) -> Any:
         """psi(s), for s >= 0."""
         at = as_bounded(s, "s", math.inf)
         return shaped_like(self._psi(at.ravel()), at)
 
-    @_quietly
+    @quietly
     def generator_derivative(self, t: Any) -> Any:
         """phi'(t), for t in [0, 1]."""
         at = as_bounded(t, "t")
         z = self._locate(at.ravel())
         return shaped_like(-self._source.total(z) / self._source.derivative(z, 1), at)
 
-    @_quietly
+    @quietly
     def kendall_lambda(self, t: Any) -> Any:
         """lambda(t) = phi(t) / phi'(t)."""
         at = as_bounded(t, "t")
@@ -132,7 +115,7 @@ class Archimedean(ManyVariables, GenericPair):
         rates, logs = -t / self.kendall_lambda(t), np.log(t)
         # Without tail dependence, the rate vanishes in proportion to 1 / log(t).
         lower = float(np.diff(rates * logs)[0] / np.diff(logs)[0])
-        gaps = np.array([2.0**-17, 2.0**-16])
+        gaps = max(2.0**-17, 8 * (1 - self._top)) * np.array([1, 2])
         near, far = -gaps / self.kendall_lambda(1 - gaps)
         return max(round(lower, 6), 0.0), max(round(float(2 * near - far), 5), 1.0)
 
@@ -161,7 +144,7 @@ class Archimedean(ManyVariables, GenericPair):
     @cached
     def _floor(self) -> float:
         """The smallest probability at which the definition still works in doubles."""
-        t = np.array([1e-2, 1e-3, 1e-4, 1e-6, 1e-9, 1e-12, 1e-15, 1e-20, 1e-40, 1e-100, 1e-200])
+        t = 10 ** -np.geomspace(1, 300, 120)
         source: sources.Source = self._source
         with np.errstate(all="ignore"):
             z = source.at_level(t)
@@ -171,24 +154,45 @@ class Archimedean(ManyVariables, GenericPair):
         return float(t[max(int(np.cumprod(works).sum()) - 1, 0)])
 
     @cached
+    def _top(self) -> float:
+        """The same near 1, where phi may underflow or be lost to rounding."""
+        source = self._source
+        gaps = 2.0 ** -np.arange(2, 41 if source.exact else 31)
+        with np.errstate(all="ignore"):
+            z, nearby = (source.at_level(1 - gaps * k) for k in (1, 1 + 2**-8))
+            rise = np.log(source.total(nearby) / source.total(z)) / math.log1p(2**-8)
+            works = np.abs(rise * source.derivative(z, 1) / gaps - 1) < 0.05
+            works &= (source.total(z) > 1e-290) & np.isfinite(source.derivative(z, self.dim))
+        # A kink may spoil one test; rounding spoils all that follow.
+        last = np.flatnonzero(works[1:] & works[:-1]).max(initial=-1) + 1
+        return 1 - 2.0**-52 if last == 38 else float(1 - gaps[last])
+
+    @cached
     def _strict(self) -> bool:
         """Whether phi(0) is infinite."""
         low, high = self._phi(np.array([self._floor**0.5, self._floor]))
         return bool(high > 1.2 * low)
 
-    @_quietly
+    @quietly
     def _check_monotone(self) -> None:
         source = self._source
-        t = special.expit(np.linspace(7, max(math.log(self._floor), -20), 400))
+        reach = (
+            min(7, special.logit(self._top) - 2),
+            max(math.log(self._floor), -20 if self._strict else -10),
+        )
+        t = special.expit(np.linspace(*reach, 400))
         z = source.at_level(t)
         s = source.total(z)
         if not (
             np.allclose(source.level(z), t, rtol=1e-3) and (np.diff(s) >= 0).all() and s[0] > 0
         ):
             raise ParameterError("phi must be positive and decreasing; psi must fall from 1 to 0.")
+        terms = t
+        self._check_digits(z[(t > 0.02) & (t < 0.98)])
         for order in range(1, self.dim + 1):
+            slack = 1e-5 * np.abs(terms) * (1 - t)
             terms = source.derivative(z, order) / math.factorial(order)
-            wrong = ~(terms >= -1e-6 * t)
+            wrong = ~(terms >= -slack)
             if order < self.dim:
                 wrong[1:] |= terms[1:] * (s[:-1] / s[1:]) ** order > terms[:-1] * (1 + 1e-5) + 1e-9
             if order < self.dim - 1 and not self._strict:
@@ -201,11 +205,22 @@ class Archimedean(ManyVariables, GenericPair):
                     f"direction near t = {t[wrong.argmax()]:.3g}."
                 )
 
-    @_quietly
-    def _locate(self, t: Floats) -> Floats:
-        return np.asarray(self._source.at_level(np.clip(t, self._floor, _TOP)))
+    def _check_digits(self, z: Floats) -> None:
+        """Inverting phi's series cancels more at each order, which neighbouring points reveal."""
+        if not isinstance(self._source, sources.FromPhi) or self.dim < 5:
+            return
+        here, beside = (self._source.derivative(z + shift, self.dim) for shift in (0, 1e-13))
+        if not np.quantile(np.abs(here - beside) / (np.abs(here) + 1e-300), 0.9) < 1e-7:
+            raise NotSupportedError(
+                f"derivative {self.dim} of psi is lost to rounding when it is found from phi; "
+                "give psi itself, as inverse=."
+            )
 
-    @_quietly
+    @quietly
+    def _locate(self, t: Floats) -> Floats:
+        return np.asarray(self._source.at_level(np.clip(t, self._floor, self._top)))
+
+    @quietly
     def _phi(self, t: Floats) -> Floats:
         totals = self._source.total(self._locate(t.ravel())).reshape(t.shape)
         return np.where(t == 1, 0, totals + 0 * t)
@@ -222,7 +237,7 @@ class Archimedean(ManyVariables, GenericPair):
         )
         return np.where(source.level(z) < 1e-300, -np.inf, values)
 
-    @_quietly
+    @quietly
     def _log_partial(self, u: Floats, order: int) -> Floats:
         source, clean = self._source, np.nan_to_num(u, nan=0.5)
         z = self._locate(clean.ravel()).reshape(u.shape)
@@ -233,10 +248,14 @@ class Archimedean(ManyVariables, GenericPair):
             return keep_missing(u, np.log(self._psi(totals.sum(axis=1))))
         slopes = self._log_derivative(z[:, :order].ravel(), 1).reshape(len(u), order)
         result = self._log_derivative(joint, order) - slopes.sum(axis=1)
+        beyond = ((clean > 1e-300) & (clean < self._floor)) | (
+            (clean > self._top + 1e-15) & (clean < 1)
+        )
+        result[beyond.any(axis=1)] = np.nan
         if np.isnan(result).any():
             raise DataError(
                 f"the generator's derivatives leave the range of doubles at u = "
-                f"{u[np.isnan(result).argmax()].tolist()}."
+                f"{u[np.isnan(result).argmax()].tolist()}. Near 1, writing it with log1p and expm1 may help."
             )
         return keep_missing(u, result)
 
@@ -265,10 +284,10 @@ class Archimedean(ManyVariables, GenericPair):
         out = np.minimum(np.column_stack([u[:, 0], *later]), 1)
         return keep_missing(u, np.where(u == 1, 1, out))
 
-    @_quietly
+    @quietly
     def _complete(self, u: Floats, held: int) -> Floats:
         source, out = self._source, np.nan_to_num(u, nan=0.5)
-        total = self._phi(np.minimum(out[:, :held], _TOP)).sum(axis=1)
+        total = self._phi(np.minimum(out[:, :held], self._top)).sum(axis=1)
         z = source.at_total(total)
         for j in range(held, self.dim):
             target = -self._log_derivative(z, j) - np.log(out[:, j])
@@ -281,6 +300,9 @@ class Archimedean(ManyVariables, GenericPair):
             out[:, j] = np.where((out[:, j] == 0) | (out[:, j] == 1), out[:, j], self._psi(step))
         return keep_missing(u, np.nan_to_num(out))
 
+    def _hinv2(self, u: Floats) -> Floats:
+        return self._hinv1(u[:, ::-1])
+
     def _inverse_rosenblatt(self, u: Floats) -> Floats:
         return self._complete(u, 1)
 
@@ -290,7 +312,7 @@ class Archimedean(ManyVariables, GenericPair):
     def _hinv1(self, u: Floats) -> Floats:
         return self._complete(u, 1)[:, 1]
 
-    @_quietly
+    @quietly
     def _sample(self, n: int, rng: Any) -> Floats:
         totals = (
             None if is_engine(rng) else self._source.draw_totals(n, self.dim, make_generator(rng))
@@ -299,7 +321,7 @@ class Archimedean(ManyVariables, GenericPair):
             return super()._sample(n, rng)
         return interior(self._psi(totals.ravel()).reshape(totals.shape))
 
-    @_quietly
+    @quietly
     def _kendall_cdf(self, t: Floats) -> Floats:
         z = self._locate(t)
         terms = (self._source.derivative(z, k) / math.factorial(k) for k in range(1, self.dim))

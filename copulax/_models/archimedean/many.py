@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..._data import as_points, check_unit_range, column_indices
+from ..._data import check_unit_range, column_indices
 from ..._types import Floats
 from ..base import Copula, interior
 
@@ -15,7 +15,7 @@ class ManyVariables(Copula):
 
     def conditional_cdf(self, u: Any, given: Any) -> Any:
         """P(the other columns are at most u | the `given` columns equal u)."""
-        points, single = as_points(u, self.dim)
+        points, single = self._points(u)
         check_unit_range(points)
         held = column_indices(given, self.dim, self.columns, "given")
         order = self._first(held)

@@ -22,6 +22,7 @@ from ..._types import Floats
 class Source(abc.ABC):
     span: tuple[float, float]
     least_level = 0.0
+    exact = True  # else derivatives are fitted, which needs room around the point
 
     @abc.abstractmethod
     def level(self, z: Floats) -> Floats:
@@ -55,6 +56,7 @@ class FromPhi(Source):
 
     def __init__(self, phi: Any) -> None:
         self.phi = taylor.Differentiable(phi, "the generator")
+        self.exact = self.phi.exact
 
     def level(self, z: Floats) -> Floats:
         return np.asarray(special.expit(-z))

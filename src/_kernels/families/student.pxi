@@ -67,7 +67,7 @@ cdef inline Unit[Vec] student_hfunc(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noe
     cdef Vec y = student_sine(v.p < v.q, width_v) * exp(0.5 * at_most(width_v - width_u, 300.0))
     cdef Vec residual = (y - p[0] * student_sine(u.p < u.q, width_u)) * p[2]
     cdef Vec depth = 0.5 * (p[1] + 1.0) * (log1p(residual * residual) + overflow)
-    return unit_at_depth(depth, residual < 0.0, p, CONDITIONAL_CDF_TABLE)
+    return unit_at_depth(depth, residual < 0.0, p, CONDITIONAL_CDF_TABLE, p[1])
 
 
 cdef inline Unit[Vec] student_hinv(Unit[Vec] u, Unit[Vec] w, Params[Vec] p) noexcept nogil:
@@ -78,4 +78,4 @@ cdef inline Unit[Vec] student_hinv(Unit[Vec] u, Unit[Vec] w, Params[Vec] p) noex
     cdef Vec residual = negate_where(w.p < w.q, sqrt(expm1(at_most(width_w, 300.0))))
     cdef Vec y = residual * (1.0 / p[2]) + p[0] * student_sine(u.p < u.q, width_u)
     cdef Vec depth = 0.5 * df * log1p_scaled(y * y, width_u + overflow)
-    return unit_at_depth(depth, y < 0.0, p, CDF_TABLE)
+    return unit_at_depth(depth, y < 0.0, p, CDF_TABLE, df)

@@ -1,0 +1,234 @@
+"""`gof_test`."""
+
+import functools
+import itertools
+from collections.abc import Callable
+from typing import Any, Literal
+
+import numpy as np
+
+from .._display import describe_family
+from .._errors import DataError, NotSupportedError, ParameterError, check_option, warn
+from .._fitting.fit import fit_observed
+from .._fitting.influence import family_influence, moved
+from .._fitting.observations import Observations, observe
+from .._fitting.resampling import repeat
+from .._fitting.result import FitResult
+from .._models.archimedean.family import ArchimedeanFamily
+from .._models.base import Copula
+from .._models.estimate import NoExactFormError
+from .._models.extreme.base import MaxStable
+from .._models.family import PairFamily
+from .._models.vine.model import Vine
+from .._random import generator
+from .._ranks.ranking import Ranks
+from .._ranks.scores import dominated_counts, kendall_steps
+from .._types import Floats, NanPolicy
+from .._vines.fit import select_vine
+from .process import PairProcess, ranked, ties_matter, with_ties_of
+from .result import TestResult, resampled_result
+
+Statistic = Callable[[Observations, Copula], float]
+
+
+def _at_own_points(seen: Observations) -> tuple[Floats, Floats]:
+    """The pseudo-observations, at the top of any tie, and the empirical copula there."""
+    points = ranked(seen.u, "max") if seen.ranks.tied_pairs.any() else seen.u
+    return points, dominated_counts(seen.ranks, True) / seen.n
+
+
+def cramer_von_mises(seen: Observations, model: Copula) -> float:
+    points, empirical = _at_own_points(seen)
+    return float(np.sum((empirical - model._cdf(points)) ** 2))
+
+
+def rosenblatt_distance(seen: Observations, model: Copula) -> float:
+    """How far each pair of the transformed columns is from independent and uniform."""
+    w = model._rosenblatt(seen.u)
+    ranks, total = Ranks.of(w), 0.0
+    for pair in map(list, itertools.combinations(range(seen.dim), 2)):
+        counts = dominated_counts(Ranks(ranks.labels[pair], ranks.tied_pairs[pair]), True)
+        total += float(np.sum((counts / seen.n - w[:, pair[0]] * w[:, pair[1]]) ** 2))
+    return total
+
+
+class KendallDistance:
+    """n times the integral of (K_n - K)^2 dK."""
+
+    def __init__(self, fitted: Copula, n: int) -> None:
+        self.fitted, self.levels, self.table = fitted, np.linspace(0, 1, n), None
+        closed = isinstance(fitted, ArchimedeanFamily | MaxStable) and not getattr(
+            fitted, "rotation", 0
+        )
+        if not closed and isinstance(fitted, PairFamily):
+            # K costs a quadrature, so resamples take it as linear in the parameters.
+            here = fitted.kendall_cdf(self.levels)
+            changes = (moved(fitted, k, 1e-4) for k in range(len(fitted._values)))
+            self.table = (
+                here,
+                np.array([(m.kendall_cdf(self.levels) - here) / step for m, step in changes]),
+            )
+
+    def __call__(self, seen: Observations, model: Any) -> float:
+        steps = kendall_steps(seen.ranks, "strict")
+        if self.table is None:
+            at = model.kendall_cdf(steps.scores)
+        else:
+            places = np.rint(steps.scores * (seen.n - 1)).astype(int)
+            change = np.subtract(model._values, self.fitted._values)  # type: ignore[attr-defined]
+            at = self.table[0][places] + (change[:, None] * self.table[1][:, places]).sum(axis=0)
+        ends, heights = np.concatenate([[0], at, [1]]), np.append(0, steps.heights)
+        return float(seen.n / 3 * np.sum((ends[1:] - heights) ** 3 - (ends[:-1] - heights) ** 3))
+
+
+def _multiplier_replicates(seen: Observations, result: FitResult, count: int, rng: Any) -> Floats:
+    """Kojadinovic and Yan's: the copula process, less the part that estimation takes up."""
+    model, process = result.copula, PairProcess(seen.u)
+    u = seen.u[np.argsort(process.places[:, 0])]
+    names = [name for name in result._estimates() if name not in result.at_boundary]
+    estimation = None
+    if names:
+        here = model._cdf(u)
+        changes = (moved(model, list(model.params).index(name), 1e-6) for name in names)
+        basis = np.column_stack([(other._cdf(u) - here) / step for other, step in changes])
+        estimation = basis, family_influence(model, names, result.method, seen).T
+    return process.resample(
+        process.terms(u, [model._hfunc1(u), model._hfunc2(u)]), count, rng, estimation
+    )
+
+
+def _as_given(model: Copula, seen: Observations) -> FitResult:
+    return FitResult(copula=model, loglik=np.nan, nobs=seen.n, nparams=0, method="mpl")
+
+
+def _fitted(
+    family: Any, seen: Observations, options: dict[str, Any]
+) -> tuple[FitResult, Callable[[Observations], FitResult]]:
+    """The model under test, and how to repeat its fit."""
+    refit: Callable[[Observations], FitResult]
+    model = getattr(family, "copula", family) if isinstance(family, FitResult) else family
+    if isinstance(model, Copula) and model.dim != seen.dim:
+        raise DataError(f"the model has {model.dim} variables, and the data {seen.dim} columns.")
+    if isinstance(family, FitResult):
+        refit = family._copula_origin().refit
+    elif isinstance(family, Vine):
+        refit = functools.partial(select_vine, refit=family)
+    elif isinstance(family, Copula):
+        refit = functools.partial(_as_given, family)
+    else:
+        vine = isinstance(family, str) and family.lower() == "vine"
+        result = select_vine(seen, **options) if vine else fit_observed(seen, family, **options)
+        return result, result._copula_origin().refit
+    if options:
+        raise ParameterError(
+            f"{', '.join(options)} applies only where family is a name or a class."
+        )
+    return refit(seen), refit
+
+
+def gof_test(
+    data: Any,
+    family: Any,
+    n_resamples: int = 1000,
+    *,
+    statistic: Literal["cvm", "kendall", "rosenblatt"] | None = None,
+    resampling: Literal["multiplier", "bootstrap"] | None = None,
+    uniform: bool = False,
+    nan_policy: NanPolicy = "raise",
+    rng: Any = None,
+    **options: Any,
+) -> TestResult:
+    """Test that the data's copula belongs to a family.
+
+    Parameters
+    ----------
+    data : array_like or data frame
+        It is always ranked; `uniform` only checks that it lies in (0, 1).
+    family : name, class, "vine", fit result or model
+        A result's fit, or a `Vine`'s, is repeated with its structure and families. Any other
+        model is tested as it is, with nothing estimated.
+    n_resamples : int
+    statistic : {"cvm", "kendall", "rosenblatt"}, optional
+        The Cramér-von Mises distance of the empirical copula; of the Kendall function; or of each
+        pair of Rosenblatt-transformed columns from independence. The default is "cvm" for a pair
+        and else "rosenblatt".
+    resampling : {"multiplier", "bootstrap"}, optional
+        The default is multipliers where they apply: "cvm", for a pair family, without many ties.
+        The parametric bootstrap refits each time, and gives its draws the data's own ties.
+    **options
+        Passed to `fit` or `fit_vine`, such as ``rotation``, ``fixed`` or ``method``.
+
+    Examples
+    --------
+    >>> data = cx.Clayton(2).sample(1000, rng=1)
+    >>> cx.gof_test(data, "gumbel", rng=1).pvalue < 0.01 < cx.gof_test(data, "clayton", rng=1).pvalue
+    True
+    """
+    check_option("statistic", statistic, ("cvm", "kendall", "rosenblatt", None))
+    check_option("resampling", resampling, ("multiplier", "bootstrap", None))
+    source = generator(rng)
+    seen = observe(
+        data,
+        uniform=uniform,
+        nan_policy=nan_policy,
+        ties="average",
+        rng=None,
+        rank=True,
+        warn_of_ties=False,
+    )
+    result, refit = _fitted(family, seen, options)
+    model, tied = result.copula, ties_matter(seen)
+    statistic = statistic or (
+        "cvm" if seen.dim == 2 and not isinstance(model, Vine) else "rosenblatt"
+    )
+    quick = (
+        statistic == "cvm"
+        and seen.dim == 2
+        and isinstance(model, PairFamily)
+        and model._has_density()
+    )
+    if resampling == "multiplier" and not quick:
+        raise NotSupportedError(
+            "multipliers serve the 'cvm' statistic of a pair family; use resampling='bootstrap'."
+        )
+    resampling = resampling or ("multiplier" if quick and not tied else "bootstrap")
+    try:
+        measures: dict[str, Callable[[], Statistic]] = {
+            "cvm": lambda: cramer_von_mises,
+            "kendall": lambda: KendallDistance(model, seen.n),
+            "rosenblatt": lambda: rosenblatt_distance,
+        }
+        measure = measures[statistic]()
+        observed = measure(seen, model)
+    except NoExactFormError:
+        raise NotSupportedError(
+            f"this model has no exact {statistic!r} statistic; use 'rosenblatt'."
+        ) from None
+
+    if resampling == "multiplier":
+        if tied:
+            warn(
+                "The data have ties, which multipliers ignore; leave resampling out to allow for them."
+            )
+        replicates: Any = _multiplier_replicates(seen, result, n_resamples, source)
+    else:
+        ordered = np.sort(seen.u.T, axis=1)
+
+        def replicate(own: np.random.Generator) -> float:
+            drawn = Observations(
+                with_ties_of(ordered, model._sample(seen.n, own)), None, seen.ranks.tied_pairs
+            )
+            return measure(drawn, refit(drawn).copula)
+
+        replicates = repeat(replicate, n_resamples, source, seen.u.size)
+    names = {"cvm": "Cramér-von Mises", "kendall": "Kendall process", "rosenblatt": "Rosenblatt"}
+    how = (
+        "multiplier" if resampling == "multiplier" else "tie-aware " * tied + "parametric bootstrap"
+    )
+    return resampled_result(
+        observed,
+        replicates,
+        hypothesis=f"the copula is {describe_family(model)}",
+        method=f"{names[statistic]}, {how}",
+        fit=result if result._origin else None,
+    )

@@ -1,0 +1,119 @@
+"""The empirical copula process of a pair, and its multiplier resamples."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._errors import check_integer
+from .._fitting.observations import Observations
+from .._kernels import multipliers, streams
+from .._progress import progress_bar
+from .._random import generator
+from .._ranks.empirical import count_below
+from .._ranks.ranking import Ranks, rank_into
+from .._types import Floats, Integers
+
+
+class Term(NamedTuple):
+    """At each of the points `target`: `factor` times the multipliers of the rows below `limits`."""
+
+    target: Integers
+    limits: Integers
+    factor: Any
+
+
+class PairProcess:
+    def __init__(self, u: Floats) -> None:
+        self.n, self.places = len(u), Ranks.of(u, "ordinal").labels.T
+        self.ordered = np.sort(u.T, axis=1)
+
+    def limits(self, points: Floats) -> Integers:
+        """How many rows are at or below each coordinate."""
+        found = np.empty(points.shape, dtype=np.int64)
+        for j, column in enumerate(points.T):
+            order = np.argsort(column)  # in order, the searches stay in cache
+            found[order, j] = np.searchsorted(self.ordered[j], column[order] + 1e-13)
+        return found
+
+    def cdf(self, points: Floats) -> Floats:
+        return count_below(self.places, self.limits(points)) / self.n
+
+    def slopes(self, points: Floats) -> list[Floats]:
+        """The partial derivatives of the copula, by differences over n^(-1/2)."""
+        found = []
+        for j, step in enumerate(np.eye(2) / math.sqrt(self.n)):
+            low, high = np.clip(points - step, 0, 1), np.clip(points + step, 0, 1)
+            found.append(np.clip((self.cdf(high) - self.cdf(low)) / (high - low)[:, j], 0, 1))
+        return found
+
+    def terms(
+        self, points: Floats, slopes: Sequence[Floats], factor: Any = 1.0, offset: int = 0
+    ) -> list[Term]:
+        """The process at these points: the joint count, less what ranking each column takes."""
+        target, limits = offset + np.arange(len(points)), self.limits(points)
+        return [
+            Term(target, limits, factor),
+            Term(target, np.where([True, False], limits, self.n), -factor * slopes[0]),
+            Term(target, np.where([False, True], limits, self.n), -factor * slopes[1]),
+        ]
+
+    def resample(
+        self,
+        terms: list[Term],
+        count: int,
+        rng: Any,
+        estimation: tuple[Floats, Floats] | None = None,
+    ) -> Floats:
+        """Sums over the points of the squared process, on the scale of sum((C_n - C)^2).
+
+        `estimation` is the model's derivative in its parameters at each point, and each row's
+        influence on them.
+        """
+        count, points = (
+            check_integer("n_resamples", count, 2, 10**8),
+            max(int(t.target[-1]) for t in terms) + 1,
+        )
+        basis, influence = estimation or (np.empty((points, 0)), np.empty((self.n, 0)))
+        x = np.concatenate([term.limits[:, 0] for term in terms])
+        order = np.argsort(x, kind="stable")
+        y, target, factor = (
+            np.concatenate(parts)[order]
+            for parts in zip(
+                *(
+                    (t.limits[:, 1], t.target, np.broadcast_to(t.factor, t.target.shape))
+                    for t in terms
+                ),
+                strict=True,
+            )
+        )
+        sequence, by_x = np.empty(self.n, dtype=np.int64), np.empty(influence.shape)
+        sequence[self.places[:, 0]], by_x[self.places[:, 0]] = self.places[:, 1], influence
+        process = multipliers.LinearProcess(
+            sequence, x[order], y, target, factor, np.ascontiguousarray(basis), by_x
+        )
+        terms.clear()
+        seeds = streams.draw_seeds(generator(rng), -(-count // 8))
+        with progress_bar(8 * len(seeds), "resamples") as advance:
+            return process.squares(seeds, advance)[:count] / self.n**2
+
+
+def ranked(values: Floats, ties: Any = "average", rng: Any = None) -> Floats:
+    u = np.empty(values.shape, order="F")
+    rank_into(values, u, ties, rng)
+    return u
+
+
+def ties_matter(seen: Observations) -> bool:
+    """Whether ties could move a Cramér-von Mises statistic, which is typically about 0.03."""
+    if not seen.ranks.tied_pairs.any():
+        return False
+    sizes = [np.bincount(labels).astype(np.float64) for labels in seen.ranks.labels]
+    return bool(sum((size * (size - 1) ** 2).sum() for size in sizes) / (2 * seen.n) ** 2 > 5e-4)
+
+
+def with_ties_of(ordered: Floats, draws: Floats, rng: Any = None) -> Floats:
+    """The draws' ranks, carrying the data's own sorted values and so their ties."""
+    places = Ranks.of(draws if rng is None else ranked(draws, "random", rng), "ordinal").labels
+    return np.asarray(np.take_along_axis(ordered, places, axis=1).T)

@@ -1,0 +1,293 @@
+"""Tests of a property of the copula, which need no family."""
+
+import itertools
+import math
+from collections.abc import Callable
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from scipy import special
+
+from .._errors import DataError, NotSupportedError, check_option, warn
+from .._fitting.observations import Observations, observe
+from .._fitting.resampling import repeat
+from .._random import generator
+from .._ranks.correlation import tau_matrix
+from .._ranks.empirical import count_at_or_below
+from .._ranks.ranking import Ranks
+from .._ranks.scores import at_or_below, dominated_counts
+from .._types import Floats, NanPolicy
+from .process import PairProcess, ranked, ties_matter, with_ties_of
+from .result import TestResult, resampled_result
+
+Resampling: TypeAlias = Literal["multiplier", "randomisation"] | None
+# Below this many rows randomisation holds its level better, and is quick enough.
+_MULTIPLIER_ROWS = 2000
+
+
+def _prepare(
+    data: Any, resampling: Resampling, uniform: bool, nan_policy: NanPolicy
+) -> tuple[Observations, bool]:
+    """The ranks, and whether to use multipliers."""
+    check_option("resampling", resampling, ("multiplier", "randomisation", None))
+    seen = observe(
+        data,
+        uniform=uniform,
+        nan_policy=nan_policy,
+        ties="average",
+        rng=None,
+        rank=True,
+        warn_of_ties=False,
+    )
+    if resampling == "multiplier" and seen.dim > 2:
+        raise NotSupportedError("multipliers serve pairs; use resampling='randomisation'.")
+    quick = seen.dim == 2 and seen.n >= _MULTIPLIER_ROWS
+    return seen, resampling == "multiplier" or (resampling is None and quick)
+
+
+def _tau_test(seen: Observations) -> TestResult:
+    """Kendall's variance, with ties. Floats, since its terms pass 2^63."""
+    if seen.dim != 2:
+        raise DataError(f"statistic='tau' needs 2 columns; got {seen.dim}.")
+    n = float(seen.n)
+    sizes = [np.bincount(labels).astype(np.float64) for labels in seen.ranks.labels]
+    twos, threes, fives = (
+        [float((t * (t - 1) * factor(t)).sum()) for t in sizes]
+        for factor in (np.ones_like, lambda t: t - 2, lambda t: 2 * t + 5)
+    )
+    pairs = n * (n - 1)
+    variance = (pairs * (2 * n + 5) - sum(fives)) / 18 + math.prod(twos) / (2 * pairs)
+    variance += math.prod(threes) / (9 * pairs * max(n - 2, 1))
+    z = tau_matrix(seen.ranks, "a")[0, 1] * pairs / 2 / math.sqrt(variance)
+    return TestResult(
+        statistic=float(seen.taus[0, 1]),
+        pvalue=float(2 * special.ndtr(-abs(z))),
+        hypothesis="the columns are independent",
+        method="Kendall's tau, normal approximation",
+    )
+
+
+def _dependence(ranks: Ranks) -> float:
+    dim, margins = len(ranks.labels), at_or_below(ranks) / ranks.n
+    groups = {*itertools.combinations(range(dim), 2), tuple(range(dim))}
+    total = 0.0
+    for group in map(list, sorted(groups)):
+        joint = (
+            dominated_counts(Ranks(ranks.labels[group], ranks.tied_pairs[group]), True) / ranks.n
+        )
+        total += float(np.sum((joint - margins[group].prod(axis=0)) ** 2))
+    return total
+
+
+def independence_test(
+    data: Any,
+    n_resamples: int = 1000,
+    *,
+    statistic: Literal["cvm", "tau"] = "cvm",
+    resampling: Resampling = None,
+    uniform: bool = False,
+    nan_policy: NanPolicy = "raise",
+    rng: Any = None,
+) -> TestResult:
+    """Test that the columns are independent. Ties are allowed for.
+
+    Parameters
+    ----------
+    statistic : {"cvm", "tau"}
+        "cvm" sums (C_n - the product of its margins)^2 over the rows, for each pair and for all
+        columns together, and sees any dependence. "tau" sees monotone dependence of a pair, and
+        needs no resamples.
+    resampling : {"multiplier", "randomisation"}, optional
+        By default, multipliers for a pair of at least 2,000 rows.
+
+    Examples
+    --------
+    >>> cx.independence_test(cx.StudentT(0, 1).sample(500, rng=1), rng=1).pvalue < 0.01
+    True
+    """
+    check_option("statistic", statistic, ("cvm", "tau"))
+    seen, quick = _prepare(data, resampling, uniform, nan_policy)
+    if statistic == "tau":
+        return _tau_test(seen)
+    ranks, replicates = seen.ranks, []
+    if quick:
+        process = PairProcess(seen.u)
+        u = seen.u[np.argsort(process.places[:, 0])]
+        margins = process.limits(u) / seen.n
+        replicates = process.resample(
+            process.terms(u, [margins[:, 1], margins[:, 0]]), n_resamples, rng
+        ).tolist()
+    else:
+
+        def shuffled(own: np.random.Generator) -> float:
+            return _dependence(Ranks(own.permuted(ranks.labels, axis=1), ranks.tied_pairs))
+
+        replicates = repeat(shuffled, n_resamples, rng, seen.u.size)
+    how = "multiplier" if quick else "permutation"
+    return resampled_result(
+        _dependence(ranks),
+        replicates,
+        hypothesis="the columns are independent",
+        method=f"Cramér-von Mises, {how}",
+    )
+
+
+def _symmetry_test(
+    hypothesis: str,
+    images: Callable[[Floats], list[Floats]],
+    scramble: Callable[[Floats, np.random.Generator], Floats],
+    mirror: Callable[[Floats], Floats],
+    seen: Observations,
+    quick: bool,
+    count: int,
+    rng: Any,
+) -> TestResult:
+    """`images` are the transformed samples that would have the same copula."""
+
+    def distance(u: Floats) -> float:
+        # The margin covers the rounding in 1 - u.
+        own = count_at_or_below(u, u + 1e-13)
+        return sum(
+            float(np.sum(((own - count_at_or_below(w, u + 1e-13)) / len(u)) ** 2))
+            for w in images(u)
+        )
+
+    if quick:
+        process = PairProcess(seen.u)
+        u = seen.u[np.argsort(process.places[:, 0])]
+        terms = process.terms(u, process.slopes(u)) + process.terms(
+            mirror(u), process.slopes(mirror(u)), -1.0
+        )
+        replicates: Any = process.resample(terms, count, rng)
+    else:
+        # Beare and Seo's test: scramble the rows as the symmetry allows, and rank again.
+        source, ordered = generator(rng), np.sort(seen.u.T, axis=1)
+        untied = ranked(seen.u, "random", source)
+        replicates = repeat(
+            lambda own: distance(with_ties_of(ordered, scramble(untied, own), own)),
+            count,
+            source,
+            seen.u.size,
+        )
+    how = "multiplier" if quick else "randomisation"
+    return resampled_result(
+        distance(seen.u), replicates, hypothesis=hypothesis, method=f"Cramér-von Mises, {how}"
+    )
+
+
+def _without_ties(seen: Observations, quick: bool, resampling: Resampling) -> bool:
+    if not (quick and ties_matter(seen)):
+        return quick
+    if resampling:
+        warn(
+            "The data have ties, which multipliers ignore; leave resampling out to allow for them."
+        )
+    return bool(resampling)
+
+
+def exchangeability_test(
+    data: Any,
+    n_resamples: int = 1000,
+    *,
+    resampling: Resampling = None,
+    uniform: bool = False,
+    nan_policy: NanPolicy = "raise",
+    rng: Any = None,
+) -> TestResult:
+    """Test that the order of the columns does not matter: for a pair, C(u, v) = C(v, u).
+
+    The statistic sums (C_n(u, v) - C_n(v, u))^2 over the rows; with more columns, for a swap and
+    for a cyclic shift. `resampling` is as in `independence_test`, and ties call for randomisation.
+
+    Examples
+    --------
+    >>> cx.exchangeability_test(cx.Tawn(0.3, 1, 5).sample(500, rng=1), 200, rng=1).pvalue < 0.01
+    True
+    """
+    seen, quick = _prepare(data, resampling, uniform, nan_policy)
+    orders = {(1, 0, *range(2, seen.dim)), (*range(1, seen.dim), 0)}
+    return _symmetry_test(
+        "the copula is exchangeable",
+        lambda u: [u[:, order] for order in sorted(orders)],
+        lambda u, own: own.permuted(u, axis=1),
+        lambda u: u[:, ::-1],
+        seen,
+        _without_ties(seen, quick, resampling),
+        n_resamples,
+        rng,
+    )
+
+
+def radial_symmetry_test(
+    data: Any,
+    n_resamples: int = 1000,
+    *,
+    resampling: Resampling = None,
+    uniform: bool = False,
+    nan_policy: NanPolicy = "raise",
+    rng: Any = None,
+) -> TestResult:
+    """Test that U and 1 - U have the same copula, as under an elliptical model.
+
+    The statistic sums the squared difference of their empirical copulas over the rows.
+    `resampling` is as in `exchangeability_test`.
+
+    Examples
+    --------
+    >>> cx.radial_symmetry_test(cx.Clayton(2).sample(500, rng=1), 200, rng=1).pvalue < 0.01
+    True
+    """
+    seen, quick = _prepare(data, resampling, uniform, nan_policy)
+    return _symmetry_test(
+        "the copula is radially symmetric",
+        lambda u: [1 - u],
+        lambda u, own: np.where(own.random((len(u), 1)) < 0.5, u, 1 - u),
+        lambda u: 1 - u,
+        seen,
+        _without_ties(seen, quick, resampling),
+        n_resamples,
+        rng,
+    )
+
+
+def extreme_value_test(
+    data: Any,
+    n_resamples: int = 1000,
+    *,
+    uniform: bool = False,
+    nan_policy: NanPolicy = "raise",
+    rng: Any = None,
+) -> TestResult:
+    """Test that a pair's copula is max-stable, by Kojadinovic, Segers and Yan's multiplier test.
+
+    The statistic sums (C_n(u^(1/r))^r - C_n(u))^2 over the rows and over r = 3, 4, 5. Ties are
+    broken at random.
+
+    Examples
+    --------
+    >>> cx.extreme_value_test(cx.Clayton(2).sample(500, rng=1), rng=1).pvalue < 0.01
+    True
+    """
+    source = generator(rng)
+    seen = observe(
+        data, uniform=uniform, nan_policy=nan_policy, ties="random", rng=source, rank=True
+    )
+    if seen.dim != 2:
+        raise DataError(f"data must have 2 columns; got {seen.dim}.")
+    process, n = PairProcess(seen.u), seen.n
+    u = seen.u[np.argsort(process.places[:, 0])]
+    # Their finite-sample correction of the empirical copula.
+    shrink = n / (n + 0.85)
+    here, slopes, statistic, terms = shrink * process.cdf(u), process.slopes(u), 0.0, []
+    for k, power in enumerate((3, 4, 5)):
+        root = u ** (1 / power)
+        there = shrink * process.cdf(root)
+        statistic += float(np.sum((there**power - here) ** 2))
+        terms += process.terms(root, process.slopes(root), power * there ** (power - 1), k * n)
+        terms += process.terms(u, slopes, -1.0, k * n)
+    return resampled_result(
+        statistic,
+        process.resample(terms, n_resamples, source),
+        hypothesis="the copula is an extreme-value one",
+        method="Cramér-von Mises, multiplier",
+    )

@@ -1,0 +1,50 @@
+"""The result of a test."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._display import Displayed, Report
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class TestResult(Displayed):
+    """A small `pvalue` is evidence against the `hypothesis`.
+
+    Attributes
+    ----------
+    statistic, pvalue : float
+    hypothesis, method : str
+    n_resamples : int
+        0 where the p-value is asymptotic.
+    fit : FitResult or None
+        The model that a goodness-of-fit test was about.
+    """
+
+    __test__ = False  # not for pytest to collect
+
+    statistic: float
+    pvalue: float
+    hypothesis: str
+    method: str
+    n_resamples: int = 0
+    fit: Any = None
+
+    def _report(self) -> Report:
+        how = self.method + f", {self.n_resamples:,} resamples" * bool(self.n_resamples)
+        rows = [
+            ["statistic", f"{self.statistic:.6g}"],
+            ["p-value", f"{self.pvalue:.4g}"],
+            ["method", how],
+        ]
+        return Report(f"Test that {self.hypothesis}", [], rows, "<<")
+
+
+def resampled_result(statistic: float, replicates: Any, **fields: Any) -> TestResult:
+    # Counting the data as one more resample keeps the level exact, and the p-value above 0.
+    extreme = int(np.sum(np.asarray(replicates) >= statistic * (1 - 1e-12)))
+    count = len(replicates)
+    return TestResult(
+        statistic=float(statistic), pvalue=(extreme + 1) / (count + 1), n_resamples=count, **fields
+    )

@@ -1,0 +1,56 @@
+"""`vuong_test`."""
+
+import math
+from typing import Literal
+
+import numpy as np
+from scipy import special
+
+from .._display import describe_family
+from .._errors import DataError, ParameterError, check_option
+from .._fitting.influence import add_rank_terms, column_slopes
+from .._fitting.result import FitResult
+from .._types import Floats
+from .result import TestResult
+
+
+def vuong_test(
+    first: FitResult, second: FitResult, *, correction: Literal["aic", "bic"] | None = "aic"
+) -> TestResult:
+    """Test that two copulas, fitted to the same data, are equally far from the truth.
+
+    The statistic is standard normal under that hypothesis, and positive where `first` fits
+    better. Its variance allows for the ranking, as in Chen and Fan. `correction` penalises the
+    parameters. Neither model may contain the other's best member.
+
+    Examples
+    --------
+    >>> data = cx.Gumbel(2).sample(2000, rng=1)
+    >>> cx.vuong_test(cx.fit(data, "gumbel"), cx.fit(data, "frank")).statistic > 3
+    True
+    """
+    check_option("correction", correction, ("aic", "bic", None))
+    if not all(isinstance(result, FitResult) and result._origin for result in (first, second)):
+        raise ParameterError("vuong_test takes two results of fit, select, fit_vine or fit_nested.")
+    seen, other = (result._copula_origin().rows() for result in (first, second))
+    if not np.array_equal(seen.u, other.u):
+        raise DataError("the two fits must be to the same rows, on the same scale.")
+
+    def advantage(u: Floats) -> Floats:
+        return np.asarray(first.copula._logpdf(u) - second.copula._logpdf(u))
+
+    with np.errstate(invalid="ignore"):
+        rows = advantage(seen.u)
+        spread = float(add_rank_terms(rows, column_slopes(advantage, seen.u), seen).std())
+    if not math.isfinite(spread):
+        raise DataError("some rows lie at or outside one model's support, so no ratio exists.")
+    each = {None: 0, "aic": 1, "bic": math.log(seen.n) / 2}[correction]
+    gap = float(rows.sum()) - each * (first.nparams - second.nparams)
+    z = gap / (spread * math.sqrt(seen.n)) if spread > 1e-10 else 0.0
+    names = [describe_family(result.copula) for result in (first, second)]
+    return TestResult(
+        statistic=z,
+        pvalue=float(2 * special.ndtr(-abs(z))),
+        hypothesis=f"{names[0]} (positive) and {names[1]} (negative) fit equally well",
+        method="Vuong, normal approximation",
+    )

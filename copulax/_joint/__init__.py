@@ -1,0 +1,1 @@
+"""Fitting whole distributions, and matching their correlation."""

@@ -1,0 +1,12 @@
+from .._types import Floats, Integers
+
+def window_sums(
+    by_column: Integers,
+    u: Floats,
+    low: Integers,
+    high: Integers,
+    full: Floats,
+    densities: int = ...,
+    terms: Floats | None = ...,
+    ordered: Floats | None = ...,
+) -> Floats: ...

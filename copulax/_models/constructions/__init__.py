@@ -1,0 +1,1 @@
+"""Copulas built from others, or from a user's function."""

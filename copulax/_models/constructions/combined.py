@@ -1,0 +1,233 @@
+"""Khoudraji's device and ordinal sums."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._data import as_floats
+from ..._errors import ParameterError
+from ..._numerics.taylor import quietly
+from ..._random import generator, is_engine
+from ..._types import Floats
+from ..base import Copula, interior, keep_missing, within_bounds
+from ..basic import Comonotone
+from ..concordance import check_pair
+from ..generic import GenericPair, conditional
+from ..pair import PairCopula
+from ..value import frozen
+from .mixture import check_copulas
+
+
+class Khoudraji(GenericPair):
+    """C(u, v) = first(u^(1 - a), v^(1 - b)) second(u^a, v^b), for shapes (a, b) in [0, 1].
+
+    Unequal shapes make it asymmetric. ``fit(data, model)`` estimates the shapes and the two
+    copulas' parameters, starting from it.
+
+    Examples
+    --------
+    >>> model = cx.Khoudraji(cx.Independence(), cx.Gumbel(3), (0.4, 0.9))
+    >>> round(model.pdf([0.3, 0.6]) / cx.Tawn(0.4, 0.9, 3).pdf([0.3, 0.6]), 12)
+    1.0
+    """
+
+    family = "khoudraji"
+    first: PairCopula
+    second: PairCopula
+    shapes: Floats
+
+    def __init__(self, first: Any, second: Any, shapes: Any) -> None:
+        values = as_floats(shapes, "shapes")
+        if values.shape != (2,) or not ((values >= 0) & (values <= 1)).all():
+            raise ParameterError(f"shapes must be two numbers in [0, 1]; got {shapes!r}.")
+        self._set(first=check_pair(first, "first"), second=check_pair(second, "second"))
+        self._set(shapes=frozen(values))
+
+    @property
+    def params(self) -> dict[str, Any]:
+        return {"first": self.first, "second": self.second, "shapes": self.shapes}
+
+    def _factors(self) -> list[tuple[PairCopula, Floats]]:
+        return [(self.first, 1 - self.shapes), (self.second, self.shapes)]
+
+    def _has_density(self) -> bool:
+        return all(copula._has_density() or not powers.all() for copula, powers in self._factors())
+
+    def tail_dependence(self) -> tuple[Any, Any]:
+        (a, b), (lower, upper) = self.shapes.tolist(), super().tail_dependence()
+        if a != b:
+            return 0.0, upper
+        (low1, up1), (low2, up2) = self.first.tail_dependence(), self.second.tail_dependence()
+        lower = (low1 if a < 1 else 1.0) * (low2 if a > 0 else 1.0)
+        return lower, (1 - a) * up1 + a * up2
+
+    def _cdf(self, u: Floats) -> Floats:
+        return within_bounds(
+            np.prod([c._cdf(u**powers) for c, powers in self._factors()], axis=0), u
+        )
+
+    def _terms(self, u: Floats, density: bool = False) -> list[tuple[Floats, ...]]:
+        """For each factor: its cdf and its derivatives in log u and log v, each over u v."""
+        found = []
+        for copula, (a, b) in self._factors():
+            w = interior(u.copy()) ** (a, b)
+            if not (a and b):
+                found.append(tuple(np.full(len(u), x) for x in (1.0, a, b, 0.0)))
+                continue
+            cross = a * b * copula._pdf(w) if density else 0 * w[:, 0]
+            share = copula._cdf(w) / w[:, 0] / w[:, 1]
+            found.append(
+                (share, a * copula._hfunc1(w) / w[:, 1], b * copula._hfunc2(w) / w[:, 0], cross)
+            )
+        return found
+
+    def _conditional(self, u: Floats, given: int) -> Floats:
+        one, two = self._terms(u)
+        values = (
+            one[0] * u[:, 1 - given] * two[1 + given] + two[0] * u[:, 1 - given] * one[1 + given]
+        )
+        return conditional(values, u, 1 - given)
+
+    def _hfunc1(self, u: Floats) -> Floats:
+        return self._conditional(u, 0)
+
+    def _hfunc2(self, u: Floats) -> Floats:
+        return self._conditional(u, 1)
+
+    @quietly
+    def _logpdf(self, u: Floats) -> Floats:
+        self._require_density()
+        one, two = self._terms(u, density=True)
+        return keep_missing(u, np.log(sum(one[k] * two[3 - k] for k in range(4))))
+
+    @quietly
+    def _sample(self, n: int, rng: Any) -> Floats:
+        if is_engine(rng):
+            return super()._sample(n, rng)
+        source = generator(rng)
+        return interior(
+            np.maximum(*(c._sample(n, source) ** (1 / powers) for c, powers in self._factors()))
+        )
+
+    def _margin(self, columns: list[int]) -> Copula:
+        return Khoudraji(
+            self.first._margin(columns), self.second._margin(columns), self.shapes[::-1]
+        )
+
+
+class OrdinalSum(GenericPair):
+    """Each copula, shrunk into a square on the diagonal; M fills any gaps.
+
+    Parameters
+    ----------
+    copulas : list
+    intervals : list
+        A (start, end) for each copula, in order and not overlapping; or the breakpoints of
+        adjoining ones, ends included.
+
+    Examples
+    --------
+    >>> cx.OrdinalSum([cx.Independence(), cx.Independence()], [0, 0.5, 1]).tau()
+    0.5
+    """
+
+    family = "ordinal_sum"
+    copulas: tuple[PairCopula, ...]
+    intervals: Floats
+
+    def __init__(self, copulas: Sequence[Copula], intervals: Any) -> None:
+        found = tuple(check_pair(copula, "each copula") for copula in check_copulas(copulas))
+        ends = as_floats(intervals, "intervals")
+        ends = np.column_stack([ends[:-1], ends[1:]]) if ends.ndim == 1 else ends
+        ordered = (np.diff(np.concatenate([[0], ends.ravel(), [1]])) >= 0).all()
+        if ends.shape != (len(found), 2) or not ordered or not (np.diff(ends) > 0).all():
+            raise ParameterError(
+                f"intervals must be {len(found)} pairs (start, end), or {len(found) + 1} "
+                f"breakpoints, rising within [0, 1]; got {intervals!r}."
+            )
+        self._set(copulas=found, intervals=frozen(ends))
+
+    @property
+    def params(self) -> dict[str, Any]:
+        return {"copulas": self.copulas, "intervals": self.intervals}
+
+    def _blocks(self) -> list[tuple[float, float, PairCopula]]:
+        """(start, length, copula), gaps included."""
+        edges = np.concatenate([[0], self.intervals.ravel(), [1]]).tolist()
+        copulas = [x for copula in self.copulas for x in (Comonotone(), copula)] + [Comonotone()]
+        return [(a, b - a, c) for a, b, c in zip(edges, edges[1:], copulas, strict=False) if b > a]
+
+    def tau(self) -> float:
+        return float(1 - sum(size**2 * (1 - c.tau()) for _, size, c in self._blocks()))
+
+    def rho(self) -> float:
+        return float(1 - sum(size**3 * (1 - c.rho()) for _, size, c in self._blocks()))
+
+    def tail_dependence(self) -> tuple[float, float]:
+        blocks = self._blocks()
+        return blocks[0][2].tail_dependence()[0], blocks[-1][2].tail_dependence()[1]
+
+    def _has_density(self) -> bool:
+        return all(copula._has_density() for _, _, copula in self._blocks())
+
+    def _by_block(
+        self, u: Floats, column: int, value: Callable[[Any, Floats, Floats, float, float], Floats]
+    ) -> Floats:
+        """`value(copula, points in the block's own scale, points, start, size)`, by one column's block."""
+        blocks, out = self._blocks(), np.zeros(len(u))
+        which = np.searchsorted([start for start, _, _ in blocks[1:]], u[:, column])
+        for k, (start, size, copula) in enumerate(blocks):
+            rows = u[which == k]
+            out[which == k] = value(copula, np.clip((rows - start) / size, 0, 1), rows, start, size)
+        return keep_missing(u, out)
+
+    def _cdf(self, u: Floats) -> Floats:
+        def value(copula: Any, w: Floats, rows: Floats, start: float, size: float) -> Floats:
+            return np.asarray(start + size * copula._cdf(w))
+
+        return within_bounds(self._by_block(u, 0, value), u)
+
+    def _logpdf(self, u: Floats) -> Floats:
+        self._require_density()
+
+        def value(copula: Any, w: Floats, rows: Floats, start: float, size: float) -> Floats:
+            inside = (rows[:, 1] >= start) & (rows[:, 1] <= start + size)
+            return np.where(inside, copula._logpdf(w) - np.log(size), -np.inf)
+
+        return self._by_block(u, 0, value)
+
+    def _conditional(self, u: Floats, given: int, inverse: bool) -> Floats:
+        def value(copula: Any, w: Floats, rows: Floats, start: float, size: float) -> Floats:
+            if not inverse:
+                return np.asarray(
+                    getattr(copula, f"_hfunc{given + 1}")(w) * (rows[:, 1 - given] >= start)
+                )
+            w[:, 1 - given] = rows[:, 1 - given]
+            return np.asarray(start + size * getattr(copula, f"_hinv{given + 1}")(w))
+
+        return conditional(self._by_block(u, given, value), u, 1 - given)
+
+    def _hfunc1(self, u: Floats) -> Floats:
+        return self._conditional(u, 0, inverse=False)
+
+    def _hfunc2(self, u: Floats) -> Floats:
+        return self._conditional(u, 1, inverse=False)
+
+    def _hinv1(self, u: Floats) -> Floats:
+        return self._conditional(u, 0, inverse=True)
+
+    def _hinv2(self, u: Floats) -> Floats:
+        return self._conditional(u, 1, inverse=True)
+
+    def _kendall_cdf(self, t: Floats) -> Floats:
+        out = t.copy()
+        for start, size, copula in self._blocks():
+            inside = (t >= start) & (t < start + size)
+            out[inside] = start + size * copula.kendall_cdf(
+                np.minimum((t[inside] - start) / size, 1)
+            )
+        return out
+
+    def _margin(self, columns: list[int]) -> Copula:
+        return OrdinalSum([copula._margin(columns) for copula in self.copulas], self.intervals)

@@ -1,0 +1,363 @@
+"""Copulas from a user's function. Each constructor checks that the result is a copula."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ..._errors import ParameterError, check_real
+from ..._numerics.quadrature import integrate
+from ..._numerics.roots import invert_increasing
+from ..._numerics.taylor import Differentiable, quietly, vectorised
+from ..._types import Floats
+from ..base import Copula, keep_missing, within_bounds
+from ..concordance import check_pair, concordance_on_grid
+from ..generic import GenericPair, conditional
+from ..pair import PairCopula
+from ..validity import check_copula
+from ..value import cached
+
+_PROBE = np.array([0.25, 0.5])
+
+
+class FromFunction(GenericPair):
+    def _raw_cdf(self, u: Floats, v: Floats) -> Floats:
+        """The formula itself, before the bounds are imposed."""
+        raise NotImplementedError
+
+    def _check(self, what: str, tolerance: float = 1e-9) -> None:
+        check_copula(self._raw_cdf, tolerance=tolerance)._require(what)
+
+    @quietly
+    def _cdf(self, u: Floats) -> Floats:
+        inside = np.clip(np.nan_to_num(u, nan=0.5), 1e-300, 1 - 2.0**-53)
+        return within_bounds(np.nan_to_num(self._raw_cdf(inside[:, 0], inside[:, 1])), u)
+
+
+class QuadraticSections(FromFunction):
+    """C(u, v) = u v + psi(v) u (1 - u), where psi is 0 at both ends and 1-Lipschitz.
+
+    Examples
+    --------
+    >>> round(cx.QuadraticSections(lambda v: v * (1 - v)).rho(), 12)
+    0.333333333333
+    """
+
+    family = "quadratic_sections"
+    psi: Any
+
+    def __init__(self, psi: Callable[..., Any]) -> None:
+        self._set(psi=psi)
+        self._check("psi, which must be 0 at both ends and have slopes within [-1, 1],")
+
+    @property
+    def params(self) -> dict[str, Any]:
+        return {"psi": self.psi}
+
+    @cached
+    def _psi(self) -> Differentiable:
+        return Differentiable(self.psi, "psi")
+
+    def rho(self) -> float:
+        return 2 * integrate(self._psi.values, np.linspace(0, 1, 129).tolist(), finest=6)
+
+    def tau(self) -> float:
+        return 2 * self.rho() / 3
+
+    def tail_dependence(self) -> tuple[float, float]:
+        return 0.0, 0.0
+
+    def _slope(self, v: Floats) -> Floats:
+        return np.asarray(np.clip(self._psi.on_unit_interval(v, 1)[1], -1, 1))
+
+    def _raw_cdf(self, u: Floats, v: Floats) -> Floats:
+        return np.asarray(u * v + self._psi.values(v) * u * (1 - u))
+
+    def _hfunc1(self, u: Floats) -> Floats:
+        return conditional(u[:, 1] + self._psi.values(u[:, 1]) * (1 - 2 * u[:, 0]), u, 1)
+
+    def _hfunc2(self, u: Floats) -> Floats:
+        return conditional(u[:, 0] * (1 + self._slope(u[:, 1]) * (1 - u[:, 0])), u, 0)
+
+    @quietly
+    def _logpdf(self, u: Floats) -> Floats:
+        return keep_missing(u, np.log1p(self._slope(u[:, 1]) * (1 - 2 * u[:, 0])))
+
+
+class Ruschendorf(FromFunction):
+    """The density 1 + theta f1(u, v), where f1 is `function` less its means in u and in v.
+
+    `function` is any bounded function of (u, v). By default theta is 1, or less if that is needed
+    to keep the density from being negative.
+
+    Examples
+    --------
+    >>> round(cx.Ruschendorf(lambda u, v: u * v).rho(), 9)
+    0.083333333
+    """
+
+    family = "ruschendorf"
+    function: Any
+    theta: float
+
+    def __init__(self, function: Callable[..., Any], theta: float | None = None) -> None:
+        self._set(function=function)
+        axis = np.linspace(0, 1, 401)
+        values = self._centred(*(x.ravel() for x in np.meshgrid(axis, axis)))
+        low, high = -1 / max(values.max(), 1e-300), 1 / max(-values.min(), 1e-300)
+        self._set(theta=min(1.0, float(high)) if theta is None else check_real("theta", theta))
+        if not low * (1 + 1e-7) <= self.theta <= high * (1 + 1e-7):
+            raise ParameterError(
+                f"theta must lie in [{low:.6g}, {high:.6g}] for a density that is not negative; "
+                f"got {theta!r}."
+            )
+        self._check("this function", tolerance=1e-5)
+
+    @property
+    def params(self) -> dict[str, Any]:
+        return {"function": self.function, "theta": self.theta}
+
+    def tail_dependence(self) -> tuple[float, float]:
+        return 0.0, 0.0
+
+    @cached
+    def _values(self) -> Callable[..., Floats]:
+        return vectorised(self.function, "function", _PROBE, _PROBE)
+
+    @cached
+    def _integral(self) -> Any:
+        """The function's integral over [0, u] x [0, v], as a spline."""
+        from scipy.interpolate import RectBivariateSpline
+
+        cells, (nodes, weights) = 240, np.polynomial.legendre.leggauss(3)
+        axis = ((np.arange(cells)[:, None] + (nodes + 1) / 2) / cells).ravel()
+        values = self._values(np.repeat(axis, len(axis)), np.tile(axis, len(axis)))
+        if not np.isfinite(values).all():
+            raise ParameterError("function must be finite on the unit square.")
+        masses = np.einsum("iajb,a,b->ij", values.reshape(cells, 3, cells, 3), weights, weights)
+        sums = np.pad(masses.cumsum(axis=0).cumsum(axis=1), (1, 0)) / (2 * cells) ** 2
+        return RectBivariateSpline(*[np.linspace(0, 1, cells + 1)] * 2, sums, kx=5, ky=5).ev
+
+    def _excess(self, u: Floats, v: Floats, du: int = 0, dv: int = 0) -> Floats:
+        """A derivative of the centred function's integral."""
+        total, a, b = self._integral, u ** (1 - du), v ** (1 - dv)
+        whole = (
+            self._values(*np.clip([u, v], 1e-12, 1 - 1e-12)) if du and dv else total(u, v, du, dv)
+        )
+        return np.asarray(
+            whole - a * total(1, v, 0, dv) - b * total(u, 1, du, 0) + a * b * total(1, 1)
+        )
+
+    def _centred(self, u: Floats, v: Floats) -> Floats:
+        return self._excess(u, v, 1, 1)
+
+    def _raw_cdf(self, u: Floats, v: Floats) -> Floats:
+        return u * v + self.theta * self._excess(u, v)
+
+    def _hfunc1(self, u: Floats) -> Floats:
+        return conditional(u[:, 1] + self.theta * self._excess(u[:, 0], u[:, 1], du=1), u, 1)
+
+    def _hfunc2(self, u: Floats) -> Floats:
+        return conditional(u[:, 0] + self.theta * self._excess(u[:, 0], u[:, 1], dv=1), u, 0)
+
+    @quietly
+    def _logpdf(self, u: Floats) -> Floats:
+        return keep_missing(
+            u, np.log(np.maximum(1 + self.theta * self._centred(u[:, 0], u[:, 1]), 0))
+        )
+
+
+class Distorted(FromFunction):
+    """h^-1(C(h(u), h(v))), for an increasing `distortion` h from h(0) = 0 to h(1) = 1.
+
+    It is a copula whenever h is concave. `inverse` is h^-1, which is else found numerically.
+
+    Examples
+    --------
+    >>> frank = cx.Distorted(cx.Independence(), lambda t: np.expm1(-3 * t) / np.expm1(-3))
+    >>> round(frank.pdf([0.3, 0.6]) / cx.Frank(3).pdf([0.3, 0.6]), 9)
+    1.0
+    """
+
+    family = "distorted"
+    copula: PairCopula
+    distortion: Any
+    inverse: Any
+
+    def __init__(self, copula: Any, distortion: Callable[..., Any], inverse: Any = None) -> None:
+        self._set(copula=check_pair(copula, "copula"), distortion=distortion, inverse=inverse)
+        values = self._h.values(np.linspace(0, 1, 1001).clip(1e-300))
+        if not (
+            abs(values[0]) < 1e-6 and abs(values[-1] - 1) < 1e-9 and (np.diff(values) >= 0).all()
+        ):
+            raise ParameterError("distortion must rise from h(0) = 0 to h(1) = 1.")
+        self._check("this distortion, which should be concave,", tolerance=1e-7)
+
+    @property
+    def params(self) -> dict[str, Any]:
+        given = {} if self.inverse is None else {"inverse": self.inverse}
+        return {"copula": self.copula, "distortion": self.distortion, **given}
+
+    @cached
+    def _h(self) -> Differentiable:
+        return Differentiable(self.distortion, "distortion")
+
+    def _inside(self, u: Floats) -> Floats:
+        flat = np.clip(np.nan_to_num(u, nan=0.5).ravel(), 1e-100, 1)
+        return np.asarray(np.clip(self._h.values(flat), 0, 1).reshape(u.shape))
+
+    def _raw_cdf(self, u: Floats, v: Floats) -> Floats:
+        level = self.copula._cdf(self._inside(np.column_stack([u, v])))
+        if self.inverse is not None:
+            return vectorised(self.inverse, "inverse", _PROBE)(level)
+        found = invert_increasing(
+            lambda y, _: np.log(self._h.values(np.exp(y))),
+            np.log(level),
+            -700,
+            np.log(np.minimum(u, v)),
+        )
+        return np.exp(found) * (level > 0)
+
+    def tau(self) -> float:
+        return concordance_on_grid(self, self, 512)
+
+    def _has_density(self) -> bool:
+        return self.copula._has_density()
+
+    @quietly
+    def _conditional(self, u: Floats, given: int) -> Floats:
+        inner = getattr(self.copula, f"_hfunc{given + 1}")(self._inside(u))
+        here, there = (self._h.on_unit_interval(t, 1)[1] for t in (u[:, given], self._cdf(u)))
+        return conditional(np.nan_to_num(inner * here / there), u, 1 - given)
+
+    def _hfunc1(self, u: Floats) -> Floats:
+        return self._conditional(u, 0)
+
+    def _hfunc2(self, u: Floats) -> Floats:
+        return self._conditional(u, 1)
+
+    @quietly
+    def _logpdf(self, u: Floats) -> Floats:
+        self._require_density()
+        inner, w = self.copula, self._inside(u)
+        _, slope, bend = self._h.on_unit_interval(self._cdf(u), 2)
+        slopes = np.prod([self._h.on_unit_interval(column, 1)[1] for column in u.T], axis=0)
+        density = (
+            (inner._pdf(w) - bend / slope**2 * inner._hfunc1(w) * inner._hfunc2(w)) * slopes / slope
+        )
+        return keep_missing(u, np.log(np.maximum(np.nan_to_num(density), 0)))
+
+    def _margin(self, columns: list[int]) -> Copula:
+        return self._replace(copula=self.copula._margin(columns))
+
+
+class Inversion(FromFunction):
+    """The copula of a joint distribution: H(F^-1(u), G^-1(v)).
+
+    Conditional cdfs and the density come from finite differences, to about 1e-8 and 1e-6.
+
+    Parameters
+    ----------
+    joint : callable
+        H(x, y), or with `survival` P(X > x, Y > y), which gives the survival copula.
+    margins : pair, optional
+        Each a scipy.stats distribution, or the inverse of its cdf (with `survival`, of its
+        survival function). By default they are found from `joint`, on `support`.
+    survival : bool
+    support : (low, high)
+
+    Examples
+    --------
+    >>> logistic = cx.Inversion(lambda x, y: 1 / (1 + np.exp(-x) + np.exp(-y)))
+    >>> round(logistic.cdf([0.5, 0.5]), 9)
+    0.333333333
+    """
+
+    family = "inversion"
+    joint: Any
+    margins: Any
+    of_survival: bool
+    support: tuple[float, float]
+
+    def __init__(
+        self,
+        joint: Callable[..., Any],
+        margins: Any = None,
+        *,
+        survival: bool = False,
+        support: tuple[float, float] = (-np.inf, np.inf),
+    ) -> None:
+        if margins is not None and (not np.iterable(margins) or len(margins) != 2):
+            raise ParameterError("margins must be two distributions, or two quantile functions.")
+        self._set(joint=joint, margins=margins and tuple(margins), of_survival=bool(survival))
+        self._set(support=(float(support[0]), float(support[1])))
+        self._check("this joint function, with these margins or this support,", tolerance=1e-6)
+
+    @property
+    def params(self) -> dict[str, Any]:
+        return {
+            "joint": self.joint,
+            "margins": self.margins,
+            "survival": self.of_survival,
+            "support": self.support,
+        }
+
+    @cached
+    def _joint(self) -> Callable[..., Floats]:
+        return vectorised(self.joint, "joint", _PROBE, _PROBE)
+
+    def _quantile(self, p: Floats, column: int) -> Floats:
+        if self.margins is not None:
+            margin = self.margins[column]
+            names = ("isf", "iccdf") if self.of_survival else ("ppf", "icdf")
+            found = next((getattr(margin, name) for name in names if hasattr(margin, name)), margin)
+            return vectorised(found, "each margin", _PROBE)(p)
+        low, high = np.arcsinh(np.clip(self.support, -1e100, 1e100))
+        other, sign = (np.sinh(low), -1) if self.of_survival else (np.sinh(high), 1)
+
+        def margin_logit(y: Floats, _: Any) -> Floats:
+            level = self._joint(*[np.sinh(y), np.full_like(y, other)][:: 1 - 2 * column])
+            level = np.where(np.isnan(level), sign * y > 0, level)
+            return np.asarray(sign * special.logit(np.clip(level, 0, 1)))
+
+        levels, places = np.unique(p, return_inverse=True)
+        return np.sinh(invert_increasing(margin_logit, sign * special.logit(levels), low, high))[
+            places
+        ]
+
+    def _raw_cdf(self, u: Floats, v: Floats) -> Floats:
+        return np.asarray(self._joint(self._quantile(u, 0), self._quantile(v, 1)))
+
+    def _difference(
+        self, function: Callable[[Floats], Floats], u: Floats, column: int, size: float
+    ) -> Floats:
+        centre = np.clip(u, 1e-7, 1 - 1e-7)
+        step = np.zeros_like(u)
+        reach = np.minimum(centre[:, column], 1 - centre[:, column])
+        step[:, column] = np.minimum(size * np.sqrt(reach), reach / 2)
+        return np.asarray(
+            (function(centre + step) - function(centre - step)) / (2 * step[:, column])
+        )
+
+    def _hfunc1(self, u: Floats) -> Floats:
+        return conditional(self._difference(self._cdf, u, 0, 2e-6), u, 1)
+
+    def _hfunc2(self, u: Floats) -> Floats:
+        return conditional(self._difference(self._cdf, u, 1, 2e-6), u, 0)
+
+    @cached
+    def _has_atoms(self) -> bool:
+        """Whether, given u, some value of v takes a run of quantiles."""
+        u, w = np.meshgrid([0.13, 0.37, 0.59, 0.83], np.linspace(0.005, 0.995, 199), indexing="ij")
+        v = self._hinv1(np.column_stack([u.ravel(), w.ravel()])).reshape(u.shape)
+        return bool((np.diff(special.logit(v)) < 1e-5).any())
+
+    def _has_density(self) -> bool:
+        return not self._has_atoms
+
+    @quietly
+    def _logpdf(self, u: Floats) -> Floats:
+        self._require_density()
+        mixed = self._difference(lambda w: self._difference(self._cdf, w, 0, 2e-4), u, 1, 2e-4)
+        return np.log(np.maximum(mixed, 0))

@@ -1,0 +1,240 @@
+"""Convex sums."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from ..._data import as_floats
+from ..._errors import ParameterError, check_real
+from ..._numerics.taylor import quietly
+from ..._random import generator, is_engine
+from ..._types import Floats
+from ..base import Copula, within_bounds
+from ..basic import Comonotone, Countermonotone, Independence
+from ..concordance import concordance_of
+from ..estimate import NoExactFormError
+from ..generic import GenericPair, conditional
+from ..measures import solve_increasing
+from ..pair import PairCopula
+from ..parameter import LINEAR
+from ..value import frozen
+
+
+def check_copulas(copulas: Any) -> tuple[Any, ...]:
+    found = tuple(copulas) if np.iterable(copulas) else ()
+    if not found or not all(isinstance(copula, Copula) for copula in found):
+        raise ParameterError(
+            f"copulas must be a list of models, such as [Gumbel(2)]; got {copulas!r}."
+        )
+    if len({copula.dim for copula in found}) > 1:
+        raise ParameterError("the copulas must have the same number of variables.")
+    return found
+
+
+class ConvexSum(GenericPair):
+    copulas: tuple[Any, ...]
+    weights: Floats
+
+    def _parts(self) -> list[tuple[float, PairCopula]]:
+        return [
+            (float(weight) * share, part)
+            for weight, copula in zip(self.weights, self.copulas, strict=True)
+            for share, part in (
+                copula._parts() if isinstance(copula, PairCopula) else [(1.0, copula)]
+            )
+            if weight > 0
+        ]
+
+    def _sum(self, value: Callable[[Any], Any]) -> Any:
+        return sum(weight * value(part) for weight, part in self._parts())
+
+    def _pairwise(self, measure: Callable[[Any], float]) -> Any:
+        matrix = np.eye(self.dim)
+        for a, b in zip(*np.triu_indices(self.dim, 1), strict=True):
+            matrix[a, b] = matrix[b, a] = measure(self._margin([int(a), int(b)]))
+        return matrix
+
+    def tau(self) -> Any:
+        return (
+            concordance_of(self, self) if self.dim == 2 else self._pairwise(lambda pair: pair.tau())
+        )
+
+    def rho(self) -> Any:
+        return (
+            self._sum(lambda c: c.rho())
+            if self.dim == 2
+            else self._pairwise(lambda pair: pair.rho())
+        )
+
+    def tail_dependence(self) -> tuple[Any, Any]:
+        if self.dim > 2:
+            return self._pairwise(lambda c: c.tail_dependence()[0]), self._pairwise(
+                lambda c: c.tail_dependence()[1]
+            )
+        return self._sum(lambda c: c.tail_dependence()[0]), self._sum(
+            lambda c: c.tail_dependence()[1]
+        )
+
+    def _discordant_tails(self) -> tuple[float, float]:
+        first, second = self._sum(lambda c: np.array(c._rotate(90).tail_dependence()))
+        return float(first), float(second)
+
+    def _has_density(self) -> bool:
+        return all(part._has_density() for _, part in self._parts())
+
+    def _cdf(self, u: Floats) -> Floats:
+        return within_bounds(self._sum(lambda c: c._cdf(u)), u)
+
+    def _prob(self, lower: Floats, upper: Floats) -> Floats:
+        return np.asarray(self._sum(lambda c: c._prob(lower, upper)))
+
+    @quietly
+    def _logpdf(self, u: Floats) -> Floats:
+        self._require_density()
+        return np.asarray(np.logaddexp.reduce([np.log(w) + c._logpdf(u) for w, c in self._parts()]))
+
+    def _hfunc1(self, u: Floats) -> Floats:
+        self._require_pair("this operation of a mixture")
+        return conditional(self._sum(lambda c: c._hfunc1(u)), u, 1)
+
+    def _hfunc2(self, u: Floats) -> Floats:
+        return conditional(self._sum(lambda c: c._hfunc2(u)), u, 0)
+
+    def _hinv1(self, u: Floats) -> Floats:
+        self._require_pair("this operation of a mixture")
+        return super()._hinv1(u)
+
+    def _sample(self, n: int, rng: Any) -> Floats:
+        if is_engine(rng):
+            return super()._sample(n, rng)
+        source, parts, out = generator(rng), self._parts(), np.empty((n, self.dim))
+        chosen = np.searchsorted(np.cumsum([w for w, _ in parts])[:-1], source.random(n))
+        for k, (_, part) in enumerate(parts):
+            rows = np.flatnonzero(chosen == k)
+            out[rows] = part._sample(len(rows), source)
+        return out
+
+    def _kendall_cdf(self, t: Floats) -> Floats:
+        if self.dim > 2:
+            raise NoExactFormError.of(self, "Kendall function in more than two dimensions")
+        return super()._kendall_cdf(t)
+
+    def _kendall_at_zero(self) -> float:
+        return super()._kendall_at_zero() if self.dim == 2 else 0.0
+
+    def _margin(self, columns: list[int]) -> Copula:
+        return Mixture([copula._margin(columns) for copula in self.copulas], self.weights)
+
+
+class Mixture(ConvexSum):
+    """A convex sum of copulas; `weights` are equal by default.
+
+    ``fit(data, mixture)`` estimates its weights and its components' parameters, starting from it.
+
+    Examples
+    --------
+    >>> cx.Mixture([cx.Clayton(1), cx.Comonotone()], [0.5, 0.5]).tail_dependence()
+    (0.75, 0.5)
+    """
+
+    family = "mixture"
+
+    def __init__(self, copulas: Sequence[Copula], weights: Any = None) -> None:
+        found = check_copulas(copulas)
+        shares = (
+            np.full(len(found), 1 / len(found))
+            if weights is None
+            else as_floats(weights, "weights")
+        )
+        if shares.shape != (len(found),) or not (shares >= 0).all() or abs(shares.sum() - 1) > 1e-9:
+            raise ParameterError(
+                f"weights must be {len(found)} numbers, none negative, that sum to 1; got {weights!r}."
+            )
+        self._set(copulas=found, weights=frozen(shares), _dim=found[0].dim)
+
+    @property
+    def params(self) -> dict[str, Any]:
+        return {"copulas": self.copulas, "weights": self.weights}
+
+
+class BoundsMixture(ConvexSum):
+    def _mix(self, upper: float, lower: float) -> None:
+        copulas = (Comonotone(), Countermonotone(), Independence())
+        self._set(copulas=copulas, weights=frozen([upper, lower, max(1 - upper - lower, 0)]))
+
+    def tau(self) -> float:
+        upper, lower, _ = self.weights.tolist()
+        return float((upper - lower) * (upper + lower + 2) / 3)
+
+    def _is_exchangeable(self) -> bool:
+        return True
+
+    def _margin(self, columns: list[int]) -> Self:
+        return self
+
+
+class Frechet(BoundsMixture):
+    """alpha M + beta W + (1 - alpha - beta) independence, with alpha + beta <= 1.
+
+    Examples
+    --------
+    >>> cx.Frechet(0.5, 0.25).rho()
+    0.25
+    """
+
+    family = "frechet"
+    alpha: float
+    beta: float
+
+    def __init__(self, alpha: float, beta: float) -> None:
+        self._set(alpha=check_real("alpha", alpha), beta=check_real("beta", beta))
+        if min(self.alpha, self.beta) < 0 or self.alpha + self.beta > 1 + 1e-15:
+            raise ParameterError(
+                f"alpha and beta must not be negative, nor sum to more than 1; got {alpha}, {beta}."
+            )
+        self._mix(self.alpha, self.beta)
+
+    @property
+    def params(self) -> dict[str, Any]:
+        return {"alpha": self.alpha, "beta": self.beta}
+
+
+def signed_unit(name: str, value: Any, low: float = -1) -> float:
+    number = check_real(name, value)
+    if not low <= number <= 1:
+        raise ParameterError(f"{name} must lie in [{low:g}, 1]; got {value!r}.")
+    return number
+
+
+class Mardia(BoundsMixture):
+    """Frechet(theta^2 (1 + theta) / 2, theta^2 (1 - theta) / 2), with theta in [-1, 1].
+
+    Examples
+    --------
+    >>> cx.Mardia(0.5).rho()
+    0.125
+    """
+
+    family = "mardia"
+    theta: float
+
+    def __init__(self, theta: float) -> None:
+        theta = signed_unit("theta", theta)
+        self._set(theta=theta)
+        self._mix(theta**2 * (1 + theta) / 2, theta**2 * (1 - theta) / 2)
+
+    @classmethod
+    def from_tau(cls, tau: float) -> Self:
+        """The member with this Kendall's tau."""
+        target = signed_unit("tau", tau)
+        return cls(solve_increasing(lambda theta: cls(theta).tau(), target, (-1, 1), LINEAR)[0])
+
+    @classmethod
+    def from_rho(cls, rho: float) -> Self:
+        """The member with this Spearman's rho."""
+        return cls(np.cbrt(signed_unit("rho", rho)))
+
+    @property
+    def params(self) -> dict[str, Any]:
+        return {"theta": self.theta}

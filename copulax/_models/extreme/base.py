@@ -1,0 +1,88 @@
+"""The extreme-value construction: C(u, v) = (u v)^A(t), with t = log v / log(u v)."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._data import as_bounded, as_points, shaped_like
+from ..._errors import NotSupportedError
+from ..._numerics.quadrature import integrate
+from ..._types import Floats
+from ..family import PairFamily
+from ..pair import PairCopula
+
+
+def _ray_points(t: Floats) -> Floats:
+    return np.exp(np.column_stack([t - 1, -t]))
+
+
+class MaxStable(PairCopula):
+    """Every measure follows from the Pickands function A."""
+
+    def pickands(self, t: Any) -> Any:
+        """A(t), for t in [0, 1]. With more than two variables, that of any pair."""
+        self._require_extreme()
+        at = as_bounded(t, "t")
+        return shaped_like(self._pickands(at.ravel()), at)
+
+    def stable_tail_dependence(self, x: Any) -> Any:
+        """l(x) = -log C(exp(-x)), at points x >= 0."""
+        self._require_extreme()
+        points, single = as_points(x, self.dim, "x")
+        values = as_bounded(points.values, "x", np.inf)
+        largest = values.max(axis=1)
+        usable = (largest > 0) & (largest < np.inf)
+        # l is homogeneous, so it is found at a scale where the cdf keeps its digits.
+        largest[usable] *= -np.log(self._cdf(np.exp(-values[usable] / largest[usable, None])))
+        return float(largest[0]) if single else largest
+
+    def _require_extreme(self) -> None:
+        if rotation := getattr(self, "rotation", 0):
+            raise NotSupportedError(
+                f"{self!r} is rotated, so it is no extreme-value copula; "
+                f"rotate({360 - rotation}) gives the one that is."
+            )
+
+    def _pickands(self, t: Floats) -> Floats:
+        raise NotImplementedError
+
+    def _slopes(self, t: Floats) -> Floats:
+        """The product of the two partial derivatives of l, at (1 - t, t)."""
+        raise NotImplementedError
+
+    def _kinks(self) -> Sequence[float]:
+        """Where A bends most."""
+        return (0.5,)
+
+    def _tau(self) -> float:
+        return max(
+            integrate(lambda t: 1 - self._slopes(t) / self._pickands(t) ** 2, self._kinks()), 0.0
+        )
+
+    def _rho(self) -> float:
+        return integrate(lambda t: 12 / (1 + self._pickands(t)) ** 2 - 3, self._kinks())
+
+    def _tails(self) -> tuple[float, float]:
+        upper = float(2 - 2 * self._pickands(np.array([0.5]))[0])
+        return float(upper == 1), upper
+
+    def _kendall_of_pair(self, t: Floats) -> Floats:
+        return np.asarray(t - (1 - self._tau()) * t * np.log(t))
+
+
+class ExtremeValueFamily(MaxStable, PairFamily):
+    """A is read off the kernel's cdf."""
+
+    def _pickands(self, t: Floats) -> Floats:
+        values = -np.log(self._of(self._values)._cdf(_ray_points(t)))
+        return np.clip(values, np.maximum(t, 1 - t), 1)
+
+    def _slopes(self, t: Floats) -> Floats:
+        plain, u = self._of(self._values), _ray_points(t)
+        return np.asarray(plain._hfunc1(u) * plain._hfunc2(u) * u.prod(axis=1) / plain._cdf(u) ** 2)
+
+    def _kendall_cdf(self, t: Floats) -> Floats:
+        return (
+            super()._kendall_cdf(t) if self._rotation or self.dim > 2 else self._kendall_of_pair(t)
+        )

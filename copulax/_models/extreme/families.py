@@ -1,0 +1,243 @@
+"""The parametric extreme-value families."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from ..._errors import NotSupportedError, check_integer
+from ..._numerics import tables
+from ..._random import generator, is_engine
+from ..._types import Floats
+from ..base import box_mass, interior, within_bounds
+from ..estimate import NoExactFormError
+from ..family import OneParameter
+from ..parameter import ATANH, HUGE, LINEAR, LOG, Parameter
+from .base import ExtremeValueFamily
+
+
+class WeightedFamily(ExtremeValueFamily):
+    """A symmetric family that acts on the shares psi1 of -log u and psi2 of -log v."""
+
+    psi1 = Parameter(0, 1, (1e-3, 1), LINEAR)
+    psi2 = Parameter(0, 1, (1e-3, 1), LINEAR)
+    _exchangeable = False
+    _multimodal = True
+
+    def __init__(self, psi1: float, psi2: float, theta: float) -> None:
+        self._define(psi1, psi2, theta)
+
+    def _kinks(self) -> Sequence[float]:
+        return (self.psi1 / (self.psi1 + self.psi2 or 1),)
+
+    def _transposed(self) -> Self:
+        return super()._transposed()._replace(_values=(self.psi2, self.psi1, self._values[2]))
+
+
+class Tawn(WeightedFamily):
+    """The asymmetric logistic family, parametrised as in vinecopulib.
+
+    A(t) = (1 - psi1) (1 - t) + (1 - psi2) t + ((psi1 (1 - t))^theta + (psi2 t)^theta)^(1/theta),
+    with psi1 and psi2 in [0, 1] and theta >= 1. It is Gumbel(theta) when both weights are 1, and
+    independence when either is 0 or theta is 1.
+
+    Examples
+    --------
+    >>> round(cx.Tawn(1, 1, 2).tau(), 12)
+    0.5
+    """
+
+    family = "tawn"
+    theta = Parameter(1, HUGE, (1, 100), LOG)
+
+    @classmethod
+    def _starts(cls, tau: float) -> list[tuple[float, ...]]:
+        return _skewed_starts(tau, 1.0)
+
+
+def _skewed_starts(tau: float, independent: float) -> list[tuple[float, ...]]:
+    odds, weight = tau / (1 - tau), min(0.35 + 0.7 * abs(tau), 0.95)
+    skewed = independent + 1.8 * odds
+    return [(weight, 0.95, skewed), (0.95, weight, skewed), (0.99, 0.99, independent + odds)]
+
+
+class AsymmetricGalambos(WeightedFamily):
+    """A(t) = 1 - ((psi1 (1 - t))^-theta + (psi2 t)^-theta)^(-1/theta).
+
+    psi1 and psi2 lie in [0, 1], and theta >= 0. It is Galambos(theta) when both weights are 1.
+
+    Examples
+    --------
+    >>> round(cx.AsymmetricGalambos(1, 0.5, 1).pickands(0.5), 6)
+    0.833333
+    """
+
+    family = "asymmetric_galambos"
+    _formulas = "skew_galambos"
+    theta = Parameter(0, HUGE, (0.05, 100), LOG)
+
+    @classmethod
+    def _starts(cls, tau: float) -> list[tuple[float, ...]]:
+        return _skewed_starts(max(tau, 0), 0.28)
+
+
+class Galambos(ExtremeValueFamily, OneParameter):
+    """The negative logistic family: A(t) = 1 - (t^-theta + (1 - t)^-theta)^(-1/theta).
+
+    theta >= 0. It is independence at 0 and tends to M. In 3 to 20 dimensions it has a cdf, a
+    stable tail dependence function and draws.
+
+    Examples
+    --------
+    >>> round(cx.Galambos(1, dim=3).stable_tail_dependence([1, 1, 1]), 6)
+    1.833333
+    """
+
+    family = "galambos"
+    theta = Parameter(0, HUGE, (0.05, 1e4), LOG)
+
+    def __init__(self, theta: float, dim: int = 2) -> None:
+        self._define(theta)
+        self._set(_dim=check_integer("dim", dim, 2, 20))
+
+    def _tails(self) -> tuple[float, float]:
+        return 0.0, float(2 ** (-1 / self.theta)) if self.theta else 0.0
+
+    def _cdf(self, u: Floats) -> Floats:
+        if self.dim == 2:
+            return super()._cdf(u)
+        parts = np.array_split(u, (len(u) << self.dim >> 22) + 1)
+        return within_bounds(np.exp(-np.concatenate([self._tail_sum(part) for part in parts])), u)
+
+    def _tail_sum(self, u: Floats) -> Floats:
+        """The alternating sum over subsets of (the sum of x^-theta)^(-1/theta)."""
+        theta = max(self.theta, 1e-6)
+        powers = -theta * np.log(np.maximum(-np.log(np.maximum(u, 1e-304)), 1e-304))
+        sums, signs = np.full((len(u), 1), -np.inf), np.array([-1.0])
+        with np.errstate(invalid="ignore"):
+            for column in powers.T:
+                sums = np.hstack([sums, np.logaddexp(sums, column[:, None])])
+                signs = np.concatenate([signs, -signs])
+        return np.asarray((signs[1:] * np.exp(-sums[:, 1:] / theta)).sum(axis=1))
+
+    def _prob(self, lower: Floats, upper: Floats) -> Floats:
+        return super()._prob(lower, upper) if self.dim == 2 else box_mass(self._cdf, lower, upper)
+
+    def _sample(self, n: int, rng: Any) -> Floats:
+        if self.dim == 2 or is_engine(rng):
+            self._require_pair("a quasi-random draw")
+            return super()._sample(n, rng)
+        # Dombry, Engelke and Oesting's extremal functions, here of Weibull variables.
+        source, power = generator(rng), 1 / max(self.theta, 1e-6)
+        logs = np.full((n, self.dim), -np.inf)
+        for j in range(self.dim):
+            rows, arrival = np.arange(n), source.standard_exponential(n)
+            while (alive := -np.log(arrival) > logs[rows, j]).any():
+                rows, arrival = rows[alive], arrival[alive]
+                shapes = source.standard_exponential((len(rows), self.dim))
+                shapes[:, j] = source.standard_gamma(1 + power, len(rows))
+                storm = power * np.log(shapes / shapes[:, j, None]) - np.log(arrival)[:, None]
+                new = (storm[:, :j] < logs[rows, :j]).all(axis=1)
+                logs[rows[new]] = np.maximum(logs[rows[new]], storm[new])
+                arrival = arrival + source.standard_exponential(len(rows))
+        return interior(np.exp(-np.exp(-logs)))
+
+    def _map(self, operation: Any, u: Floats) -> Floats:
+        self._require_pair("this operation of Galambos")
+        return super()._map(operation, u)
+
+    def _kendall_cdf(self, t: Floats) -> Floats:
+        if self.dim > 2:
+            raise NoExactFormError.of(self, "Kendall function in more than two dimensions")
+        return super()._kendall_cdf(t)
+
+    def _margin(self, columns: list[int]) -> Self:
+        return super()._margin(columns) if self.dim == 2 else self._replace(_dim=len(columns))
+
+    def _rotate(self, angle: int) -> Self:
+        if angle and self.dim > 2:
+            raise NotSupportedError("Galambos can be rotated only as a pair.")
+        return super()._rotate(angle)
+
+    @classmethod
+    def _starts(cls, tau: float) -> list[tuple[float, ...]]:
+        return [(0.28 + max(tau, 0) / (1 - tau) if tau > 0.05 else 0.25,)]
+
+
+class HuslerReiss(ExtremeValueFamily, OneParameter):
+    """l(x, y) = x Phi(1/theta + (theta/2) log(x/y)) + y Phi(1/theta - (theta/2) log(x/y)).
+
+    theta >= 0. It is independence at 0 and tends to M.
+
+    Examples
+    --------
+    >>> round(cx.HuslerReiss(1).tail_dependence()[1], 6)
+    0.317311
+    """
+
+    family = "husler_reiss"
+    theta = Parameter(0, HUGE, (0.2, 1e4), LOG)
+
+    def __init__(self, theta: float) -> None:
+        self._define(theta)
+
+    @classmethod
+    def _starts(cls, tau: float) -> list[tuple[float, ...]]:
+        return [(0.6 + 1.15 * max(tau, 0) / (1 - tau) if tau > 0.05 else 0.5,)]
+
+    @classmethod
+    def _tables(cls, values: Sequence[float], density_only: bool) -> Sequence[tables.KernelTable]:
+        return tables.normal_tables()
+
+
+class TEV(ExtremeValueFamily):
+    """The t extreme-value copula: the attractor of StudentT(corr, df).
+
+    l(x, y) = x T(z(x/y)) + y T(z(y/x)), where T is the t cdf with df + 1 degrees of freedom and
+    z(r) = (r^(1/df) - corr) sqrt((df + 1) / (1 - corr^2)). corr lies in (-1, 1), and df >= 0.01.
+
+    Examples
+    --------
+    >>> round(cx.TEV(0.5, df=4).tail_dependence()[1], 5)
+    0.25317
+    """
+
+    family = "tev"
+    corr = Parameter(-1, 1, (-0.99, 1 - 1e-8), ATANH, "()")
+    df = Parameter(0.01, 1e6, (0.5, 200), LOG, hint="Its limit is HuslerReiss.")
+
+    def __init__(self, corr: float, df: float) -> None:
+        self._define(corr, df)
+
+    @classmethod
+    def _starts(cls, tau: float) -> list[tuple[float, ...]]:
+        # Near the Husler-Reiss member with this tau.
+        theta = HuslerReiss._starts(tau)[0][0]
+        return [(math.tanh(math.log((df + 1) * theta**2) / 2), df) for df in (3.0, 12.0)]
+
+    @classmethod
+    def _tables(cls, values: Sequence[float], density_only: bool) -> Sequence[tables.KernelTable]:
+        return [tables.student_tables(values[1] + 1).cdf]
+
+
+class Schlather(ExtremeValueFamily, OneParameter):
+    """A(t) = (1 + sqrt(1 - 2 (1 + corr) t (1 - t))) / 2, which is TEV(corr, df=1).
+
+    corr lies in [-1, 1). It is independence at -1 and tends to M.
+
+    Examples
+    --------
+    >>> round(cx.Schlather(0.5).tail_dependence()[1], 12)
+    0.5
+    """
+
+    family = "schlather"
+    corr = Parameter(-1, 1, (-1 + 1e-8, 1 - 1e-8), ATANH, "[)")
+
+    def __init__(self, corr: float) -> None:
+        self._define(corr)
+
+    @classmethod
+    def _starts(cls, tau: float) -> list[tuple[float, ...]]:
+        return [(max(1 - 2 * (1 - tau) ** 2.2, -0.9),)]

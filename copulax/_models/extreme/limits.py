@@ -1,0 +1,136 @@
+"""The copula of maxima, and its limit."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._errors import NotSupportedError, ParameterError, check_integer
+from ..._numerics.taylor import quietly
+from ..._random import generator, is_engine
+from ..._types import Floats
+from ..archimedean.classical import Gumbel
+from ..archimedean.custom import Archimedean
+from ..archimedean.family import ArchimedeanFamily
+from ..base import Copula, interior, within_bounds
+from ..basic import Comonotone, Independence
+from ..elliptical.copulas import Gaussian, StudentT
+from ..estimate import NoExactFormError
+from ..generic import GenericPair, Rotated, conditional
+from .base import MaxStable
+from .families import TEV, Galambos
+
+
+class Maxima(GenericPair):
+    """The copula of the columnwise maxima of `n` independent draws: C(u^(1/n))^n.
+
+    With more than two variables it has a cdf and draws, and its pairs are its margins.
+
+    Examples
+    --------
+    >>> round(cx.Maxima(cx.Clayton(2), 1000).cdf([0.5, 0.5]), 3)
+    0.25
+    """
+
+    family = "maxima"
+    copula: Any
+    n: int
+
+    def __init__(self, copula: Copula, n: int) -> None:
+        if not isinstance(copula, Copula):
+            raise ParameterError(f"copula must be a model; got {copula!r}.")
+        self._set(copula=copula, n=check_integer("n", n, 1, 10**9), _dim=copula.dim)
+
+    @property
+    def params(self) -> dict[str, Any]:
+        return {"copula": self.copula, "n": self.n}
+
+    def tau(self) -> Any:
+        self._require_pair("tau")
+        return super().tau()
+
+    def rho(self) -> Any:
+        self._require_pair("rho")
+        return super().rho()
+
+    def tail_dependence(self) -> tuple[Any, Any]:
+        lower, upper = self.copula.tail_dependence()
+        return lower**self.n, upper
+
+    def _has_density(self) -> bool:
+        return bool(self.copula._has_density())
+
+    def _cdf(self, u: Floats) -> Floats:
+        return within_bounds(self.copula._cdf(u ** (1 / self.n)) ** self.n, u)
+
+    @quietly
+    def _conditional(self, u: Floats, given: int) -> Floats:
+        self._require_pair("this operation of Maxima")
+        root = interior(u ** (1 / self.n))
+        share = (self.copula._cdf(root) / root[:, given]) ** (self.n - 1)
+        inner = self.copula._hfunc2(root) if given else self.copula._hfunc1(root)
+        return conditional(share * inner, u, 1 - given)
+
+    def _hfunc1(self, u: Floats) -> Floats:
+        return self._conditional(u, 0)
+
+    def _hfunc2(self, u: Floats) -> Floats:
+        return self._conditional(u, 1)
+
+    @quietly
+    def _logpdf(self, u: Floats) -> Floats:
+        self._require_pair("the density of Maxima")
+        inner, n, root = self.copula, self.n, interior(u ** (1 / self.n))
+        if n == 1:
+            return np.asarray(inner._logpdf(u))
+        cdf = inner._cdf(root)
+        terms = (n - 1) * inner._hfunc1(root) * inner._hfunc2(root) + cdf * inner._pdf(root)
+        value = (n - 2) * np.log(cdf) + np.log(terms / n) - (n - 1) * np.log(root).sum(axis=1)
+        return np.where(cdf == 0, -np.inf, value)
+
+    def _sample(self, n: int, rng: Any) -> Floats:
+        if is_engine(rng) or (self.dim == 2 and self.n > 50):
+            return super()._sample(n, rng)
+        source, largest = generator(rng), np.zeros((n, self.dim))
+        for _ in range(self.n):
+            np.maximum(largest, self.copula._sample(n, source), out=largest)
+        return interior(largest**self.n)
+
+    def _kendall_cdf(self, t: Floats) -> Floats:
+        if self.dim > 2:
+            raise NoExactFormError.of(self, "Kendall function in more than two dimensions")
+        return super()._kendall_cdf(t)
+
+    def _margin(self, columns: list[int]) -> Copula:
+        return Maxima(self.copula._margin(columns), self.n)
+
+
+def extreme_value_attractor(copula: Copula) -> Copula:
+    """The limit of ``Maxima(copula, n)`` as n grows.
+
+    An Archimedean copula gives Gumbel, and its survival version Galambos, at its tail index. The
+    Gaussian gives independence, and a t pair gives TEV. An extreme-value copula is its own.
+
+    Examples
+    --------
+    >>> cx.extreme_value_attractor(cx.Clayton(2).survival())
+    Galambos(theta=2.0)
+    """
+    rotation = getattr(copula, "rotation", 0)
+    plain: Any = copula._rotate(360 - rotation) if rotation else copula  # type: ignore[attr-defined]
+    if isinstance(copula, MaxStable | Comonotone) and not rotation:
+        return copula
+    if isinstance(copula, StudentT) and copula.dim == 2:
+        return TEV(copula.corr_matrix[0, 1], copula.df)
+    if isinstance(plain, ArchimedeanFamily | Archimedean):
+        at_zero, at_one = plain.tail_indices()
+        if rotation == 0 and at_one > 1:
+            return Gumbel(at_one, copula.dim)
+        if rotation == 180 and at_zero > 0:
+            return Galambos(at_zero, copula.dim)
+        if rotation % 180 == 0:
+            return Independence(copula.dim)
+    if isinstance(copula, Copula) and not isinstance(copula, Rotated | Maxima):
+        upper = np.asarray(copula.tail_dependence()[1])
+        if isinstance(copula, Gaussian) or (upper.ndim == 0 and upper == 0):
+            return Independence(copula.dim)
+    raise NotSupportedError(f"the extreme-value attractor of {copula!r} is not known here.")

@@ -1,0 +1,90 @@
+"""Extreme-value copulas of common shocks, which put mass on a curve."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+from ..._errors import ParameterError, check_real
+from ..._kernels.pair import PairKernel
+from ..family import Measure, OneParameter
+from ..parameter import LINEAR, Parameter
+from .base import ExtremeValueFamily
+
+
+class ShockFamily(ExtremeValueFamily):
+    _formulas = "marshall_olkin"
+
+    def _weights(self) -> tuple[float, float]:
+        return self._values[0], self._values[-1]
+
+    def _has_density(self) -> bool:
+        return min(self._values) == 0
+
+    def _tau(self) -> float:
+        a, b = self._weights()
+        return a * b / (a + b - a * b) if a * b else 0.0
+
+    def _rho(self) -> float:
+        a, b = self._weights()
+        return 3 * a * b / (2 * a + 2 * b - a * b) if a * b else 0.0
+
+    def _tails(self) -> tuple[float, float]:
+        return float(min(self._values) == 1), min(self._values)
+
+    def _kendall_at_zero(self) -> float:
+        return float(min(self._values) == 1 and self._rotation % 180 > 0)
+
+    @classmethod
+    def _make_kernel(cls, values: Sequence[float], rotation: int, **options: Any) -> PairKernel:
+        weights = (values[0], values[-1]) if min(values) else (0.0, 0.0)
+        return super()._make_kernel(weights, rotation, **options)
+
+
+class MarshallOlkin(ShockFamily):
+    """C(u, v) = min(u^(1 - alpha) v, u v^(1 - beta)), with alpha and beta in [0, 1].
+
+    It has mass on the curve u^alpha = v^beta, so no density.
+
+    Examples
+    --------
+    >>> cx.MarshallOlkin.from_rates(1, 3, 1)
+    MarshallOlkin(alpha=0.5, beta=0.25)
+    """
+
+    family = "marshall_olkin"
+    alpha = Parameter(0, 1, (0, 1), LINEAR)
+    beta = Parameter(0, 1, (0, 1), LINEAR)
+    _exchangeable = False
+
+    def __init__(self, alpha: float, beta: float) -> None:
+        self._define(alpha, beta)
+
+    @classmethod
+    def from_rates(cls, first: float, second: float, common: float) -> Self:
+        """The survival copula of two lifetimes, from the rates of shocks to each and to both."""
+        a, b, both = (check_real("each rate", rate) for rate in (first, second, common))
+        if min(a, b, both) < 0 or min(a, b) + both == 0:
+            raise ParameterError("rates must not be negative, and each lifetime needs some shock.")
+        return cls(both / (a + both), both / (b + both))
+
+    def _transposed(self) -> Self:
+        return super()._transposed()._replace(_values=self._values[::-1])
+
+
+class CuadrasAuge(ShockFamily, OneParameter):
+    """C(u, v) = min(u, v)^theta (u v)^(1 - theta), which is MarshallOlkin(theta, theta).
+
+    Examples
+    --------
+    >>> cx.CuadrasAuge(0.5).tail_dependence()
+    (0.0, 0.5)
+    """
+
+    family = "cuadras_auge"
+    theta = Parameter(0, 1, (0, 1), LINEAR)
+
+    def __init__(self, theta: float) -> None:
+        self._define(theta)
+
+    @classmethod
+    def _closed_inverse(cls, measure: Measure, target: float) -> float | None:
+        return 2 * target / (1 + target) if measure == "tau" else 4 * target / (3 + target)

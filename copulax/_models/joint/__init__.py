@@ -1,0 +1,1 @@
+"""Whole distributions: a copula with margins."""

@@ -1,0 +1,309 @@
+"""Margins, behind one interface."""
+
+import abc
+import sys
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..._data import as_bounded, as_floats, shaped_like
+from ..._errors import DataError, NotSupportedError, ParameterError, check_real
+from ..._numerics.roots import invert_increasing
+from ..._numerics.smoothing import KernelSmoother, reference_bandwidth
+from ..._numerics.taylor import quietly
+from ..._types import Floats
+from ..value import Value, cached, frozen
+
+# The new-style distributions that are defined by a name and these parameters.
+_NEW_STYLE = {
+    "Normal": ("mu", "sigma"),
+    "StandardNormal": (),
+    "Uniform": ("a", "b"),
+    "Logistic": (),
+    "Binomial": ("n", "p"),
+}
+
+
+class Marginal(Value, abc.ABC):
+    kind: ClassVar[str]
+    continuous: bool = True
+
+    def cdf(self, x: Any) -> Any:
+        at = as_floats(x, "x")
+        return shaped_like(self._tails(at.ravel())[0], at)
+
+    def sf(self, x: Any) -> Any:
+        """1 - cdf."""
+        at = as_floats(x, "x")
+        return shaped_like(self._tails(at.ravel())[1], at)
+
+    def ppf(self, q: Any) -> Any:
+        """The quantile function."""
+        at = as_bounded(q, "q")
+        return shaped_like(self._quantile(at.ravel()), at)
+
+    def logpdf(self, x: Any) -> Any:
+        at = as_floats(x, "x")
+        return shaped_like(self._logpdf(at.ravel()), at)
+
+    @abc.abstractmethod
+    def _tails(self, x: Floats) -> tuple[Floats, Floats]: ...
+
+    @abc.abstractmethod
+    def _quantile(self, q: Floats) -> Floats: ...
+
+    def _logpdf(self, x: Floats) -> Floats:
+        raise NotSupportedError(
+            "an empirical or discrete margin has no density; use a kernel or a continuous one."
+        )
+
+    def _level(self, x: Floats) -> Floats:
+        """The cdf, taken at the middle of any jump."""
+        here = self._tails(x)[0]
+        return here if self.continuous else (here + self._tails(np.nextafter(x, -np.inf))[0]) / 2
+
+    def _public(self) -> Any:
+        return self
+
+
+def is_frozen(distribution: Any) -> bool:
+    return hasattr(distribution, "dist") and hasattr(distribution, "kwds")
+
+
+def parameter_names(family: Any) -> list[str]:
+    shapes = [name.strip() for name in (family.shapes or "").split(",") if name.strip()]
+    return [*shapes, "loc", *["scale"] * hasattr(family, "pdf")]
+
+
+class ForeignMargin(Marginal):
+    """Any distribution with SciPy's methods, of either style."""
+
+    distribution: Any
+
+    def __init__(self, distribution: Any) -> None:
+        jumps = hasattr(distribution, "pmf") and (
+            hasattr(distribution, "ppf") or "Discrete" in str(type(distribution).mro())
+        )
+        self._set(distribution=distribution, continuous=not jumps)
+
+    def _call(self, old: str, new: str, x: Floats) -> Floats:
+        method = getattr(self.distribution, old, None) or getattr(self.distribution, new)
+        with np.errstate(all="ignore"):
+            return np.asarray(method(x), dtype=np.float64)
+
+    def _tails(self, x: Floats) -> tuple[Floats, Floats]:
+        return self._call("cdf", "cdf", x), self._call("sf", "ccdf", x)
+
+    def _quantile(self, q: Floats) -> Floats:
+        return self._call("ppf", "icdf", q)
+
+    def _logpdf(self, x: Floats) -> Floats:
+        return self._call("logpdf", "logpdf", x) if self.continuous else super()._logpdf(x)
+
+    def _public(self) -> Any:
+        return self.distribution
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"distribution": self.distribution}
+
+    def __repr__(self) -> str:
+        return repr(self.distribution)
+
+
+class ScipyMargin(ForeignMargin):
+    """A distribution of scipy.stats, by its name there and its parameters in order."""
+
+    kind = "scipy"
+    name: str
+    parameters: tuple[float, ...]
+
+    def __init__(self, name: str, parameters: Any) -> None:
+        from scipy import stats
+
+        values = tuple(check_real(f"each parameter of {name}", x) for x in parameters)
+        family = getattr(stats, name, None) if name in stats.__all__ else None
+        if isinstance(family, stats.rv_continuous | stats.rv_discrete) and len(values) == len(
+            names := parameter_names(family)
+        ):
+            shapes = names.index("loc")
+            distribution = family(
+                *values[:shapes], **dict(zip(names[shapes:], values[shapes:], strict=True))
+            )
+        elif name in _NEW_STYLE and len(values) == len(_NEW_STYLE[name]):
+            distribution = getattr(stats, name.removeprefix("Standard"))(
+                **dict(zip(_NEW_STYLE[name], values, strict=True))
+            )
+        else:
+            raise ParameterError(
+                f"scipy.stats has no distribution {name!r} of {len(values)} parameters."
+            )
+        if np.isnan(distribution.support()).any():
+            raise ParameterError(f"{name} has no member with the parameters {values}.")
+        super().__init__(distribution)
+        self._set(name=name, parameters=values)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"name": self.name, "parameters": self.parameters}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ScipyMargin, (self.name, self.parameters)
+
+    def __repr__(self) -> str:
+        return f"Margin.of({self.name!r}, {', '.join(map(repr, self.parameters))})"
+
+
+def _sample(data: Any) -> Floats:
+    values = as_floats(data, "a margin's data")
+    if values.ndim != 1 or len(values) < 2 or not np.isfinite(values).all():
+        raise DataError("a margin's data must be a vector of at least 2 finite numbers.")
+    return frozen(np.sort(values))  # type: ignore[no-any-return]
+
+
+class EmpiricalMargin(Marginal):
+    """The distribution of a sample. Its draws are the sample's own values, and it has no density.
+
+    Examples
+    --------
+    >>> cx.EmpiricalMargin([3, 1, 2, 2]).cdf(2)
+    0.75
+    """
+
+    kind = "empirical"
+    continuous = False
+    data: Floats
+
+    def __init__(self, data: Any) -> None:
+        self._set(data=_sample(data))
+
+    def _tails(self, x: Floats) -> tuple[Floats, Floats]:
+        count = np.where(np.isnan(x), np.nan, np.searchsorted(self.data, x, side="right"))
+        return count / len(self.data), (len(self.data) - count) / len(self.data)
+
+    def _quantile(self, q: Floats) -> Floats:
+        # The slack keeps k / n from rounding up to the next value.
+        places = np.ceil(np.nan_to_num(q) * len(self.data) * (1 - 4e-16)).astype(np.int64)
+        return np.where(np.isnan(q), np.nan, self.data[np.maximum(places - 1, 0)])
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"data": self.data}
+
+
+class KernelMargin(Marginal):
+    """A sample smoothed with Epanechnikov's kernel, whose half-width is `bandwidth`.
+
+    By default that is the best for the density of normal data. The support reaches that far
+    beyond the sample.
+
+    Examples
+    --------
+    >>> cx.KernelMargin([0, 1], bandwidth=2).cdf(0.5)
+    0.5
+    """
+
+    kind = "kernel"
+    data: Floats
+    bandwidth: float
+
+    def __init__(self, data: Any, bandwidth: float | None = None) -> None:
+        values = _sample(data)
+        width = (
+            reference_bandwidth(values, True)
+            if bandwidth is None
+            else check_real("bandwidth", bandwidth)
+        )
+        if not width > 0:
+            raise ParameterError("bandwidth must be positive, and the data not constant.")
+        self._set(data=values, bandwidth=width)
+
+    @cached
+    def _smoother(self) -> KernelSmoother:
+        return KernelSmoother(self.data, self.bandwidth)
+
+    def _tails(self, x: Floats) -> tuple[Floats, Floats]:
+        return self._smoother(x)[:2]  # type: ignore[no-any-return]
+
+    @quietly
+    def _logpdf(self, x: Floats) -> Floats:
+        return np.log(self._smoother(x)[2])
+
+    def _quantile(self, q: Floats) -> Floats:
+        order = np.argsort(q)  # in order, the searches stay in cache
+        ends = self.data[[0, -1]] + self.bandwidth * np.array([-1, 1])
+        knots = np.sort(np.concatenate([ends, self.data[:: len(self.data) // 20_000 + 1]]))
+        k = np.searchsorted(self._smoother(knots)[0], q[order]).clip(1, len(knots) - 1)
+        out = np.empty_like(q)
+        out[order] = invert_increasing(
+            lambda x, _: self._smoother(x)[0], q[order], knots[k - 1], knots[k]
+        )
+        return out
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"data": self.data, "bandwidth": self.bandwidth}
+
+
+def as_marginal(margin: Any) -> Marginal:
+    if isinstance(margin, Marginal):
+        return margin
+    stats, name = sys.modules.get("scipy.stats"), type(margin).__name__
+    if is_frozen(margin) and type(getattr(stats, margin.dist.name or "", None)) is type(
+        margin.dist
+    ):
+        names = parameter_names(margin.dist)
+        given = {"loc": 0, "scale": 1, **dict(zip(names, margin.args, strict=False)), **margin.kwds}
+        return ScipyMargin(margin.dist.name, [given[key] for key in names])
+    if name in _NEW_STYLE and type(margin).__module__.startswith("scipy."):
+        return ScipyMargin(name, [getattr(margin, key) for key in _NEW_STYLE[name]])
+    if (
+        stats
+        and isinstance(margin, stats.rv_continuous)
+        and not margin.shapes
+        and margin is getattr(stats, margin.name or "", None)
+    ):
+        return as_marginal(margin())
+    if not (
+        hasattr(margin, "cdf") and (hasattr(margin, "ppf") or hasattr(margin, "icdf"))
+    ) or getattr(margin, "shapes", None):
+        raise ParameterError(
+            "each margin must be a scipy.stats distribution with its parameters set, an "
+            f"EmpiricalMargin or a KernelMargin; got {margin!r}. fit_joint estimates parameters."
+        )
+    return ForeignMargin(margin)
+
+
+class Margin:
+    """A family of scipy.stats for `fit_joint` to estimate, with some parameters held.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> cx.Margin(stats.lomax, loc=0)
+    Margin('lomax', loc=0.0)
+    """
+
+    def __init__(self, distribution: Any, **fixed: float) -> None:
+        from scipy import stats
+
+        family = (
+            getattr(stats, distribution, None) if isinstance(distribution, str) else distribution
+        )
+        if not isinstance(family, stats.rv_continuous):
+            raise ParameterError(
+                f"distribution must be a continuous family of scipy.stats, such as stats.gamma, or its name; got {distribution!r}."
+            )
+        self.distribution, self.fixed, names = family, {}, parameter_names(family)
+        for key, value in fixed.items():
+            name = key if key in names else key.removeprefix("f")  # as in SciPy's floc=
+            if name not in names:
+                raise ParameterError(
+                    f"{family.name} has the parameters {', '.join(names)}; got {key!r}."
+                )
+            self.fixed[name] = check_real(name, value)
+
+    @staticmethod
+    def of(name: str, *parameters: float) -> Any:
+        """The scipy.stats distribution of this name, with its shapes, loc and scale."""
+        return ScipyMargin(name, parameters).distribution
+
+    def __repr__(self) -> str:
+        held = "".join(f", {name}={value!r}" for name, value in self.fixed.items())
+        return f"Margin({self.distribution.name!r}{held})"

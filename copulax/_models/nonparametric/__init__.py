@@ -1,0 +1,1 @@
+"""Copulas that are estimated without a family."""

@@ -1,0 +1,195 @@
+"""Chen and Huang's kernel estimator of a pair copula."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._data import as_floats, as_table, complete_rows
+from ..._errors import DataError, ParameterError, check_real
+from ..._kernels import windows
+from ..._numerics.smoothing import KernelSmoother, reference_bandwidth
+from ..._numerics.taylor import quietly
+from ..._ranks.correlation import tau_matrix
+from ..._ranks.empirical import count_below
+from ..._ranks.ranking import Ranks
+from ..._types import Floats, NanPolicy
+from ..archimedean.classical import Frank
+from ..base import keep_missing, within_bounds
+from ..concordance import cdf_on_grid, concordance_on_grid, rho_on_grid
+from ..generic import GenericPair, conditional
+from ..value import cached, frozen
+from .empirical import sorted_by_each_column
+
+_CELLS = 128
+
+
+def _reference_bandwidth(values: Floats) -> float:
+    """The least asymptotic integrated squared error, were the copula Frank's with the data's tau."""
+    reference = Frank.from_tau(float(np.clip(tau_matrix(Ranks.of(values))[0, 1], -0.98, 0.98)))
+    axis = (np.arange(300) + 0.5) / 300
+    h = reference._hfunc1(np.column_stack([np.repeat(axis, 300), np.tile(axis, 300)])).reshape(
+        300, 300
+    )
+    bend = np.gradient(h, axis, axis=0)
+    # 9/35 and 1/25 are the kernel's constants for the variance saved and the squared bias.
+    saved, bias = 9 / 35 * 2 * np.mean(h * (1 - h)), np.mean((bend + bend.T) ** 2) / 25
+    return float(min((saved / (len(values) * bias + 1e-300)) ** (1 / 3), 0.5))
+
+
+def _local_linear(u: Floats, h: float) -> tuple[Floats, Floats, Floats]:
+    """The integrated boundary kernel G as a quartic in t; G(1); and G where the data end."""
+    low, high = np.maximum((u - 1) / h, -1), np.minimum(u / h, 1)
+    a0, a1, a2 = (
+        0.75 * ((high**k - low**k) / k - (high ** (k + 2) - low ** (k + 2)) / (k + 2))
+        for k in (1, 2, 3)
+    )
+    even, odd = a2 / (a0 * a2 - a1 * a1), -a1 / (a0 * a2 - a1 * a1)
+    terms = np.stack(
+        [even / 2 - 3 * odd / 16, 0.75 * even, 3 * odd / 8, -even / 4, -3 * odd / 16], axis=-1
+    )
+    return terms, even, (terms * low[..., None] ** np.arange(5)).sum(axis=-1)
+
+
+class KernelCopula(GenericPair):
+    """The two-stage, local-linear kernel estimator of Chen and Huang (2007), for two columns.
+
+    Stage one smooths each margin; stage two smooths the copula, with kernels that adapt at the
+    edges. Both use Epanechnikov's kernel. `cdf` is the estimator, kept within the Fréchet bounds.
+    It need not be 2-increasing, so the density, conditional cdfs and draws are those of its masses
+    on a 128 x 128 grid, made positive and given uniform margins.
+
+    Parameters
+    ----------
+    data : array_like or data frame
+    bandwidth : float, optional
+        Stage two's, on the unit square. By default it is the best for a Frank copula with the
+        data's tau.
+    margin_bandwidths : pair of float, optional
+        Stage one's, on the data's scales. By default each is n^(-1/3) times the best for a normal
+        margin, since a smoothed margin biases the copula.
+
+    Examples
+    --------
+    >>> round(cx.KernelCopula(cx.Gaussian(0.5).sample(20_000, rng=1)).cdf([0.5, 0.5]), 2)
+    0.33
+    """
+
+    family = "kernel"
+    bandwidth: float
+    margin_bandwidths: Floats
+    _data: Floats
+
+    def __init__(
+        self,
+        data: Any,
+        *,
+        bandwidth: float | None = None,
+        margin_bandwidths: Any = None,
+        nan_policy: NanPolicy = "raise",
+    ) -> None:
+        table = complete_rows(as_table(data), nan_policy)
+        if table.values.shape[1] != 2 or not np.isfinite(table.values).all():
+            raise DataError(
+                f"data must be 2 columns of finite numbers; got shape {table.values.shape}."
+            )
+        h = (
+            _reference_bandwidth(table.values)
+            if bandwidth is None
+            else check_real("bandwidth", bandwidth)
+        )
+        if margin_bandwidths is None:
+            margin_bandwidths = [
+                reference_bandwidth(x) * len(x) ** (-1 / 3) for x in table.values.T
+            ]
+        widths = as_floats(margin_bandwidths, "margin_bandwidths")
+        if (
+            not h > 0
+            or widths.shape not in ((), (2,))
+            or not ((widths > 0) & (widths < np.inf)).all()
+        ):
+            raise ParameterError(
+                "bandwidth must be positive, and margin_bandwidths two positive numbers."
+            )
+        self._set(_data=frozen(table.values), _columns=table.names, bandwidth=h)
+        self._set(margin_bandwidths=frozen(widths * np.ones(2)))
+
+    @property
+    def params(self) -> dict[str, Any]:
+        return {
+            "data": self._data,
+            "bandwidth": self.bandwidth,
+            "margin_bandwidths": self.margin_bandwidths,
+        }
+
+    def tau(self) -> float:
+        return concordance_on_grid(self, self, _CELLS)
+
+    def rho(self) -> float:
+        return rho_on_grid(self, _CELLS)
+
+    def tail_dependence(self) -> tuple[float, float]:
+        return 0.0, 0.0
+
+    @cached
+    def _stage_one(self) -> tuple[Any, Any, Floats]:
+        places = Ranks.of(self._data, "ordinal").labels.T
+        columns = zip(np.sort(self._data.T, axis=1), self.margin_bandwidths, strict=True)
+        smoothed = np.array([KernelSmoother(column, width)(column)[0] for column, width in columns])
+        return places, sorted_by_each_column(places), np.maximum.accumulate(smoothed, axis=1)
+
+    def _cdf(self, u: Floats) -> Floats:
+        (places, tables, ordered), h = self._stage_one, self.bandwidth
+        at = np.ascontiguousarray(np.nan_to_num(u, nan=0.5))
+        low, high = (
+            np.column_stack([np.searchsorted(ordered[j], at[:, j] + side * h) for j in (0, 1)])
+            for side in (-1, 1)
+        )
+        terms, full, spill = _local_linear(at, h)
+        inside = windows.window_sums(
+            tables, at, low, high, full, 0, terms / h ** np.arange(5), ordered
+        )
+        mean = (inside + count_below(places, low) * full.prod(axis=1)) / len(places)
+        return within_bounds(mean - (at * spill[:, ::-1]).sum(axis=1) - spill.prod(axis=1), u)
+
+    @cached
+    def _densities(self) -> Floats:
+        masses = np.maximum(np.diff(np.diff(cdf_on_grid(self, _CELLS), axis=0)), 1e-12)
+        for _ in range(2000):  # Sinkhorn's balancing
+            masses /= masses.mean(axis=0)
+            rows = masses.mean(axis=1, keepdims=True)
+            masses /= rows
+            if np.abs(rows - 1).max() < 1e-12:
+                break
+        return np.asarray(masses)
+
+    def _cells(self, u: Floats) -> Any:
+        return np.minimum(np.nan_to_num(u) * _CELLS, _CELLS - 1).astype(int).T
+
+    @quietly
+    def _logpdf(self, u: Floats) -> Floats:
+        return keep_missing(u, np.log(self._densities[tuple(self._cells(u))]))
+
+    def _conditional(self, u: Floats, densities: Floats) -> Floats:
+        row, column = self._cells(u)
+        beyond = densities[row, column] * (column + 1 - u[:, 1] * _CELLS)
+        return conditional((densities.cumsum(axis=1)[row, column] - beyond) / _CELLS, u, 1)
+
+    def _hfunc1(self, u: Floats) -> Floats:
+        return self._conditional(u, self._densities)
+
+    def _hfunc2(self, u: Floats) -> Floats:
+        return self._conditional(u[:, ::-1], self._densities.T)
+
+    def _hinv1(self, u: Floats) -> Floats:
+        # The rows' cdfs, laid end to end, make one increasing function.
+        heights = np.append(0, self._densities.cumsum()) / _CELLS
+        row = self._cells(u)[0]
+        return conditional(
+            np.interp(row + u[:, 1], heights, np.arange(len(heights)) / _CELLS) - row, u, 1
+        )
+
+    def _kendall_cdf(self, t: Floats) -> Floats:
+        grid = cdf_on_grid(self, _CELLS)
+        levels = ((grid[1:, 1:] + grid[:-1, :-1]) / 2).ravel()
+        order = np.argsort(levels)
+        return np.interp(t, levels[order], self._densities.ravel()[order].cumsum() / _CELLS**2)
