@@ -82,7 +82,8 @@ def test_race(benchmark, race, name, size):
 @pytest.mark.parametrize(("n", "dim", "trees"), [(10**6, 10, 9), (5000, 500, 3)])
 def test_large(n, dim, trees, size):
     dim = dim if size(n) == n else min(dim, 30)
-    setup = f"from bench.sources import mixed_vine; x = mixed_vine({dim}, {trees}).sample({size(n)}, rng=1)"
+    setup = "from bench.sources import mixed_vine\n"
+    setup += f"x = mixed_vine({dim}, {trees}).sample({size(n)}, rng=1)"
     cost = in_fresh_process(setup, f"cx.fit_vine(x, truncation={trees})")
     assert cost.peak_bytes < 2e9
     FINDINGS.append(

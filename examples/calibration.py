@@ -94,6 +94,7 @@ if __name__ == "__main__":
     for name, test in TESTS.items():
         level, power = rejections(name, True, count // 5), rejections(name, False, count // 40)
         print(
-            f"| {name} | {test.rows} | `{test.null!r}` | {level:.1%} | `{test.alternative!r}` | {power:.0%} |",
+            f"| {name} | {test.rows} | `{test.null!r}` | {level:.1%} "
+            f"| `{test.alternative!r}` | {power:.0%} |",
             flush=True,
         )

@@ -26,7 +26,7 @@ def test_multiplier_sums_by_definition():
     basis, influence = rng.normal(size=(43, 2)), rng.normal(size=(150, 2))
     process = PairProcess(U)
     found = process.resample(process.terms(points, slopes), 16, 5, (basis, influence))
-    below = U <= points[:, None]
+    below = points[:, None] >= U
     weights = below.all(axis=2) - (slopes.T[:, None] * below).sum(axis=2) - basis @ influence.T
     for k, seed in enumerate(streams.draw_seeds(np.random.default_rng(5), 2)):
         bits = np.random.SFC64()
@@ -117,8 +117,10 @@ def test_the_same_pvalue_at_any_thread_count(run):
 def test_vines_models_and_results_can_be_tested():
     vine = random_vine(3, 1, copulas=[cx.Clayton(3), cx.Gumbel(2)])
     x, options = vine.sample(500, rng=1), {"n_resamples": 39, "rng": 1}
-    for right in (vine, "vine", cx.fit_vine(x)):
-        assert cx.gof_test(x, right, **options).pvalue > 0.05
+    # Only the true trees give a true model.
+    trees = {"structure": vine.structure}
+    for right, held in ((vine, {}), ("vine", trees), (cx.fit_vine(x, **trees), {})):
+        assert cx.gof_test(x, right, **options, **held).pvalue > 0.05
     for wrong in ("gaussian", cx.fit_vine(x, "frank"), cx.Independence(3)):
         assert cx.gof_test(x, wrong, **options).pvalue == 1 / 40
     assert cx.gof_test(X, cx.Tawn(0.6, 0.9, 3), rng=1).pvalue > 0.05

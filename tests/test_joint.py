@@ -71,10 +71,22 @@ def test_empirical_margin():
         margin.logpdf(1)
 
 
+def lomax_shape(x):
+    """The root of the likelihood equations."""
+
+    def shape(scale):
+        return 1 / np.log1p(x / scale).mean()
+
+    return shape(optimize.brentq(lambda s: (shape(s) + 1) * (x / (x + s)).mean() - 1, 1e3, 1e5))
+
+
 def test_lomax_margins_of_the_losses(real):
     loss = real("loss")[["loss", "alae"]]
     result = cx.fit_joint(loss, "frank", cx.Margin(stats.lomax, loc=0))
-    assert [found["c"] for found in result.margin_params] == approx([1.23766, 2.22304], abs=2e-5)
+    shapes = [found["c"] for found in result.margin_params]
+    assert shapes == approx([lomax_shape(loss[name]) for name in loss], abs=1e-8)
+    # The book's optimiser stops 3e-5 short of the second root.
+    assert shapes == approx([1.23766, 2.22304], abs=5e-5)
     assert (result.params["theta"], result.copula_loglik) == approx((3.114, 172.570), abs=5e-4)
     assert (result.nparams, result.loglik) == (5, approx(result.joint.logpdf(loss).sum()))
     assert "Margin of column 'alae': lomax c=2.223" in str(result)
@@ -167,9 +179,10 @@ def test_matching_closed_forms():
     assert cx.implied_correlation(-0.7, [stats.lognorm(0.5), stats.lognorm(1.5)]) == approx(
         np.expm1(-0.7 * 0.75) / np.sqrt(np.expm1(0.25) * np.expm1(2.25)), abs=1e-4
     )
-    assert cx.match_correlation(-0.4, [stats.uniform()] * 2) == approx(
-        2 * np.sin(-0.4 * np.pi / 6), abs=1e-4
-    )
+    # The error of the lines falls with the square of their length.
+    for breakpoints in (81, 161, 321):
+        found = cx.match_correlation(-0.4, [stats.uniform()] * 2, breakpoints=breakpoints)
+        assert found == approx(2 * np.sin(-0.4 * np.pi / 6), abs=breakpoints**-2.0)
     assert cx.match_correlation(0.4, [stats.bernoulli(0.5)] * 2) == approx(
         np.sin(0.2 * np.pi), abs=1e-3
     )

@@ -13,7 +13,7 @@ from .._models.value import Value
 VERSION = 1
 
 
-def _descendants(cls: type) -> Iterator[type]:
+def _descendants(cls: type[Any]) -> Iterator[type]:
     for child in cls.__subclasses__():
         yield child
         yield from _descendants(child)
@@ -50,9 +50,10 @@ def _encode(value: Any, classes: dict[str, type]) -> Any:
             f"the model holds {what}, so it cannot be saved: a model file holds no code. "
             "Keep the code that builds the model instead."
         )
-    node = {
+    model: Any = value
+    node: dict[str, Any] = {
         "type": type(value).__name__,
-        "arguments": {name: _encode(x, classes) for name, x in value._arguments().items()},
+        "arguments": {name: _encode(x, classes) for name, x in model._arguments().items()},
     }
     if isinstance(value, PairFamily) and value.rotation:
         node["rotation"] = value.rotation

@@ -95,7 +95,8 @@ def _write_pair(copula: Any, transposed: bool = False) -> dict[str, Any]:
         if not low <= value <= high:
             raise FormatError(
                 f"vinecopulib holds {name}'s {parameter} only in [{low:g}, {high:g}], "
-                f"and it is {value:g}; refit with fixed= or other families, or keep copulax's format."
+                f"and it is {value:g}; refit with fixed= or other families, "
+                "or keep copulax's format."
             )
     return {
         "fam": name,

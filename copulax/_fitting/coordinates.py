@@ -146,12 +146,16 @@ def coordinates(correlation: Any) -> tuple[Floats, Callable[[Floats], Correlatio
     if not isinstance(correlation, Graphical | Unstructured):
         return np.array([correlation.corr]), lambda x: type(correlation)(x[0], dim)
     sparse = isinstance(correlation, Graphical)
-    entries = to_correlation(correlation.precision) if sparse else correlation.matrix
+    entries = (
+        to_correlation(correlation.precision)
+        if isinstance(correlation, Graphical)
+        else correlation.matrix
+    )
     above = np.nonzero(np.triu(entries if sparse else np.ones((dim, dim)), 1))
 
     def build(x: Floats) -> Correlation:
         matrix = np.eye(dim)
         matrix[above] = matrix.T[above] = x
-        return type(correlation)(matrix)  # type: ignore[no-any-return]
+        return type(correlation)(matrix)
 
     return entries[above], build

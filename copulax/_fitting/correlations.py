@@ -159,7 +159,7 @@ def toeplitz(scatter: Scatter, last: Correlation | None) -> Correlation:
     lags = lags_of(dim)
 
     def step(matrix: Floats) -> Floats:
-        precision = np.linalg.inv(matrix)
+        precision: Floats = np.linalg.inv(matrix).astype(np.float64, copy=False)
         slope = multiply(multiply(precision, scatter.matrix), precision) - precision
         # The information is the precision's own autocorrelation, summed over the signs of lags.
         spectrum = np.fft.rfft2(precision, (2 * dim, 2 * dim))

@@ -54,8 +54,8 @@ def _equations(
             (law.to_scores(seen.u, base.df + step), base.correlation, base.df + step, step)
         )
     equations, hessian = np.empty((len(changes), seen.n)), np.zeros((len(changes), len(changes)))
-    for k, (*change, step) in enumerate(changes):
-        moved = _derivatives(*change)
+    for k, (moved_scores, correlation, df, step) in enumerate(changes):
+        moved = _derivatives(moved_scores, correlation, df)
         equations[k] = add_rank_terms((moved[0] - rows) / step, (moved[1] - in_u).T / step, seen)
         hessian[k, : len(nudged)] = (
             np.einsum("kp,p->k", jacobian, (moved[2] - in_matrix).ravel()) / step
@@ -107,7 +107,8 @@ def elliptical_errors(
     if method == "mpl" or not count:
         equations, hessian = _equations(base, nudged, jacobian, with_df, seen)
         # A factor model's rotations leave the likelihood flat, and the matrix unchanged.
-        rows = multiply(equations.T, -np.linalg.pinv(hessian, rcond=1e-6, hermitian=True)).T
+        inverse = np.linalg.pinv(hessian, rcond=1e-6, hermitian=True).astype(np.float64)
+        rows = multiply(equations.T, -inverse).T
     else:
         rows = _inversion_influence(model, method, seen)
         if with_df:

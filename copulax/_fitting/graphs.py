@@ -14,13 +14,13 @@ Adjacency: TypeAlias = NDArray[np.bool_]
 
 
 def adjacency_of(graph: Any, dim: int, names: Names) -> Adjacency:
-    items = list(getattr(graph, "edges", graph)) if np.iterable(graph) else [None]
+    items: list[Any] = list(getattr(graph, "edges", graph)) if np.iterable(graph) else [None]
     adjacency = np.zeros((dim, dim), dtype=bool)
     if dim > 2 and len(items) == dim and all(np.shape(row) == (dim,) for row in items):
         adjacency = np.array(items) != 0
     else:
         for item in items:
-            if not np.iterable(item) or len(item) != 2:
+            if not np.iterable(item) or len(list(item)) != 2:
                 raise ParameterError(
                     "graph must be a list of column pairs, or an adjacency matrix."
                 )

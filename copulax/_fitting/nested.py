@@ -91,7 +91,7 @@ def _found_tree(seen: Observations, level: float) -> _Group:
 
     def evidence(link: tuple[_Group, _Group]) -> float:
         gaps = means[link[1]] - means[link[0]]
-        # Linkage picked the most striking of many subsets, which Bonferroni's correction allows for.
+        # Linkage picked the most striking of many subsets, hence Bonferroni's correction.
         subsets = math.comb(*(len(node.leaves()) for node in link))
         critical = max(for_pairs, -special.ndtri_exp(math.log(level) - math.log(subsets)))
         return float(gaps[0] / (gaps[1:].std(ddof=1) / math.sqrt(count) + 1e-12) / critical)
@@ -143,7 +143,8 @@ class _NestedProblem:
         return by_differences(self.model, self.bounds, rows, point)
 
     def boundary_notes(self, point: Sequence[float]) -> dict[str, str]:
-        notes, heights = {}, {}
+        notes = {}
+        heights: dict[Any, Any] = {}
         for node, rise in zip(self.nodes, point, strict=True):
             parent = self.parents.get(node)
             heights[node] = rise + (self.low if parent is None else heights[parent])

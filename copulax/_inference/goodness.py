@@ -161,7 +161,8 @@ def gof_test(
     Examples
     --------
     >>> data = cx.Clayton(2).sample(1000, rng=1)
-    >>> cx.gof_test(data, "gumbel", rng=1).pvalue < 0.01 < cx.gof_test(data, "clayton", rng=1).pvalue
+    >>> wrong, right = (cx.gof_test(data, name, rng=1) for name in ("gumbel", "clayton"))
+    >>> wrong.pvalue < 0.01 < right.pvalue
     True
     """
     check_option("statistic", statistic, ("cvm", "kendall", "rosenblatt", None))
@@ -208,7 +209,8 @@ def gof_test(
     if resampling == "multiplier":
         if tied:
             warn(
-                "The data have ties, which multipliers ignore; leave resampling out to allow for them."
+                "The data have ties, which multipliers ignore; "
+                "leave resampling out to allow for them."
             )
         replicates: Any = _multiplier_replicates(seen, result, n_resamples, source)
     else:

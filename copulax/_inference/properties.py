@@ -52,8 +52,8 @@ def _tau_test(seen: Observations) -> TestResult:
     n = float(seen.n)
     sizes = [np.bincount(labels).astype(np.float64) for labels in seen.ranks.labels]
     twos, threes, fives = (
-        [float((t * (t - 1) * factor(t)).sum()) for t in sizes]
-        for factor in (np.ones_like, lambda t: t - 2, lambda t: 2 * t + 5)
+        [float((t * (t - 1) * (slope * t + shift)).sum()) for t in sizes]
+        for slope, shift in ((0, 1), (1, -2), (2, 5))
     )
     pairs = n * (n - 1)
     variance = (pairs * (2 * n + 5) - sum(fives)) / 18 + math.prod(twos) / (2 * pairs)

@@ -73,12 +73,12 @@ class JointFitResult(FitResult):
             zip(self.joint._margins, self.margin_params, strict=True)
         ):
             name = getattr(margin, "name", None) or getattr(margin, "kind", "as given")
-            lines.append(
-                f"Margin of {column_label(self.columns, j)}: {name} {describe_params(found)}".rstrip()
-            )
+            label = column_label(self.columns, j)
+            lines.append(f"Margin of {label}: {name} {describe_params(found)}".rstrip())
         if self.nparams > self._dependence.nparams:
             lines.append(
-                f"With the margins: log-likelihood {self.loglik:.2f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}"
+                f"With the margins: log-likelihood {self.loglik:.2f}, "
+                f"AIC {self.aic:.2f}, BIC {self.bic:.2f}"
             )
         return inner._replace(footer=[*inner.footer, *lines])
 

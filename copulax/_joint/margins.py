@@ -84,7 +84,7 @@ def _start(recipe: Margin, x: Floats) -> tuple[Unfrozen, float]:
     # Its default starts suppose data of about unit size.
     centre = fixed.get("loc", float(np.median(few)))
     unit = fixed.get("scale", float(np.median(np.abs(few - centre)) or few.std()))
-    held = {
+    held: dict[str, Any] = {
         f"f{name}": {"loc": 0.0, "scale": 1.0}.get(name, value) for name, value in fixed.items()
     }
     if len(fixed) == len(parameter_names(family)):
@@ -168,6 +168,7 @@ def fit_margin(recipe: Any, x: Floats, label: str) -> FittedMargin:
     start, loglik = _start(recipe, x)
     if loglik == -math.inf:
         raise DataError(
-            f"{recipe!r} cannot take the values of {label}, which run from {x.min():g} to {x.max():g}."
+            f"{recipe!r} cannot take the values of {label}, "
+            f"which run from {x.min():g} to {x.max():g}."
         )
     return _finish(recipe, start, x)[0]

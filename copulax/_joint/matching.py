@@ -179,7 +179,8 @@ def _each_pair(given: Any, what: str, margins: list[Marginal], breakpoints: int,
         or not (np.abs(matrix) <= 1 + 1e-12).all()
     ):
         raise ParameterError(
-            f"{what} must be a correlation in [-1, 1], or a {dim} x {dim} matrix of them, for at least 2 margins."
+            f"{what} must be a correlation in [-1, 1], or a {dim} x {dim} matrix of them, "
+            "for at least 2 margins."
         )
     hinges, out = [_hinges(margin, count, j) for j, margin in enumerate(margins)], np.eye(dim)
     for a, b in progress(list(itertools.combinations(range(dim), 2)), "pairs"):
@@ -248,7 +249,8 @@ def match_correlation(target: Any, margins: Any, *, breakpoints: int = 81) -> An
     if target is None:
         if data is None:
             raise ParameterError("target may be None only where margins is a table of data.")
-        target = np.corrcoef(data.T)[0, 1] if len(found) == 2 else np.corrcoef(data.T)
+        pearson = np.asarray(np.corrcoef(data.T))
+        target = pearson[0, 1] if len(found) == 2 else pearson
     matched = _each_pair(target, "target", found, breakpoints, _normal_correlation)
     if np.ndim(matched) and (least := np.linalg.eigvalsh(matched)[0]) <= 0:
         raise ParameterError(
@@ -266,7 +268,8 @@ def joint_with_correlation(target: Any, margins: Any, *, breakpoints: int = 81) 
     Examples
     --------
     >>> from scipy import stats
-    >>> draws = cx.joint_with_correlation(0.6, [stats.expon(), stats.uniform()]).sample(10**5, rng=1)
+    >>> joint = cx.joint_with_correlation(0.6, [stats.expon(), stats.uniform()])
+    >>> draws = joint.sample(10**5, rng=1)
     >>> round(float(np.corrcoef(draws.T)[0, 1]), 2)
     0.6
     """

@@ -95,7 +95,8 @@ class Rotated(GenericPair):
     def tail_dependence(self) -> tuple[Any, Any]:
         if self.rotation == 180:
             return self.base.tail_dependence()[::-1]
-        return self.base._discordant_tails()[:: 1 if self.rotation == 90 else -1]
+        first, second = self.base._discordant_tails()
+        return (first, second) if self.rotation == 90 else (second, first)
 
     def _turned(self, u: Floats) -> Floats:
         """The base's point for each of ours."""

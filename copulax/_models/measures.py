@@ -94,7 +94,7 @@ def _level_point(
         v = np.exp(log_v)
         return np.log(np.maximum(cdf(np.column_stack([v if u is None else u[rows], v])), 1e-320))
 
-    return np.exp(invert_increasing(log_cdf, np.log(t), np.log(t), np.log(high)))
+    return np.asarray(np.exp(invert_increasing(log_cdf, np.log(t), np.log(t), np.log(high))))
 
 
 def _kendall(copula: PairCopula, t: Floats) -> Floats:

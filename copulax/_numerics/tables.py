@@ -42,7 +42,7 @@ def _pieces(offset: float) -> tuple[Floats, Floats]:
     """The starts and widths of half octaves of x + offset, up to where e^-x underflows."""
     piece = np.arange(2 * round(math.log2(512 / offset)) + 1)
     widths = offset * 2.0 ** (piece // 2 - 1)
-    return (2 + piece % 2) * widths - offset, widths
+    return np.asarray((2 + piece % 2) * widths - offset, dtype=np.float64), widths
 
 
 def _fit(function: Callable[[Floats], Floats], offset: float) -> Floats:

@@ -93,8 +93,8 @@ _RULES: dict[str, Callable[..., Floats]] = {
     "sin": lambda a: _sine(a, 0),
     "cos": lambda a: _sine(a, np.pi / 2),
     "absolute": lambda a: a * np.sign(a[0]),
-    "maximum": lambda a, b: np.where(a[0] > b[0], a, b),
-    "minimum": lambda a, b: np.where(a[0] < b[0], a, b),
+    "maximum": lambda a, b: np.asarray(np.where(a[0] > b[0], a, b)),
+    "minimum": lambda a, b: np.asarray(np.where(a[0] < b[0], a, b)),
 }
 
 

@@ -24,7 +24,8 @@ def count_below(places: Labels, limits: Any) -> Integers:
     """For each row of limits, the rows of `places` below it; each column is a permutation."""
     limits = limits.astype(places.dtype, copy=False)
     if places.shape[1] > 2:
-        return dominance.count_below(np.ascontiguousarray(places), np.ascontiguousarray(limits))
+        by_row: Any = np.ascontiguousarray(places)
+        return dominance.count_below(by_row, np.ascontiguousarray(limits))
     sequence: Any = np.empty(len(places), dtype=places.dtype)
     sequence[places[:, 0]] = places[:, 1]
     x, y = np.ascontiguousarray(limits.T)

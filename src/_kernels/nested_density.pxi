@@ -42,7 +42,9 @@ cdef class NestedKernel(RowKernel):
 cdef inline void add_term(Vec* high, Vec* total, Vec term) noexcept nogil:
     """One step of a running log-sum-exp, whose value is high + log(total)."""
     cdef Mask higher = term > high[0]
-    cdef Vec share = exp(at_least(choose(term == -INFINITY, -60.0, -absolute(term - high[0])), -60.0))
+    cdef Vec share = exp(
+        at_least(choose(term == -INFINITY, -60.0, -absolute(term - high[0])), -60.0)
+    )
     total[0] = choose(higher, total[0] * share + 1.0, total[0] + share)
     high[0] = choose(higher, term, high[0])
 
@@ -139,7 +141,9 @@ cdef class NestedPartial(NestedKernel):
             high = Vec(-INFINITY)
             total = Vec(1.0)
             for m in range(k, degree + 1):
-                add_term(&high, &total, mine[2 + m] + <double>m * inner + bell[m * (degree + 1) + k])
+                add_term(
+                    &high, &total, mine[2 + m] + <double>m * inner + bell[m * (degree + 1) + k]
+                )
             lifted[k] = high + log(total) + <double>k * outer
         theirs[0] = log_add(theirs[0], above.log)
         m = <Py_ssize_t>scalar(theirs[1])

@@ -78,5 +78,6 @@ cdef class NestedDraws(NestedKernel):
                 i = group * LANES
                 lanes = block + j * self.rows + i
                 store(
-                    lanes, fold(psi(&self.nodes[self.homes[j]], from_log(load(lanes)), True), FOLDED)
+                    lanes,
+                    fold(psi(&self.nodes[self.homes[j]], from_log(load(lanes)), True), FOLDED)
                 )

@@ -120,6 +120,8 @@ cdef class FromScores(TabulatedKernel):
                 if self.df == INFINITY:
                     depth = 0.5 * x * x
                 else:
-                    depth = 0.5 * self.df * log1p_scaled(x * x, load(block + self.dim * self.rows + i))
+                    depth = 0.5 * self.df * log1p_scaled(
+                        x * x, load(block + self.dim * self.rows + i)
+                    )
                 x = fold(unit_at_depth(depth, x < 0.0, p, 0, x), FOLDED)
                 store(block + j * self.rows + i, x)

@@ -20,8 +20,9 @@ _ROTATE = "It is independence at 1; rotate(90) gives negative dependence."
 class Clayton(ClassicalFamily):
     """C(u, v) = max(u^-theta + v^-theta - 1, 0)^(-1/theta), with phi = (t^-theta - 1) / theta.
 
-    theta > -1, or at least -1 / (dim - 1) in more dimensions. It is independence at 0, and tends to W at -1 and to M at infinity. A positive
-    theta gives lower tail dependence; a negative one has no mass near (0, 0).
+    theta > -1, or at least -1 / (dim - 1) in more dimensions. It is independence at 0, and tends
+    to W at -1 and to M at infinity. A positive theta gives lower tail dependence; a negative
+    one has no mass near (0, 0).
 
     Examples
     --------
@@ -108,8 +109,8 @@ class Gumbel(ClassicalFamily, ExtremeValueFamily):
 class Frank(ClassicalFamily):
     """The family with phi = -log((e^(-theta t) - 1) / (e^-theta - 1)).
 
-    theta is any real number, or at least 0 in more dimensions. It is independence at 0, and tends to W and M at the ends. It is
-    radially symmetric and has no tail dependence.
+    theta is any real number, or at least 0 in more dimensions. It is independence at 0, and tends
+    to W and M at the ends. It is radially symmetric and has no tail dependence.
 
     Examples
     --------

@@ -133,7 +133,7 @@ class Archimedean(ManyVariables, GenericPair):
         kind, value = self._definition
         if kind == "radial":
             return sources.FromRadial(value, self._full_dim)
-        makers = {
+        makers: dict[str, Any] = {
             "generator": sources.FromPhi,
             "inverse": sources.FromPsi,
             "frailty": sources.FromFrailty,
@@ -255,7 +255,8 @@ class Archimedean(ManyVariables, GenericPair):
         if np.isnan(result).any():
             raise DataError(
                 f"the generator's derivatives leave the range of doubles at u = "
-                f"{u[np.isnan(result).argmax()].tolist()}. Near 1, writing it with log1p and expm1 may help."
+                f"{u[np.isnan(result).argmax()].tolist()}. "
+                "Near 1, writing it with log1p and expm1 may help."
             )
         return keep_missing(u, result)
 

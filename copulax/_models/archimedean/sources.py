@@ -186,7 +186,7 @@ class _Law(FromPsi):
         def logs(z: Floats) -> Floats:
             parts = np.array_split(np.exp(z), len(z) * len(self.atoms) // 2**20 + 1)
             values = np.concatenate([self._direct(s[:, None], order) for s in parts])
-            return np.log(np.maximum(values, 1e-320))
+            return np.asarray(np.log(np.maximum(values, 1e-320)))
 
         values = np.exp(evaluate_smooth(logs, np.nan_to_num(z), 1e-12))
         return np.where(values < 1e-310, 0, values) + 0 * z

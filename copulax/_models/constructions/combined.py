@@ -174,7 +174,7 @@ class OrdinalSum(GenericPair):
     def _by_block(
         self, u: Floats, column: int, value: Callable[[Any, Floats, Floats, float, float], Floats]
     ) -> Floats:
-        """`value(copula, points in the block's own scale, points, start, size)`, by one column's block."""
+        """`value(copula, points within the block, points, start, size)`, by a column's block."""
         blocks, out = self._blocks(), np.zeros(len(u))
         which = np.searchsorted([start for start, _, _ in blocks[1:]], u[:, column])
         for k, (start, size, copula) in enumerate(blocks):

@@ -137,7 +137,8 @@ class Ruschendorf(FromFunction):
             raise ParameterError("function must be finite on the unit square.")
         masses = np.einsum("iajb,a,b->ij", values.reshape(cells, 3, cells, 3), weights, weights)
         sums = np.pad(masses.cumsum(axis=0).cumsum(axis=1), (1, 0)) / (2 * cells) ** 2
-        return RectBivariateSpline(*[np.linspace(0, 1, cells + 1)] * 2, sums, kx=5, ky=5).ev
+        edges = np.linspace(0, 1, cells + 1)
+        return RectBivariateSpline(edges, edges, sums, kx=5, ky=5).ev
 
     def _excess(self, u: Floats, v: Floats, du: int = 0, dv: int = 0) -> Floats:
         """A derivative of the centred function's integral."""
@@ -217,7 +218,7 @@ class Distorted(FromFunction):
             -700,
             np.log(np.minimum(u, v)),
         )
-        return np.exp(found) * (level > 0)
+        return np.asarray(np.exp(found) * (level > 0))
 
     def tau(self) -> float:
         return concordance_on_grid(self, self, 512)
@@ -288,7 +289,7 @@ class Inversion(FromFunction):
         survival: bool = False,
         support: tuple[float, float] = (-np.inf, np.inf),
     ) -> None:
-        if margins is not None and (not np.iterable(margins) or len(margins) != 2):
+        if margins is not None and (not np.iterable(margins) or len(list(margins)) != 2):
             raise ParameterError("margins must be two distributions, or two quantile functions.")
         self._set(joint=joint, margins=margins and tuple(margins), of_survival=bool(survival))
         self._set(support=(float(support[0]), float(support[1])))
@@ -322,9 +323,8 @@ class Inversion(FromFunction):
             return np.asarray(sign * special.logit(np.clip(level, 0, 1)))
 
         levels, places = np.unique(p, return_inverse=True)
-        return np.sinh(invert_increasing(margin_logit, sign * special.logit(levels), low, high))[
-            places
-        ]
+        roots = invert_increasing(margin_logit, sign * special.logit(levels), low, high)
+        return np.asarray(np.sinh(roots)[places])
 
     def _raw_cdf(self, u: Floats, v: Floats) -> Floats:
         return np.asarray(self._joint(self._quantile(u, 0), self._quantile(v, 1)))

@@ -149,7 +149,8 @@ class Mixture(ConvexSum):
         )
         if shares.shape != (len(found),) or not (shares >= 0).all() or abs(shares.sum() - 1) > 1e-9:
             raise ParameterError(
-                f"weights must be {len(found)} numbers, none negative, that sum to 1; got {weights!r}."
+                f"weights must be {len(found)} numbers, none negative, that sum to 1; "
+                f"got {weights!r}."
             )
         self._set(copulas=found, weights=frozen(shares), _dim=found[0].dim)
 

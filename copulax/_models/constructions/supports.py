@@ -36,7 +36,7 @@ class OnSegments(GenericPair):
         return self._corner(0, 1), self._corner(1, 0)
 
     def _hfunc1(self, u: Floats) -> Floats:
-        return conditional(1.0 * (u[:, 1] >= self._hinv1(u)), u, 1)
+        return conditional((u[:, 1] >= self._hinv1(u)).astype(np.float64), u, 1)
 
 
 class PrescribedSupport(OnSegments):
@@ -108,7 +108,7 @@ class PrescribedSupport(OnSegments):
 
 
 def _weight_below(places: Integers, weights: Floats, count: Integers, limit: Integers) -> Floats:
-    """The weight of the first `count` entries whose place is below `limit`, a binary digit at a time."""
+    """The weight of the first `count` entries whose place is below `limit`, bit by bit."""
     size, total = len(places), np.zeros(len(count))
     for bit in range(size.bit_length()):
         keys = (np.arange(size) >> bit) * size + places
@@ -210,7 +210,9 @@ class Shuffle(OnSegments):
             width = self.widths[strip]
             x = np.clip(u[:, 0] - self._lefts[strip], 0, width)
             y = np.clip(u[:, 1] - self._bottoms[strip], 0, width)
-            return np.where(self.flips[strip], np.maximum(x + y - width, 0), np.minimum(x, y))
+            return np.asarray(
+                np.where(self.flips[strip], np.maximum(x + y - width, 0), np.minimum(x, y))
+            )
 
         # Only the strips that the corner's two edges cut are partly inside.
         across, height = self._strip(u[:, 0]), self._transpose._strip(u[:, 1])

@@ -168,12 +168,15 @@ class Law(NamedTuple):
             low, high, part = margin.ppf(a[kept]), margin.ppf(b[kept]), matrix[np.ix_(kept, kept)]
             for k in range(REPLICATES):
                 if self.df == math.inf:
-                    normal = stats.multivariate_normal(
-                        cov=part, allow_singular=True, seed=source, maxpts=size, abseps=0, releps=0
+                    normal: Any = stats.multivariate_normal(
+                        cov=part, allow_singular=True, seed=source
                     )
+                    # Not every SciPy takes these as arguments.
+                    normal.maxpts, normal.abseps, normal.releps = size, 0, 0
                     values[k, row] = normal.cdf(high, lower_limit=low)
                 else:
-                    student = stats.multivariate_t(shape=part, df=self.df, allow_singular=True)
+                    df: Any = self.df
+                    student = stats.multivariate_t(shape=part, df=df, allow_singular=True)
                     values[k, row] = student.cdf(
                         high, maxpts=size, lower_limit=low, random_state=source
                     )

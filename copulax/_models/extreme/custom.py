@@ -77,7 +77,7 @@ class ExtremeValue(MaxStable, GenericPair):
 
     def _pickands(self, t: Floats) -> Floats:
         if not callable(self._given):
-            return np.interp(t, np.linspace(0, 1, len(self._given)), self._given)
+            return np.asarray(np.interp(t, np.linspace(0, 1, len(self._given)), self._given))
         return np.where(t % 1 == 0, 1, self._function.values(np.clip(t, 1e-100, 1 - 1e-16)))
 
     def _derivative(self, t: Floats, order: int) -> Floats:
@@ -91,7 +91,9 @@ class ExtremeValue(MaxStable, GenericPair):
     def _bends(self) -> Floats:
         """Where the slope jumps."""
         if not callable(self._given):
-            return np.linspace(0, 1, len(self._given))[1:-1][np.diff(self._given, 2) > 1e-14]
+            return np.asarray(
+                np.linspace(0, 1, len(self._given))[1:-1][np.diff(self._given, 2) > 1e-14]
+            )
         # Zoom in on the sharpest cells. A smooth bend flattens out, and a kink does not.
         t = np.linspace(0, 1, 2001)
         rise = np.diff(self._pickands(t), 2)

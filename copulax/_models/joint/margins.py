@@ -224,7 +224,7 @@ class KernelMargin(Marginal):
 
     @quietly
     def _logpdf(self, x: Floats) -> Floats:
-        return np.log(self._smoother(x)[2])
+        return np.asarray(np.log(self._smoother(x)[2]))
 
     def _quantile(self, q: Floats) -> Floats:
         order = np.argsort(q)  # in order, the searches stay in cache
@@ -244,13 +244,13 @@ class KernelMargin(Marginal):
 def as_marginal(margin: Any) -> Marginal:
     if isinstance(margin, Marginal):
         return margin
-    stats, name = sys.modules.get("scipy.stats"), type(margin).__name__
-    if is_frozen(margin) and type(getattr(stats, margin.dist.name or "", None)) is type(
-        margin.dist
-    ):
-        names = parameter_names(margin.dist)
+    stats: Any = sys.modules.get("scipy.stats")
+    name = type(margin).__name__
+    family: Any = getattr(margin, "dist", margin)
+    if is_frozen(margin) and type(getattr(stats, family.name or "", None)) is type(family):
+        names = parameter_names(family)
         given = {"loc": 0, "scale": 1, **dict(zip(names, margin.args, strict=False)), **margin.kwds}
-        return ScipyMargin(margin.dist.name, [given[key] for key in names])
+        return ScipyMargin(family.name, [given[key] for key in names])
     if name in _NEW_STYLE and type(margin).__module__.startswith("scipy."):
         return ScipyMargin(name, [getattr(margin, key) for key in _NEW_STYLE[name]])
     if (
@@ -259,7 +259,7 @@ def as_marginal(margin: Any) -> Marginal:
         and not margin.shapes
         and margin is getattr(stats, margin.name or "", None)
     ):
-        return as_marginal(margin())
+        return as_marginal(margin.freeze())
     if not (
         hasattr(margin, "cdf") and (hasattr(margin, "ppf") or hasattr(margin, "icdf"))
     ) or getattr(margin, "shapes", None):
@@ -288,7 +288,8 @@ class Margin:
         )
         if not isinstance(family, stats.rv_continuous):
             raise ParameterError(
-                f"distribution must be a continuous family of scipy.stats, such as stats.gamma, or its name; got {distribution!r}."
+                "distribution must be a continuous family of scipy.stats, such as stats.gamma, "
+                f"or its name; got {distribution!r}."
             )
         self.distribution, self.fixed, names = family, {}, parameter_names(family)
         for key, value in fixed.items():

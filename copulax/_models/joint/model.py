@@ -42,7 +42,7 @@ class Joint(Value):
     >>> from scipy import stats
     >>> joint = cx.Joint(cx.Gumbel(2), [stats.expon(), stats.norm(10, 2)])
     >>> round(joint.return_period([3, 13], "and"), 1)
-    28.9
+    29.2
     """
 
     kind = "joint"

@@ -69,7 +69,7 @@ class EmpiricalCopula(GenericPair):
         u = np.empty(table.values.shape, order="F")
         if rank_into(table.values, u, ties, rng).any() and smoothing:
             rank_into(u.copy(), u, "random", 0)
-        self.__setstate__({"_u": u, "_dim": u.shape[1], "_columns": table.names})
+        self.__setstate__({"_u": u, "_dim": table.values.shape[1], "_columns": table.names})
         self._set(smoothing=smoothing, ties="average" if smoothing or ties == "random" else ties)
 
     @property

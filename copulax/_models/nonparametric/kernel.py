@@ -24,13 +24,13 @@ _CELLS = 128
 
 
 def _reference_bandwidth(values: Floats) -> float:
-    """The least asymptotic integrated squared error, were the copula Frank's with the data's tau."""
+    """The least asymptotic integrated squared error, for Frank's copula with the data's tau."""
     reference = Frank.from_tau(float(np.clip(tau_matrix(Ranks.of(values))[0, 1], -0.98, 0.98)))
     axis = (np.arange(300) + 0.5) / 300
     h = reference._hfunc1(np.column_stack([np.repeat(axis, 300), np.tile(axis, 300)])).reshape(
         300, 300
     )
-    bend = np.gradient(h, axis, axis=0)
+    bend = np.asarray(np.gradient(h, axis, axis=0))
     # 9/35 and 1/25 are the kernel's constants for the variance saved and the squared bias.
     saved, bias = 9 / 35 * 2 * np.mean(h * (1 - h)), np.mean((bend + bend.T) ** 2) / 25
     return float(min((saved / (len(values) * bias + 1e-300)) ** (1 / 3), 0.5))
@@ -192,4 +192,5 @@ class KernelCopula(GenericPair):
         grid = cdf_on_grid(self, _CELLS)
         levels = ((grid[1:, 1:] + grid[:-1, :-1]) / 2).ravel()
         order = np.argsort(levels)
-        return np.interp(t, levels[order], self._densities.ravel()[order].cumsum() / _CELLS**2)
+        masses = self._densities.ravel()[order].cumsum() / _CELLS**2
+        return np.asarray(np.interp(t, levels[order], masses))

@@ -1,5 +1,6 @@
 # l(x, y) = x T(e(x / y)) + y T(e(y / x)), with e(r) = (r^(1/df) - corr) / sqrt(1 - corr^2) and T
-# the cdf of t / sqrt(df + 1), for df + 1 degrees of freedom. Table 0 is that cdf. Builds on student.
+# the cdf of t / sqrt(df + 1), for df + 1 degrees of freedom. Table 0 is that cdf.
+# Builds on student.
 
 cdef enum:
     TEV_PARAMETERS = 2
