@@ -55,6 +55,15 @@ def draws(model):
     return lambda n: lambda: draw(n)
 
 
+def as_near_the_formula(ours, theirs, u):
+    """OpenTURNS's Galambos density has few digits in the tails, so the textbook decides."""
+    theta, (x, y) = MODELS["Galambos"][0].theta, -np.log(u.T)
+    joint = (x**-theta + y**-theta) ** (-1 / theta)
+    in_x, in_y = (joint / x) ** (theta + 1), (joint / y) ** (theta + 1)
+    exact = joint + np.log((1 - in_x) * (1 - in_y) + (1 + theta) * in_x * in_y / joint)
+    assert (abs(ours - exact) <= abs(np.ravel(theirs) - exact) + 1e-7).all()
+
+
 def races():
     ot.TBB.SetThreadsNumber(THREADS)
     for name, models in MODELS.items():
@@ -62,7 +71,8 @@ def races():
         if name != "Marshall-Olkin":  # it has no density
             entrants = {library(model): density(model) for model in models}
             make = lambda n, ours=ours: ours.sample(n, rng=1)  # noqa: E731
-            yield Race(f"{name} logpdf, 1e6", N, make, same(1e-4), entrants, 5)
+            agree = as_near_the_formula if name == "Galambos" else same(1e-4)
+            yield Race(f"{name} logpdf, 1e6", N, make, agree, entrants, 5)
         # Most peers find each draw by bisection, which takes minutes at a million.
         closed = name in ("Plackett", "FGM", "Marshall-Olkin")
         entrants = {library(model): draws(model) for model in models}

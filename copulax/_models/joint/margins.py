@@ -241,24 +241,23 @@ class KernelMargin(Marginal):
         return {"data": self.data, "bandwidth": self.bandwidth}
 
 
+def _is_scipys_own(family: Any) -> bool:
+    stats, name = sys.modules.get("scipy.stats"), getattr(family, "name", None)
+    return isinstance(name, str) and type(getattr(stats, name, None)) is type(family)
+
+
 def as_marginal(margin: Any) -> Marginal:
     if isinstance(margin, Marginal):
         return margin
-    stats: Any = sys.modules.get("scipy.stats")
     name = type(margin).__name__
-    family: Any = getattr(margin, "dist", margin)
-    if is_frozen(margin) and type(getattr(stats, family.name or "", None)) is type(family):
+    family = margin.dist if is_frozen(margin) else margin
+    if is_frozen(margin) and _is_scipys_own(family):
         names = parameter_names(family)
         given = {"loc": 0, "scale": 1, **dict(zip(names, margin.args, strict=False)), **margin.kwds}
         return ScipyMargin(family.name, [given[key] for key in names])
     if name in _NEW_STYLE and type(margin).__module__.startswith("scipy."):
         return ScipyMargin(name, [getattr(margin, key) for key in _NEW_STYLE[name]])
-    if (
-        stats
-        and isinstance(margin, stats.rv_continuous)
-        and not margin.shapes
-        and margin is getattr(stats, margin.name or "", None)
-    ):
+    if _is_scipys_own(margin) and not margin.shapes:
         return as_marginal(margin.freeze())
     if not (
         hasattr(margin, "cdf") and (hasattr(margin, "ppf") or hasattr(margin, "icdf"))
