@@ -71,6 +71,10 @@ def test_empirical_margin():
         margin.logpdf(1)
 
 
+def test_automatic_margins_are_ones_that_converge(real):
+    assert cx.fit_joint(real("loss")[["loss", "alae"]], "frank", "auto").converged
+
+
 def lomax_shape(x):
     """The root of the likelihood equations."""
 

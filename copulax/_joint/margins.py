@@ -145,7 +145,8 @@ def _automatic(x: Floats) -> FittedMargin:
     finished = [
         _finish(recipe, start, x) for recipe, start, loglik in starts[:4] if loglik > -math.inf
     ]
-    return max(finished, key=lambda entry: entry[1] - size(entry[0].recipe))[0]
+    # One that does not converge is running off to a limit, which is no model to hand over.
+    return max(finished, key=lambda e: (e[0].converged, e[1] - size(e[0].recipe)))[0]
 
 
 def fit_margin(recipe: Any, x: Floats, label: str) -> FittedMargin:
