@@ -182,3 +182,12 @@ __all__ = [
     "truncated_normal_moments",
     "vuong_test",
 ]
+
+
+def __getattr__(name: str) -> object:
+    # matplotlib is optional, and slow to import.
+    if name == "plot":
+        import importlib
+
+        return importlib.import_module(".plot", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -43,6 +43,11 @@ def warn(message: str) -> None:
     warnings.warn(message, CopulaWarning, stacklevel=level)
 
 
+def missing_extra(error: ModuleNotFoundError, extra: str) -> str:
+    module = (error.name or "a library").partition(".")[0]
+    return f"This needs {module}; in copulax's folder, run: pip install '.[{extra}]'"
+
+
 def check_option(name: str, value: object, options: Collection[object]) -> None:
     if not isinstance(value, str | numbers.Real | None) or value not in options:
         listed = ", ".join(map(repr, options))

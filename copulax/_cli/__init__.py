@@ -1,0 +1,1 @@
+"""The `copulax` command."""

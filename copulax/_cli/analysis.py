@@ -1,0 +1,107 @@
+"""The models that the command fits to a table."""
+
+import argparse
+import os
+from typing import Any, NamedTuple
+
+from .._errors import CopulaError, NotSupportedError
+from .._fitting.fit import fit_observed
+from .._fitting.observations import observe
+from .._fitting.result import FitResult
+from .._inference.goodness import gof_test
+from .._joint.margins import FittedMargin, fit_margin
+from .._models.joint.margins import Margin
+from .._models.joint.model import Joint
+from .._selection.result import Selection
+from .._selection.select import select_observed
+from .._types import Floats
+from .._vines.fit import select_vine
+from .arguments import UsageError
+
+_WORDS = ("empirical", "kernel", "auto")
+
+
+class Analysis(NamedTuple):
+    subject: str
+    u: dict[str, Floats]
+    selection: Selection
+    margins: list[FittedMargin]  # none for uniform data
+    model: Any
+    test: Any
+    notices: list[str]
+
+
+def _recipes(options: argparse.Namespace, dim: int) -> list[Any]:
+    if options.uniform:
+        if options.margins:
+            raise UsageError("--uniform data have no --margins to fit.")
+        return []
+    words = [word.lower() for word in options.margins or ["empirical"]]
+    if len(words) not in (1, dim):
+        raise UsageError(f"--margins takes one name, or one for each of the {dim} columns.")
+    try:
+        return [word if word in _WORDS else Margin(word) for word in words] * (dim // len(words))
+    except CopulaError:
+        raise UsageError(
+            f"--margins takes {', '.join(_WORDS)}, or the name of a continuous distribution in "
+            f"scipy.stats, such as gamma; got {','.join(words)!r}."
+        ) from None
+
+
+def _compare(seen: Any, families: Any, options: argparse.Namespace) -> Selection:
+    """A vine against the Gaussian and t copulas."""
+    if options.criterion == "kendall":
+        raise UsageError("--criterion kendall is for two columns; use aic, bic or mbicv.")
+    truncation = options.truncation or ("auto" if options.criterion == "mbicv" else None)
+    results: list[FitResult] = [
+        select_vine(seen, families, criterion=options.criterion, truncation=truncation)
+    ]
+    failures = {}
+    for family in ("gaussian", "t"):
+        try:
+            results.append(fit_observed(seen, family))
+        except CopulaError as error:
+            failures[family] = str(error)
+    criterion = "aic" if options.criterion == "aic" else "bic"
+    results.sort(key=lambda result: getattr(result, criterion))
+    return Selection(results=tuple(results), failures=failures, criterion=criterion)
+
+
+def analyse(data: dict[str, Floats], options: argparse.Namespace, notices: list[str]) -> Analysis:
+    recipes = _recipes(options, len(data))
+    seen = observe(data, uniform=options.uniform, nan_policy="raise", ties="average", rng=None)
+    families = "all" if options.families == ["all"] else options.families
+    if seen.dim > 2:
+        selection = _compare(seen, families, options)
+    elif options.criterion == "mbicv":
+        raise UsageError("--criterion mbicv is for vines; use aic, bic or kendall.")
+    else:
+        selection = select_observed(seen, families, options.criterion)
+    best = selection.best
+    best._warn_if_unsound()
+    margins = [
+        fit_margin(recipe, column, f"column {name!r}")
+        for recipe, (name, column) in zip(recipes, data.items(), strict=False)
+    ]
+    notices += [
+        f"The margin of {name!r} did not converge."
+        for name, margin in zip(data, margins, strict=False)
+        if not margin.converged
+    ]
+    test = None
+    if options.gof:
+        resamples = options.resamples or (1000 if seen.dim == 2 else 200)
+        try:
+            test = gof_test(data, best, resamples, rng=options.seed)
+        except NotSupportedError as error:
+            notices.append(f"No test of fit: {error}")
+    source = "standard input" if options.file == "-" else os.path.basename(options.file)
+    return Analysis(
+        "log returns of " * options.log_returns + source,
+        dict(zip(data, seen.u.T, strict=True)),
+        selection,
+        margins,
+        Joint(best.copula, [m.margin for m in margins]) if margins else best.copula,
+        test,
+        notices,
+    )

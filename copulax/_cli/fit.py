@@ -1,0 +1,82 @@
+"""`copulax fit`."""
+
+import argparse
+import json
+
+import numpy as np
+
+from .._errors import DataError
+from .._files.atomic import replacing
+from .._files.models import save
+from .._files.tables.reading import Loaded, read_table
+from .._files.tables.sheet import Reading
+from .._types import Floats
+from .analysis import analyse
+from .arguments import UsageError
+from .summary import as_json, as_text
+from .terminal import check_destinations, say
+
+MAX_VARIABLES = 1000
+
+
+def _refuse(table: Loaded, bad: np.ndarray, what: str, remedy: str) -> None:
+    if bad.any():
+        row = int(bad.any(axis=1).argmax())
+        raise DataError(
+            f"{int(bad.any(axis=1).sum()):,} of {len(bad):,} rows have {what}, the first in "
+            f"column {table.names[bad[row].argmax()]!r} on {table.place(row)}; {remedy}."
+        )
+
+
+def _prepared(table: Loaded, options: argparse.Namespace, notices: list[str]) -> Floats:
+    values, missing = table.values, np.isnan(table.values)
+    if len(table.names) > MAX_VARIABLES:
+        raise DataError(
+            f"There are {len(table.names):,} numeric columns, and the limit is {MAX_VARIABLES:,}; "
+            "each observation must be a row. --columns chooses some."
+        )
+    if options.missing == "raise":
+        _refuse(table, missing, "a missing value", "--missing omit leaves them out")
+    if options.log_returns:
+        _refuse(table, values <= 0, "a value that is not positive", "--log-returns needs prices")
+    if options.uniform:
+        outside = (values <= 0) | (values >= 1)
+        _refuse(table, outside, "a value not strictly inside (0, 1)", "leave out --uniform")
+    if missing.any():
+        values = values[~missing.any(axis=1)]
+        notices.append(
+            f"Left out {len(missing) - len(values):,} of {len(missing):,} rows for missing values, "
+            f"most often in {table.names[missing.sum(axis=0).argmax()]!r}."
+        )
+    return np.diff(np.log(values), axis=0) if options.log_returns else values
+
+
+def run(options: argparse.Namespace) -> None:
+    if options.uniform and options.log_returns:
+        raise UsageError("--uniform and --log-returns exclude each other.")
+    if options.resamples and not options.gof:
+        raise UsageError("--resamples needs --gof.")
+    check_destinations(options.file, options.output, options.report)
+    if options.report:
+        from . import report  # now, so that a missing library shows before the work
+    reading = Reading(
+        **{
+            name: getattr(options, name)
+            for name in ("columns", "encoding", "delimiter", "decimal", "header", "sheet")
+        },
+        skip=options.skip,
+        skip_footer=options.skip_footer,
+        missing_words=options.na,
+    )
+    table = read_table(options.file, reading)
+    values = _prepared(table, options, reading.notices)
+    analysis = analyse(dict(zip(table.names, values.T, strict=True)), options, reading.notices)
+    for notice in reading.notices:
+        say("note", notice)
+    if options.output:
+        save(analysis.model, options.output)
+    if options.report:
+        page = report.as_html(analysis)
+        with replacing(options.report) as stream:
+            stream.write(page.encode(errors="replace"))
+    print(json.dumps(as_json(analysis), allow_nan=False) if options.json else as_text(analysis))

@@ -1,0 +1,84 @@
+"""The entry point, which turns every failure into one line and a status."""
+
+import argparse
+import contextlib
+import io
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+
+from .._errors import CopulaError, missing_extra
+from .._runtime import show_config, threads
+from .arguments import UsageError, parser
+from .terminal import say
+
+
+def _run(options: argparse.Namespace) -> None:
+    with threads(options.threads) if options.threads else contextlib.nullcontext():
+        if options.command == "fit":
+            from .fit import run as run_fit
+
+            run_fit(options)
+        elif options.command == "sample":
+            from .sample import run as run_sample
+
+            run_sample(options)
+        else:
+            show_config()
+    sys.stdout.flush()
+
+
+@contextlib.contextmanager
+def _tidy_on_termination() -> Iterator[None]:
+    """Unwinding removes a half-written output."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, CopulaError | UsageError):
+        return str(error)
+    if isinstance(error, ModuleNotFoundError):
+        return missing_extra(error, "cli")
+    if isinstance(error, MemoryError):
+        return "Out of memory; use fewer rows or columns."
+    if isinstance(error, OSError):
+        return f"{error.filename}: " * bool(error.filename) + (error.strerror or str(error))
+    return f"An unexpected {type(error).__name__}: {error}"
+
+
+def _abandon_output() -> None:
+    """Else Python flushes it again at exit, and complains."""
+    with contextlib.suppress(OSError, ValueError):
+        descriptor = sys.stdout.fileno()
+        os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with _tidy_on_termination(), warnings.catch_warnings(action="default"):
+            warnings.showwarning = lambda message, *_, **__: say("warning", str(message))
+            _run(parser().parse_args(arguments))
+    except BrokenPipeError:
+        _abandon_output()
+    except KeyboardInterrupt:
+        return 130
+    except Exception as error:
+        say("error", _describe(error))
+        try:
+            sys.stdout.flush()
+        except OSError:
+            _abandon_output()
+        return 2 if isinstance(error, UsageError) else 1
+    return 0

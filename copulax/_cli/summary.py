@@ -1,0 +1,165 @@
+"""An analysis in words, in tables and in JSON."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._display import Report, describe_family, describe_measure, describe_params
+from .._fitting.result import FitResult
+from .._models.vine.structure import label
+from .._selection.result import CRITERIA
+from .._vines.result import VineFitResult
+from .analysis import Analysis
+
+_MOST_EDGES = 200
+
+
+def _name(result: FitResult) -> str:
+    rotation = getattr(result.copula, "rotation", 0)
+    family = describe_family(result.copula).split()[0]
+    family = {"StudentT": "t", "Vine": "vine", "Independence": "independence"}.get(family, family)
+    return f"the {family} copula" + f" rotated by {rotation} degrees" * bool(rotation)
+
+
+def _dependence(best: FitResult) -> str:
+    if isinstance(best, VineFitResult):
+        edge, fit = max(best.edges.items(), key=lambda item: abs(item[1].copula.tau()))
+        return (
+            f"Its strongest link is {label(edge, best.columns)}, "
+            f"with Kendall's tau {describe_measure(fit.copula.tau(), 2)}."
+        )
+    sides = [
+        f"{word} values come together (tail dependence {describe_measure(tail, 2)})"
+        for word, tail in zip(("low", "high"), best.copula.tail_dependence(), strict=True)
+        if np.max(tail - np.eye(len(tail)) if np.ndim(tail) else tail) >= 0.005
+    ]
+    tails = f"extreme {' and extreme '.join(sides)}" if sides else ""
+    return (
+        f"Under it, Kendall's tau is {describe_measure(best.copula.tau(), 2)}; "
+        f"{tails or 'neither extreme low nor extreme high values tend to come together'}."
+    )
+
+
+def verdict(analysis: Analysis) -> list[str]:
+    selection, test = analysis.selection, analysis.test
+    best, criterion = selection.best, selection.criterion
+    lead = f"By {CRITERIA[criterion]}, the best model is {_name(best)}"
+    if len(selection.results) > 1 and criterion != "kendall":
+        second = selection.results[1]
+        gap = getattr(second, criterion) - getattr(best, criterion)
+        strength = (
+            "too close to call" if gap < 2 else "a modest lead" if gap < 10 else "a clear lead"
+        )
+        lead += f", {gap:,.1f} ahead of {_name(second)}: {strength}"
+    if test is None:
+        check = "The best of the candidates may still fit badly; --gof tests that."
+    elif test.pvalue <= 0.05:
+        check = f"The test of fit rejects it (p = {test.pvalue:.3g}; {test.method})."
+        check += " With this many rows, even a small misfit shows." * (best.nobs >= 10_000)
+    else:
+        check = f"The test of fit does not reject it (p = {test.pvalue:.3g}; {test.method})."
+    return [lead + ".", _dependence(best), check]
+
+
+def _comparison(analysis: Analysis) -> Report:
+    selection = analysis.selection
+    rows = [
+        [str(k), describe_family(r.copula), str(r.nparams)]
+        + [f"{x:.2f}" for x in (r.loglik, r.aic, r.bic)]
+        + ["; ".join(r.notes[:3])]
+        for k, r in enumerate(selection.results, 1)
+    ]
+    rows += [["-", k, *[""] * 4, f"not fitted: {x}"] for k, x in selection.failures.items()]
+    title = (
+        f"Copulas for {selection.best.nobs:,} rows of {len(analysis.u)} columns, "
+        f"ranked by {CRITERIA[selection.criterion]}"
+    )
+    header = ["", "model", "parameters", "loglik", "AIC", "BIC", "notes"]
+    return Report(title, header, rows, "><>>>><")
+
+
+def _details(result: FitResult) -> Report:
+    """Of a large vine, only the first trees."""
+    trees = max(_MOST_EDGES // result.copula.dim, 1)
+    if not isinstance(result, VineFitResult) or result.copula.structure.truncation <= trees:
+        return result._report()
+    edges = {edge: fit for edge, fit in result.edges.items() if len(edge.given) < trees}
+    report = replace(result, copula=result.copula.truncate(trees), edges=edges)._report()
+    rest = f"{len(result.edges) - len(edges):,} edges of later trees are in --json and --output."
+    return report._replace(footer=[rest, *report.footer])
+
+
+def _margins(analysis: Analysis) -> dict[str, dict[str, Any]]:
+    return {
+        name: {"family": getattr(m.margin, "name", m.margin.kind), "params": m.estimates}
+        for name, m in zip(analysis.u, analysis.margins, strict=False)
+    }
+
+
+def tables(analysis: Analysis) -> list[Report]:
+    selection, margins = analysis.selection, _margins(analysis)
+    if len(analysis.u) == 2:
+        found = [selection._report()]
+    else:
+        shown = (
+            r for r in selection.results if r is selection.best or isinstance(r, VineFitResult)
+        )
+        found = [_comparison(analysis), *map(_details, shown)]
+    if any(margin["family"] != "empirical" for margin in margins.values()):
+        rows = [[k, m["family"], describe_params(m["params"])] for k, m in margins.items()]
+        found.append(Report("Margins", ["column", "family", "parameters"], rows, "<<<"))
+    return found
+
+
+def as_text(analysis: Analysis) -> str:
+    return "\n\n".join(
+        [*(table.text() for table in tables(analysis)), "\n".join(verdict(analysis))]
+    )
+
+
+def _plain(value: Any) -> Any:
+    """With null for what JSON cannot hold."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return _plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _model(result: FitResult) -> dict[str, Any]:
+    if isinstance(result, VineFitResult):
+        edges = [{**edge._asdict(), **_model(fit)} for edge, fit in result.edges.items()]
+        params: dict[str, Any] = {"edges": edges}
+    else:
+        params = {name: np.asarray(value) for name, value in result.params.items()}
+    rotation = getattr(result.copula, "rotation", 0)
+    return {"family": result.family, "rotation": rotation, "params": params}
+
+
+def _scores(result: FitResult) -> dict[str, Any]:
+    names = ("loglik", "aic", "bic", "nparams", "converged", "at_boundary")
+    return {name: getattr(result, name) for name in names}
+
+
+def as_json(analysis: Analysis) -> Any:
+    selection, test = analysis.selection, analysis.test
+    best = selection.best
+    return _plain(
+        {
+            **_model(best),
+            **_scores(best),
+            "stderr": best._known_errors(),
+            "nobs": best.nobs,
+            "columns": list(analysis.u),
+            "margins": _margins(analysis),
+            "criterion": selection.criterion,
+            "candidates": [{**_model(result), **_scores(result)} for result in selection.results],
+            "failures": selection.failures,
+            "gof": test and {k: getattr(test, k) for k in ("statistic", "pvalue", "method")},
+        }
+    )

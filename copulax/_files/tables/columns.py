@@ -1,0 +1,110 @@
+"""Which columns of a sheet are variables, and their values."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..._errors import FormatError
+from ..._types import Floats
+from . import numbers
+from .sheet import Reading, Sheet
+
+_GLANCE = 5000
+_COUNTERS = re.compile(r"(?i)|(.*[ _])?(id|index)|row|no\.?|#|unnamed: 0|__index_level_\d+__")
+_DATES = re.compile(r"(?i)(.*[ _])?(date|datum|timestamp)")
+
+
+def is_text(cells: Any) -> bool:
+    return bool(pa.types.is_string(cells.type) or pa.types.is_large_string(cells.type))
+
+
+class Column:
+    """Its cells are `floats` already, or else cleaned text that awaits a decimal mark."""
+
+    def __init__(self, name: str, header: str | None, cells: Any, reading: Reading) -> None:
+        self.name, self.header, self.floats = name, header, None
+        kind = cells.type
+        if pa.types.is_dictionary(kind):
+            cells = cells.cast(kind.value_type)
+        self.raw, self.cells, self.is_text = cells, cells, is_text(cells)
+        self.is_numeric = any(
+            test(cells.type)
+            for test in (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal)
+        )
+        if self.is_numeric:
+            self.floats = pc.cast(cells, pa.float64(), safe=False)
+        elif self.is_text:
+            self._examine(reading)
+
+    def _examine(self, reading: Reading) -> None:
+        self.floats = None if reading.missing_words else numbers.plain_floats(self.raw)
+        plain = self.floats is not None
+        self.cells = numbers.cleaned(self.raw[: _GLANCE if plain else None], reading.missing_words)
+        self.fits = numbers.matches(self.cells)
+        count = np.count_nonzero(self.fits["."] | self.fits[","])
+        self.is_numeric = plain or 2 * count >= len(self.cells) - self.cells.null_count
+
+    def evidence(self) -> set[str]:
+        """The decimal mark that its cells show, if they show one."""
+        if not (self.is_text and self.is_numeric):
+            return set()
+        point, comma = (int(np.sum(self.fits[a] & ~self.fits[b])) for a, b in (".,", ",."))
+        return set() if point == comma == 0 else {"." if point >= comma else ","}
+
+    def values(self, sheet: Sheet, reading: Reading, others: set[str]) -> Floats:
+        if not self.is_text and self.floats is None:
+            raise FormatError(f"column {self.name!r} holds {self.raw.type}, not numbers.")
+        floats = self._parsed(sheet, reading, others) if self.is_text else self.floats
+        values = np.asarray(pc.fill_null(floats, np.nan).to_numpy())
+        if np.isinf(values).any():
+            raise self._error(sheet, int(np.isinf(values).argmax()), "which is not finite.")
+        return values
+
+    def _parsed(self, sheet: Sheet, reading: Reading, others: set[str]) -> Any:
+        marks = {reading.decimal} if reading.decimal else self.evidence() or others
+        if len(marks) != 1:
+            doubtful = pc.match_substring_regex(self.cells, "[.,]" if sheet.semicolons else ",")
+            row = pc.index(doubtful, True).as_py()
+            if row >= 0 and self.fits["."][row]:
+                raise self._error(
+                    sheet, row, "where the mark may part thousands; give --decimal . or --decimal ,"
+                )
+        decimal = next(iter(marks)) if len(marks) == 1 else "."
+        if self.floats is not None:
+            if decimal == ".":
+                return self.floats
+            self.cells = numbers.cleaned(self.raw, reading.missing_words)
+            self.fits = numbers.matches(self.cells)
+        stray = ~self.fits[decimal] & self.cells.is_valid().to_numpy()
+        if stray.any():
+            row = int(stray.argmax())
+            remedy = (
+                f"but the decimal mark seems to be {decimal!r}; mend it, or give --decimal."
+                if self.fits["."][row] or self.fits[","][row]
+                else "which is not a number; mend it, or name it with --na if it means missing."
+            )
+            raise self._error(sheet, row, remedy)
+        return numbers.to_floats(self.cells, decimal)
+
+    def _error(self, sheet: Sheet, row: int, problem: str) -> FormatError:
+        cell = str(self.raw[row].as_py())[:60]
+        return FormatError(f"{sheet.place(row)} has {cell!r} in column {self.name!r}, {problem}")
+
+    def why_no_variable(self, values: Floats, is_first: bool) -> str | None:
+        values = values[~np.isnan(values)]
+        if not len(values):
+            return "empty"
+        if self.header and _DATES.fullmatch(self.header):
+            return "dates"
+        if len(values) < 3 or (values[:100] % 1).any() or (values % 1).any():
+            return None
+        named = self.header is not None and _COUNTERS.fullmatch(self.header)
+        distinct = named and (self.header or is_first) and len(np.unique(values)) == len(values)
+        if distinct or (np.diff(values) == 1).all():
+            return "row numbers"
+        year, month, day = values // 10_000, values // 100 % 100, values % 100
+        dated = (abs(year - 2000) <= 200) & (abs(month - 6.5) < 6) & (abs(day - 16) < 16)
+        return "dates" if len(values) >= 10 and dated.all() else None

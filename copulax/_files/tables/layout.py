@@ -1,0 +1,170 @@
+"""Finding the delimiter, the header and the first row of data, from a text's opening lines."""
+
+import csv
+import itertools
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ..._errors import FormatError
+from .numbers import is_missing, is_number
+from .sheet import MAX_COLUMNS, Reading
+
+_DELIMITERS = "\t;,| "
+_CELLS_TO_JUDGE = 4000
+
+
+class Row(NamedTuple):
+    start: int  # its first line, from 0
+    end: int
+    cells: list[str]
+
+
+class Layout(NamedTuple):
+    delimiter: str
+    width: int
+    names: list[str] | None
+    first_line: int
+
+
+def is_comment(text: str) -> bool:
+    return text.lstrip().startswith(("#", "//")) and not re.match(r"\s*#[A-Z/0]+[!?]?\b", text)
+
+
+def _rows(lines: Sequence[str], delimiter: str, skip: int) -> list[Row]:
+    spaced = delimiter == " "
+    source = (" ".join(line.split()) if spaced else line for line in lines[skip:])
+    reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
+    rows, start, judged = [], skip, 0
+    try:
+        for cells in reader:
+            if any(cell.strip() for cell in cells):
+                rows.append(Row(start, skip + reader.line_num, cells))
+                judged += len(cells) * any(map(is_number, cells[:20]))
+            start = skip + reader.line_num
+            if judged > _CELLS_TO_JUDGE and len(rows) > 12:
+                break
+    except csv.Error:
+        pass  # The rows so far still tell whether this is the delimiter.
+    return rows
+
+
+def _body(rows: Sequence[Row]) -> list[Row]:
+    """The rows with numbers that have the commonest width."""
+    rows = [r for r in rows if not is_comment(r.cells[0]) and any(map(is_number, r.cells))]
+    widths = Counter(len(row.cells) for row in rows).most_common(1)
+    return [row for row in rows if len(row.cells) == widths[0][0]]
+
+
+def _merit(rows: Sequence[Row]) -> float:
+    body = _body(rows)
+    if not body or len(body[0].cells) < 2:
+        return 0
+    cells = [cell for row in body for cell in row.cells if not is_missing(cell)]
+    # A piece of another delimiter within a cell shows that the cut was in the wrong place.
+    miscut = sum(bool(re.search(r"[\t;|]|\d, \d", cell)) for cell in cells)
+    return len(body) / len(rows) * (1 + (sum(map(is_number, cells)) - 2 * miscut) / len(cells) / 4)
+
+
+def _delimiter(lines: Sequence[str], skip: int) -> str:
+    if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0]):
+        return declared[1]
+    merits = {mark: _merit(_rows(lines, mark, skip)) for mark in _DELIMITERS}
+    merits[" "] *= 0.7  # spaces also sit in dates, names and after other delimiters
+    if not any(merits.values()):
+        raise FormatError(
+            "it has no rows of two or more columns with numbers. If it should, give --delimiter."
+        )
+    return max(merits, key=merits.__getitem__)
+
+
+def _counts_up(row: Row, body: Sequence[Row], numeric: Sequence[int]) -> bool:
+    """Whether it reads 0, 1, 2 or 2019, 2020, above fractions."""
+    columns = [j for j in numeric if row.cells[j].strip()]
+    if len(columns) < 2 or not all(
+        re.fullmatch(r"\s*[0-9]{1,9}\s*", row.cells[j]) for j in columns
+    ):
+        return False
+    steps = {int(row.cells[b]) - int(row.cells[a]) for a, b in itertools.pairwise(columns)}
+    below = [r.cells[j] for r in body if r != row for j in columns]
+    return steps == {1} and sum(bool(re.search("[.,]", cell)) for cell in below) > 0.8 * len(below)
+
+
+def _header(rows: Sequence[Row], body: Sequence[Row], reading: Reading) -> tuple[Row | None, int]:
+    """The header, and the line on which the data start."""
+    width, more = len(body[0].cells), reading.missing_words
+    numeric = [
+        j
+        for j in range(width)
+        if 2 * sum(is_number(r.cells[j]) for r in body)
+        > sum(not is_missing(r.cells[j], more) for r in body)
+    ]
+
+    def census(row: Row) -> tuple[int, int]:
+        # R leaves the name of its row names out.
+        cells = [([""] * (width - len(row.cells)) + row.cells)[j] for j in numeric]
+        numbers = sum(map(is_number, cells))
+        return numbers, sum(not is_missing(cell, more) for cell in cells) - numbers
+
+    def is_filled(row: Row) -> bool:
+        """Unlike a title. An index has no name, so the first cell does not count."""
+        cells = [""] * (width - len(row.cells)) + row.cells
+        return 4 * sum(j == 0 or bool(cells[j].strip()) for j in numeric) >= 3 * len(numeric)
+
+    fitting = [r for r in rows if abs(len(r.cells) - width) <= 1]
+    plain = [r for r in fitting if not is_comment(r.cells[0])]
+    if reading.header is not None:
+        top = next((r for r in plain if sum(census(r)) > len(numeric) / 2), body[0])
+        return (top, top.end) if reading.header else (None, top.start)
+    first = next((r for r in body if census(r)[0] and not census(r)[1]), body[0])
+    above = [r for r in fitting if r.start < first.start]
+    worded = [r for r in above if census(r)[1] and not census(r)[0] and is_filled(r)]
+    found = [r for r in worded if r in plain] or [r for r in above if r in plain and all(census(r))]
+    if found:
+        header = max(reversed(found), key=lambda row: census(row)[1])
+        return header, header.end
+    if _counts_up(first, body, numeric):
+        reading.notices.append(
+            f"Took line {first.start + 1} as names; --no-header keeps it as data."
+        )
+        return first, first.end
+    # As NumPy writes it: the header is a comment, directly above the data.
+    if worded and worded[-1].end == first.start:
+        cells = worded[-1].cells
+        cells = [cells[0].lstrip("#/ "), *cells[1:]]
+        cells = cells[1:] if len(cells) > width and not cells[0] else cells
+        if len(cells) == width:
+            return worded[-1]._replace(cells=cells), first.start
+    # Rows of missing values may come first, and one of the wrong width must be reported.
+    early = (r for r in plain if r.start < first.start and not census(r)[1])
+    return None, next(early, first).start
+
+
+def find_layout(lines: Sequence[str], reading: Reading) -> Layout:
+    delimiter = reading.delimiter or _delimiter(lines, reading.skip)
+    rows = _rows(lines, delimiter, reading.skip)
+    if not (body := _body(rows)):
+        raise FormatError(f"it has no rows of numbers, when cut at {delimiter!r}.")
+    width = len(body[0].cells)
+    if width > MAX_COLUMNS:
+        raise FormatError(f"it has {width:,} columns, and the limit is {MAX_COLUMNS:,}.")
+    header, first_line = _header(rows, body, reading)
+    top = header.start if header else first_line
+    skipped = [r.start + 1 for r in rows if r.start < top and not is_comment(r.cells[0])]
+    if skipped:
+        span = f"line {skipped[0]}" if len(skipped) == 1 else f"lines {skipped[0]} to {skipped[-1]}"
+        reading.notices.append(f"Skipped {span}, above the table.")
+    if header is None:
+        return Layout(delimiter, width, None, first_line)
+    names = header.cells
+    if len(names) == width - 1:
+        trailing = not any(row.cells[-1].strip() for row in body)
+        names = [*names, ""] if trailing else ["", *names]
+    elif len(names) > width and names[-1].strip():
+        raise FormatError(
+            f"line {header.start + 1} has {len(names)} names, but the rows have {width} cells."
+        )
+    if reading.header is None and any(map(is_number, names)) and not all(map(is_number, names)):
+        reading.notices.append(f"Took line {top + 1} as names; --no-header keeps it as data.")
+    return Layout(delimiter, width, names[:width], first_line)

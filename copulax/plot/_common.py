@@ -1,0 +1,62 @@
+"""What the plots share: their axes, their labels and their arguments."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from .._display import describe_family
+from .._errors import DataError, ParameterError
+from .._fitting.observations import Observations, observe
+from .._fitting.result import FitResult
+from .._models.base import Copula
+from .._models.joint.model import Joint
+from .._selection.result import Selection
+from .._types import Names, NanPolicy
+
+INK, ACCENT = "#2a6aa8", "#d1495b"
+
+
+def axes(ax: Any, size: tuple[float, float] | None = None, projection: str | None = None) -> Any:
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=size, layout="constrained").add_subplot(projection=projection)
+
+
+def literal(text: Any) -> str:
+    """Between dollar signs, matplotlib would read a formula."""
+    return str(text).replace("$", r"\$")
+
+
+def labels(names: Names, dim: int) -> list[str]:
+    if names is None:
+        return [f"column {j}" for j in range(dim)]
+    return [literal(name if len(name) <= 40 else name[:39] + "…") for name in names]
+
+
+def ranked(data: Any, nan_policy: NanPolicy, pair: bool = False) -> Observations:
+    seen = observe(
+        data, uniform=False, nan_policy=nan_policy, ties="average", rng=None, warn_of_ties=False
+    )
+    if pair and seen.dim != 2:
+        raise DataError(f"this plot takes two columns, not {seen.dim}; see plot.pairs.")
+    return seen
+
+
+def copula_of(model: Any, dim: int | None = None) -> Any:
+    model = model.best if isinstance(model, Selection) else model
+    model = model.copula if isinstance(model, FitResult | Joint) else model
+    if not isinstance(model, Copula):
+        raise ParameterError(f"a model or a fit result is needed; got a {type(model).__name__}.")
+    if dim is not None and model.dim != dim:
+        raise ParameterError(f"the model has {model.dim} variables, where {dim} are needed.")
+    return model
+
+
+def labelled(models: Any, dim: int | None) -> list[tuple[str, Any]]:
+    if isinstance(models, Mapping):
+        return [(literal(name), copula_of(model, dim)) for name, model in models.items()]
+    models = models.results[:4] if isinstance(models, Selection) else models
+    models = [] if models is None else models if isinstance(models, list | tuple) else [models]
+    copulas = [copula_of(model, dim) for model in models]
+    return [(describe_family(copula), copula) for copula in copulas]
