@@ -3,10 +3,12 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 # The widest instruction set alone makes a quicker build: make build ISAS=avx2
 ISAS ?=
+# KERNELS=wheel takes the kernels from the last `make wheel`, and compiles nothing.
+KERNELS ?=
 export PYTHONPATH := $(CURDIR)
 export PATH := $(abspath $(BIN)):$(PATH)
 
-.PHONY: build demo test lint bench bench-quick bench-math clean
+.PHONY: build demo test lint bench bench-quick bench-math wheel check-wheel clean
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -18,16 +20,37 @@ $(VENV)/.has-%: pyproject.toml | $(BIN)/python
 	mv $@.txt $@
 
 build: $(VENV)/.has-build
+ifeq ($(KERNELS),wheel)
+	$(BIN)/python -m zipfile --extract build/unrepaired/*.whl build/unpacked
+	cd build/unpacked && find copulax -name '*.so' -exec install -D {} $(CURDIR)/{} \;
+else
 	COPULAX_BUILD_ISAS=$(ISAS) $(BIN)/python setup.py --quiet build_ext --inplace
+endif
 
-demo: build
+STOCKS = $$($(BIN)/python -c "import matplotlib; print(matplotlib.get_data_path())")/sample_data/Stocks.csv
+demo: build $(VENV)/.has-cli
 	$(BIN)/python examples/demo.py
+	mkdir -p build
+	$(BIN)/python -m copulax fit $(STOCKS) --columns IBM,AAPL,MSFT,XRX,ADBE --log-returns \
+		--missing omit --output build/stocks.json --report build/stocks.html
+	$(BIN)/python -m copulax sample build/stocks.json -n 5 --seed 1
 
-test: build $(VENV)/.has-test
+# `build` makes the sdist, and then the wheel from it.
+wheel: $(VENV)/.has-wheel
+	rm -rf build/unrepaired build/unpacked dist
+	COPULAX_BUILD_ISAS=$(ISAS) PYTHONPATH= $(BIN)/python -m build --quiet --outdir build/unrepaired
+	$(BIN)/auditwheel repair --wheel-dir dist build/unrepaired/*.whl
+	cp build/unrepaired/*.tar.gz dist
+
+check-wheel:
+	tools/check_install.sh $(PYTHON) "$$(ls $(CURDIR)/dist/*.whl)[cli]"
+	tools/check_install.sh $(PYTHON) "$$(ls $(CURDIR)/dist/*.whl)[cli]" 'numpy==1.26.0' 'scipy==1.15.0' 'pyarrow==15.*' 'matplotlib==3.8.*'
+
+test: build $(VENV)/.has-cli $(VENV)/.has-test
 	$(BIN)/python -m pytest -q -n auto -m "not kernels"
 	$(BIN)/python tests/run_matrix.py
 
-lint: $(VENV)/.has-build $(VENV)/.has-lint
+lint: $(VENV)/.has-build $(VENV)/.has-cli $(VENV)/.has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/cython-lint $$(find src -name '*.pyx' -o -name '*.pxd' -o -name '*.pxi')

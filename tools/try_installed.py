@@ -1,0 +1,40 @@
+"""Run the main job, the command and the manual's examples on an installed copulax."""
+
+import contextlib
+import io
+import json
+import os
+import re
+import subprocess
+import sysconfig
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+import copulax as cx
+
+ROOT = Path(__file__).resolve().parent.parent
+COMMAND = Path(sysconfig.get_path("scripts"), "copulax")
+os.environ["MPLBACKEND"] = "agg"
+
+assert ROOT not in Path(cx.__file__).parents, "this is the checkout, not an installed copy"
+cx.show_config()
+data = np.exp(cx.Gumbel(3.5).sample(10**6, rng=1))
+best = cx.select(data).best
+assert best.family == "gumbel"
+assert abs(best.params["theta"] - 3.5) < 0.02
+
+with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+    np.savetxt("data.csv", data[:2000], delimiter=",", header="a,b", comments="")
+    options = ["--json", "--output", "model.json", "--report", "report.html"]
+    found = json.loads(subprocess.check_output([COMMAND, "fit", "data.csv", *options]))
+    assert found["family"] == "gumbel"
+    draws = subprocess.check_output([COMMAND, "sample", "model.json", "-n", "10"])
+    assert len(draws.splitlines()) == 11
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]:
+        text, namespace = page.read_text(encoding="utf-8"), {}
+        for block in re.findall(r"(?ms)^```python\n(.*?)^```", text):
+            with contextlib.redirect_stdout(io.StringIO()):
+                exec(compile(block, page.name, "exec"), namespace)
+print("The installed copy works.")
