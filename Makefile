@@ -47,7 +47,7 @@ check-wheel:
 	tools/check_install.sh $(PYTHON) "$$(ls $(CURDIR)/dist/*.whl)[cli]" 'numpy==1.26.0' 'scipy==1.15.0' 'pyarrow==15.*' 'matplotlib==3.8.*'
 
 test: build $(VENV)/.has-cli $(VENV)/.has-test
-	$(BIN)/python -m pytest -q -n auto -m "not kernels"
+	OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto -m "not kernels"
 	$(BIN)/python tests/run_matrix.py
 
 lint: $(VENV)/.has-build $(VENV)/.has-cli $(VENV)/.has-lint

@@ -9,10 +9,10 @@ from concurrent.futures import ThreadPoolExecutor
 from copulax._kernels import usable_instruction_sets
 
 
-def run(setting):
+def run(setting, *options):
     isa, threads = setting
     done = subprocess.run(
-        [sys.executable, "-m", "pytest", "-q", "-m", "kernels", "-p", "no:cacheprovider"],
+        [sys.executable, "-m", "pytest", "-q", "-m", "kernels", "-p", "no:cacheprovider", *options],
         env={
             **os.environ,
             "COPULAX_ISA": isa,
@@ -32,4 +32,6 @@ if __name__ == "__main__":
     settings = [(isa, threads) for isa in usable_instruction_sets() for threads in (1, 2)]
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(os.cpu_count()) as pool:
         os.environ["COPULAX_TEST_REFERENCES"] = folder
-        sys.exit(any(list(pool.map(run, settings))))
+        # The first runs share the cores, so that each reference value is computed only once.
+        failures = [run(setting, "-n", "auto") for setting in settings[:2]]
+        sys.exit(any([*failures, *pool.map(run, settings[2:])]))

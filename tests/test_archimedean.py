@@ -74,7 +74,8 @@ def exact_log_density(c, u):
         if c.family != "clayton"
         else lambda s, a: (1 + a * s) ** (-1 / a)
     )
-    radius = s / 2 if c.family == "clayton" else min(s / 2, 40)
+    # A psi that falls like e^-s needs a small circle; a slower one would cancel away on it.
+    radius = s / 2 if c.family in ("clayton", "gumbel") else min(s / 2, 40)
     mean = mp.fsum(psi(s + radius * z, mp.mpf(c.theta)) / z**c.dim for z in circle) / nodes
     derivative = abs(mean) * mp.factorial(c.dim) / radius**c.dim
     return float(mp.log(derivative) + sum(mp.log(-jet.first) for jet in jets))

@@ -67,7 +67,8 @@ def test_derivatives(c):
 def test_gradient(c):
     u = c.sample(203, rng=2)
     # Differences need room around each row, which the edge of a support does not give.
-    u = u[np.isfinite(c.logpdf(u * 0.9999) + c.logpdf(1 - (1 - u) * 0.9999))]
+    corners = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
+    u = u[np.isfinite(sum(c.logpdf(k + (u - k) * 0.9999) for k in corners))]
     loglik, gradient, products = c._kernel.loglik(u[:, 0], u[:, 1])
     assert loglik == pytest.approx(c.logpdf(u).sum(), rel=1e-12, abs=1e-10)
     for k, (parameter, value) in enumerate(zip(c._parameters, c._values, strict=True)):

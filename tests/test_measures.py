@@ -130,3 +130,9 @@ def test_bounds_and_independence():
         cx.Independence(3).hfunc1([0.5, 0.5, 0.5])
     with pytest.raises(cx.NotSupportedError, match="no generator"):
         cx.Gumbel(2).rotate(90).generator(0.5)
+
+
+def test_rho_of_a_t_copula_with_tiny_df_nears_its_tau():
+    # In the limit the mass lies on the two diagonals, where the two measures agree.
+    gaps = [cx.StudentT(0.5, df).rho() - 1 / 3 for df in (0.01, 0.02)]
+    assert 2 * gaps[0] - gaps[1] == pytest.approx(0, abs=1e-4)

@@ -68,6 +68,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with _tidy_on_termination(), warnings.catch_warnings(action="default"):
+            warnings.simplefilter("ignore", DeprecationWarning)  # libraries' own affairs
             warnings.showwarning = lambda message, *_, **__: say("warning", str(message))
             _run(parser().parse_args(arguments))
     except BrokenPipeError:

@@ -148,6 +148,10 @@ class Copula(Value, abc.ABC):
             error = 0 * value
         except NoExactFormError:
             value, error = self._estimated_prob(lower, upper, source, n_draws)
+            # A box that bounds one column alone has its width, whatever the copula.
+            widths = upper - (0 if lower is None else lower)
+            plain = (widths != 1).sum(axis=1) < 2
+            value, error = np.where(plain, widths.prod(axis=1), value), error * ~plain
         return Estimate(float(value[0]), float(error[0])) if single else Estimate(value, error)
 
     def _estimated_prob(

@@ -1,5 +1,6 @@
 """Dependence measures of any pair copula with a density, by quadrature."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -30,6 +31,34 @@ def rho_by_quadrature(copula: PairCopula, finest: int = 7) -> float:
     # Subtracting independence inside the integral keeps a small rho accurate.
     rho = 12 * _expectation(copula, lambda grid, v: (grid[:, 0] - 0.5) * (v - grid[:, 1]), finest)
     return min(max(rho, -1.0), 1.0)
+
+
+def student_rho(corr: float, df: float) -> float:
+    """(6 / pi) E asin(corr sqrt(G1 / (G + G1) G2 / (G + G2))), for gamma variables of shape df / 2.
+
+    B = G1 / (G + G1) and T = G2 / (G + G1 + G2) are independent betas, integrated by quantile.
+    """
+    if df > 1e11:
+        return 6 / math.pi * math.asin(corr / 2)
+
+    def beta(b: float, nodes: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
+        """Values, their complements and weights; split where a small df makes them leap."""
+        a, below = df / 2, b / (df / 2 + b)
+        low, high = (
+            special.betaincinv(a, b, below * nodes),
+            special.betaincinv(b, a, (1 - below) * nodes),
+        )
+        masses = np.concatenate([below * weights, (1 - below) * weights])
+        return np.concatenate([low, 1 - high]), np.concatenate([1 - low, high]), masses
+
+    def estimate(nodes: Floats, weights: Floats) -> float:
+        (b, not_b, on_b), (t, not_t, on_t) = (beta(x, nodes, weights) for x in (df / 2, df))
+        product = b[:, None] * t / (t + not_t * not_b[:, None] + 1e-305)
+        return (
+            6 / math.pi * float(np.sum(np.arcsin(corr * np.sqrt(product)) * on_t * on_b[:, None]))
+        )
+
+    return refine(estimate, finest=7)
 
 
 def tau_by_quadrature(copula: PairCopula, finest: int = 7) -> float:

@@ -12,6 +12,7 @@ from ..._numerics import tables
 from ..._numerics.interpolation import evaluate_smooth
 from ..._random import is_engine, uniforms
 from ..._types import Floats
+from .. import measures
 from ..base import interior
 from ..estimate import Estimate, NoExactFormError
 from ..family import Measure, OneParameter, PairFamily
@@ -229,6 +230,9 @@ class StudentT(EllipticalFamily):
         """The member with this Spearman's rho and `df`."""
         df = cls.df.check(df, cls.__name__)
         return cls(cls._from_measure("rho", rho, df=df), df)
+
+    def _rho(self) -> float:
+        return measures.student_rho(self.corr, self.df)
 
     def _tail(self, corr: float) -> float:
         reach = math.sqrt((self.df + 1) * (1 - corr) / (1 + corr))
