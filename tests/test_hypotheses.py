@@ -123,7 +123,9 @@ def test_vines_models_and_results_can_be_tested():
         assert cx.gof_test(x, right, **options, **held).pvalue > 0.05
     for wrong in ("gaussian", cx.fit_vine(x, "frank"), cx.Independence(3)):
         assert cx.gof_test(x, wrong, **options).pvalue == 1 / 40
-    assert cx.gof_test(X, cx.Tawn(0.6, 0.9, 3), rng=1).pvalue > 0.05
+    known = cx.Tawn(0.6, 0.9, 3)
+    pvalues = [cx.gof_test(known.sample(400, rng=k), known, 199, rng=k).pvalue for k in range(60)]
+    assert stats.kstest(pvalues, "uniform").pvalue > 0.01
     assert (
         cx.gof_test(
             cx.Gaussian(0.5).sample(200, rng=1), "gaussian", statistic="kendall", **options

@@ -41,22 +41,23 @@ def student_rho(corr: float, df: float) -> float:
     if df > 1e11:
         return 6 / math.pi * math.asin(corr / 2)
 
-    def beta(b: float, nodes: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
-        """Values, their complements and weights; split where a small df makes them leap."""
+    def logits(a: float, b: float, p: Floats) -> Floats:
+        x = special.betaincinv(a, b, p)
+        # Where x underflows, the cdf is its leading power.
+        leading = (np.log(p) + math.log(a) + special.betaln(a, b)) / a
+        return np.where(x < 1e-100, leading, special.logit(x))
+
+    def beta(b: float, nodes: Floats, weights: Floats) -> tuple[Floats, Floats]:
+        """Logits and weights, split where a small df makes the values leap from 0 to 1."""
         a, below = df / 2, b / (df / 2 + b)
-        low, high = (
-            special.betaincinv(a, b, below * nodes),
-            special.betaincinv(b, a, (1 - below) * nodes),
-        )
-        masses = np.concatenate([below * weights, (1 - below) * weights])
-        return np.concatenate([low, 1 - high]), np.concatenate([1 - low, high]), masses
+        values = [logits(a, b, below * nodes), -logits(b, a, (1 - below) * nodes)]
+        return np.concatenate(values), np.concatenate([below * weights, (1 - below) * weights])
 
     def estimate(nodes: Floats, weights: Floats) -> float:
-        (b, not_b, on_b), (t, not_t, on_t) = (beta(x, nodes, weights) for x in (df / 2, df))
-        product = b[:, None] * t / (t + not_t * not_b[:, None] + 1e-305)
-        return (
-            6 / math.pi * float(np.sum(np.arcsin(corr * np.sqrt(product)) * on_t * on_b[:, None]))
-        )
+        (b, on_b), (t, on_t) = (beta(x, nodes, weights) for x in (df / 2, df))
+        product = special.expit(b)[:, None] * special.expit(t - special.log_expit(-b)[:, None])
+        angles = np.arcsin(corr * np.sqrt(product))
+        return 6 / math.pi * float(np.sum(angles * on_t * on_b[:, None]))
 
     return refine(estimate, finest=7)
 
