@@ -156,3 +156,9 @@ def test_data_changed_after_the_fit_are_noticed():
     u[:] = 0.5
     with pytest.raises(cx.DataError, match="changed"):
         _ = result.stderr
+
+
+def test_errors_from_a_subsample_keep_their_scale():
+    x = cx.Gumbel(2).sample(2 * 10**6, rng=1)
+    whole, quarter = (cx.fit(rows, "gumbel").stderr["theta"] for rows in (x, x[:500_000]))
+    assert 2 * whole == pytest.approx(quarter, rel=0.02)

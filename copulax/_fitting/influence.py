@@ -158,5 +158,7 @@ def family_errors(
     model: Copula, names: Sequence[str], method: str, seen: Observations
 ) -> dict[str, Any]:
     assert isinstance(model, PairFamily)
-    rows = family_influence(model, names, method, seen if seen.dim == 2 else thinned(seen, 200_000))
+    rows = family_influence(
+        model, names, method, thinned(seen, 10**6 if seen.dim == 2 else 200_000)
+    )
     return dict(zip(names, (rows.std(axis=1) / math.sqrt(seen.n)).tolist(), strict=True))
