@@ -139,7 +139,9 @@ def check_variation(table: Table, total: int) -> None:
     if len(values) < 2:
         raise DataError(f"at least 2 complete rows are needed; got {len(values)} of {total}.")
     # The first rows clear nearly every column without a pass over the data.
-    for column in np.flatnonzero((values[:32] == values[0]).all(axis=0)):
+    for column in (values[0] == values[1]).nonzero()[0]:
+        if (values[:32, column] != values[0, column]).any():
+            continue
         if (values[:, column] == values[0, column]).all():
             raise DataError(
                 f"{table.label(int(column))} is constant, so its dependence is undefined; "

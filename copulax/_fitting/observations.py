@@ -59,8 +59,10 @@ class PairRows:
     @functools.cached_property
     def rough_tau(self) -> float:
         """A start for searches, from the correlation of a few rows."""
-        x, y = ((c + (c < 0)) - 0.5 for c in (self.subsample.u, self.subsample.v))
-        return _tau_like(float((x * y).sum()) / (math.sqrt((x * x).sum() * (y * y).sum()) or 1.0))
+        both = np.array([self.subsample.u, self.subsample.v])
+        both -= np.copysign(0.5, both)  # centres p, and also 1 - q held as -q
+        (xx, xy), (_, yy) = np.einsum("an,bn->ab", both, both).tolist()
+        return _tau_like(xy / (math.sqrt(xx * yy) or 1.0))
 
 
 class TableRows:
