@@ -125,6 +125,12 @@ def test_errors_are_one_line(run, line, status, message):
     assert message in error
 
 
+def test_a_warning_is_given_once(run, capsys):
+    DATA.assign(twin=DATA["=loss"] * 2).to_csv("twins.csv", index=False)
+    assert main(["fit", "twins.csv", "--columns", "0,2", "--gof", "--resamples", "9"]) == 0
+    assert capsys.readouterr().err.count("perfectly dependent") == 1
+
+
 def test_a_failure_leaves_the_old_output(run, monkeypatch):
     cx.save(cx.Frank(2), "m.json")
     before = sorted(Path().iterdir()), Path("data.csv").read_bytes()

@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import functools
 import io
 import os
 import signal
@@ -69,7 +70,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with _tidy_on_termination(), warnings.catch_warnings(action="default"):
             warnings.simplefilter("ignore", DeprecationWarning)  # libraries' own affairs
-            warnings.showwarning = lambda message, *_, **__: say("warning", str(message))
+            once = functools.cache(functools.partial(say, "warning"))
+            warnings.showwarning = lambda message, *_, **__: once(str(message))
             _run(parser().parse_args(arguments))
     except BrokenPipeError:
         _abandon_output()
