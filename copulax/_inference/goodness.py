@@ -11,7 +11,7 @@ from .._display import describe_family
 from .._errors import DataError, NotSupportedError, ParameterError, check_option, warn
 from .._fitting.fit import fit_observed
 from .._fitting.influence import family_influence, moved
-from .._fitting.observations import Observations, observe
+from .._fitting.observations import Observations
 from .._fitting.resampling import repeat
 from .._fitting.result import FitResult
 from .._models.archimedean.family import ArchimedeanFamily
@@ -25,7 +25,7 @@ from .._ranks.ranking import Ranks
 from .._ranks.scores import dominated_counts, kendall_steps
 from .._types import Floats, NanPolicy
 from .._vines.fit import select_vine
-from .process import PairProcess, ranked, ties_matter, with_ties_of
+from .process import IGNORED_TIES, PairProcess, observe_ranks, ranked, ties_matter, with_ties_of
 from .result import TestResult, resampled_result
 
 Statistic = Callable[[Observations, Copula], float]
@@ -168,15 +168,7 @@ def gof_test(
     check_option("statistic", statistic, ("cvm", "kendall", "rosenblatt", None))
     check_option("resampling", resampling, ("multiplier", "bootstrap", None))
     source = generator(rng)
-    seen = observe(
-        data,
-        uniform=uniform,
-        nan_policy=nan_policy,
-        ties="average",
-        rng=None,
-        rank=True,
-        warn_of_ties=False,
-    )
+    seen = observe_ranks(data, uniform, nan_policy)
     result, refit = _fitted(family, seen, options)
     model, tied = result.copula, ties_matter(seen)
     statistic = statistic or (
@@ -208,10 +200,7 @@ def gof_test(
 
     if resampling == "multiplier":
         if tied:
-            warn(
-                "The data have ties, which multipliers ignore; "
-                "leave resampling out to allow for them."
-            )
+            warn(IGNORED_TIES)
         replicates: Any = _multiplier_replicates(seen, result, n_resamples, source)
     else:
         ordered = np.sort(seen.u.T, axis=1)

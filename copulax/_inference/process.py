@@ -7,13 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import check_integer
-from .._fitting.observations import Observations
+from .._fitting.observations import Observations, observe
 from .._kernels import multipliers, streams
 from .._progress import progress_bar
 from .._random import generator
 from .._ranks.empirical import count_below
 from .._ranks.ranking import Ranks, rank_into
-from .._types import Floats, Integers
+from .._types import Floats, Integers, NanPolicy
+
+IGNORED_TIES = (
+    "The data have ties, which multipliers ignore; leave resampling out to allow for them."
+)
 
 
 class Term(NamedTuple):
@@ -103,6 +107,19 @@ def ranked(values: Floats, ties: Any = "average", rng: Any = None) -> Floats:
     u = np.empty(values.shape, order="F")
     rank_into(values, u, ties, rng)
     return u
+
+
+def observe_ranks(data: Any, uniform: bool, nan_policy: NanPolicy) -> Observations:
+    """Ranks even of uniform data, and no warning of ties, which the tests allow for."""
+    return observe(
+        data,
+        uniform=uniform,
+        nan_policy=nan_policy,
+        ties="average",
+        rng=None,
+        rank=True,
+        warn_of_ties=False,
+    )
 
 
 def ties_matter(seen: Observations) -> bool:

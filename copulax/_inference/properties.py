@@ -17,7 +17,7 @@ from .._ranks.empirical import count_at_or_below
 from .._ranks.ranking import Ranks
 from .._ranks.scores import at_or_below, dominated_counts
 from .._types import Floats, NanPolicy
-from .process import PairProcess, ranked, ties_matter, with_ties_of
+from .process import IGNORED_TIES, PairProcess, observe_ranks, ranked, ties_matter, with_ties_of
 from .result import TestResult, resampled_result
 
 Resampling: TypeAlias = Literal["multiplier", "randomisation"] | None
@@ -30,15 +30,7 @@ def _prepare(
 ) -> tuple[Observations, bool]:
     """The ranks, and whether to use multipliers."""
     check_option("resampling", resampling, ("multiplier", "randomisation", None))
-    seen = observe(
-        data,
-        uniform=uniform,
-        nan_policy=nan_policy,
-        ties="average",
-        rng=None,
-        rank=True,
-        warn_of_ties=False,
-    )
+    seen = observe_ranks(data, uniform, nan_policy)
     if resampling == "multiplier" and seen.dim > 2:
         raise NotSupportedError("multipliers serve pairs; use resampling='randomisation'.")
     quick = seen.dim == 2 and seen.n >= _MULTIPLIER_ROWS
@@ -179,9 +171,7 @@ def _without_ties(seen: Observations, quick: bool, resampling: Resampling) -> bo
     if not (quick and ties_matter(seen)):
         return quick
     if resampling:
-        warn(
-            "The data have ties, which multipliers ignore; leave resampling out to allow for them."
-        )
+        warn(IGNORED_TIES)
     return bool(resampling)
 
 

@@ -1,5 +1,6 @@
 """Pair copulas that are written in Python, and so have no kernel to rotate them."""
 
+import abc
 from collections.abc import Callable
 from typing import Any
 
@@ -70,6 +71,19 @@ class GenericPair(PairCopula):
 
     def _rotate(self, angle: int) -> PairCopula:
         return Rotated(self, angle) if angle else self
+
+
+class ConditionalPair(GenericPair):
+    """A pair whose two h-functions are one formula in the column that is given."""
+
+    @abc.abstractmethod
+    def _conditional(self, u: Floats, given: int) -> Floats: ...
+
+    def _hfunc1(self, u: Floats) -> Floats:
+        return self._conditional(u, 0)
+
+    def _hfunc2(self, u: Floats) -> Floats:
+        return self._conditional(u, 1)
 
 
 class Rotated(GenericPair):

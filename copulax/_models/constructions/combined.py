@@ -13,13 +13,13 @@ from ..._types import Floats
 from ..base import Copula, interior, keep_missing, within_bounds
 from ..basic import Comonotone
 from ..concordance import check_pair
-from ..generic import GenericPair, conditional
+from ..generic import ConditionalPair, GenericPair, conditional
 from ..pair import PairCopula
 from ..value import frozen
 from .mixture import check_copulas
 
 
-class Khoudraji(GenericPair):
+class Khoudraji(ConditionalPair):
     """C(u, v) = first(u^(1 - a), v^(1 - b)) second(u^a, v^b), for shapes (a, b) in [0, 1].
 
     Unequal shapes make it asymmetric. ``fit(data, model)`` estimates the shapes and the two
@@ -88,12 +88,6 @@ class Khoudraji(GenericPair):
             one[0] * u[:, 1 - given] * two[1 + given] + two[0] * u[:, 1 - given] * one[1 + given]
         )
         return conditional(values, u, 1 - given)
-
-    def _hfunc1(self, u: Floats) -> Floats:
-        return self._conditional(u, 0)
-
-    def _hfunc2(self, u: Floats) -> Floats:
-        return self._conditional(u, 1)
 
     @quietly
     def _logpdf(self, u: Floats) -> Floats:

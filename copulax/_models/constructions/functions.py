@@ -13,7 +13,7 @@ from ..._numerics.taylor import Differentiable, quietly, vectorised
 from ..._types import Floats
 from ..base import Copula, keep_missing, within_bounds
 from ..concordance import check_pair, concordance_on_grid
-from ..generic import GenericPair, conditional
+from ..generic import ConditionalPair, GenericPair, conditional
 from ..pair import PairCopula
 from ..validity import check_copula
 from ..value import cached
@@ -169,7 +169,7 @@ class Ruschendorf(FromFunction):
         )
 
 
-class Distorted(FromFunction):
+class Distorted(ConditionalPair, FromFunction):
     """h^-1(C(h(u), h(v))), for an increasing `distortion` h from h(0) = 0 to h(1) = 1.
 
     It is a copula whenever h is concave. `inverse` is h^-1, which is else found numerically.
@@ -231,12 +231,6 @@ class Distorted(FromFunction):
         inner = getattr(self.copula, f"_hfunc{given + 1}")(self._inside(u))
         here, there = (self._h.on_unit_interval(t, 1)[1] for t in (u[:, given], self._cdf(u)))
         return conditional(np.nan_to_num(inner * here / there), u, 1 - given)
-
-    def _hfunc1(self, u: Floats) -> Floats:
-        return self._conditional(u, 0)
-
-    def _hfunc2(self, u: Floats) -> Floats:
-        return self._conditional(u, 1)
 
     @quietly
     def _logpdf(self, u: Floats) -> Floats:

@@ -10,13 +10,13 @@ from ..._errors import ParameterError
 from ..._numerics.taylor import Differentiable, quietly
 from ..._types import Floats
 from ..base import keep_missing, within_bounds
-from ..generic import GenericPair, conditional
+from ..generic import ConditionalPair, conditional
 from ..validity import check_copula
 from ..value import cached, frozen
 from .base import MaxStable
 
 
-class ExtremeValue(MaxStable, GenericPair):
+class ExtremeValue(MaxStable, ConditionalPair):
     """C(u, v) = (u v)^A(t), with t = log v / log(u v).
 
     Parameters
@@ -131,12 +131,6 @@ class ExtremeValue(MaxStable, GenericPair):
         x, total, t = self._polar(u)
         values = np.exp(x[:, given] - total * self._pickands(t)) * self._partials(t)[given]
         return conditional(values, u, 1 - given)
-
-    def _hfunc1(self, u: Floats) -> Floats:
-        return self._conditional(u, 0)
-
-    def _hfunc2(self, u: Floats) -> Floats:
-        return self._conditional(u, 1)
 
     @quietly
     def _logpdf(self, u: Floats) -> Floats:

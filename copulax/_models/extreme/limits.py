@@ -15,12 +15,12 @@ from ..base import Copula, interior, within_bounds
 from ..basic import Comonotone, Independence
 from ..elliptical.copulas import Gaussian, StudentT
 from ..estimate import NoExactFormError
-from ..generic import GenericPair, Rotated, conditional
+from ..generic import ConditionalPair, Rotated, conditional
 from .base import MaxStable
 from .families import TEV, Galambos
 
 
-class Maxima(GenericPair):
+class Maxima(ConditionalPair):
     """The copula of the columnwise maxima of `n` independent draws: C(u^(1/n))^n.
 
     With more than two variables it has a cdf and draws, and its pairs are its margins.
@@ -69,12 +69,6 @@ class Maxima(GenericPair):
         share = (self.copula._cdf(root) / root[:, given]) ** (self.n - 1)
         inner = self.copula._hfunc2(root) if given else self.copula._hfunc1(root)
         return conditional(share * inner, u, 1 - given)
-
-    def _hfunc1(self, u: Floats) -> Floats:
-        return self._conditional(u, 0)
-
-    def _hfunc2(self, u: Floats) -> Floats:
-        return self._conditional(u, 1)
 
     @quietly
     def _logpdf(self, u: Floats) -> Floats:
