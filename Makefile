@@ -46,8 +46,8 @@ check-wheel:
 	tools/check_install.sh $(PYTHON) "$$(ls $(CURDIR)/dist/*.whl)[cli]"
 	tools/check_install.sh $(PYTHON) "$$(ls $(CURDIR)/dist/*.whl)[cli]" 'numpy==1.26.0' 'scipy==1.15.0' 'pyarrow==15.*' 'matplotlib==3.8.*'
 
-test: build $(VENV)/.has-cli $(VENV)/.has-test
-	OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto -m "not kernels"
+test: build $(VENV)/.has-cli $(VENV)/.has-dask $(VENV)/.has-test
+	OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --dist loadgroup -m "not kernels"
 	$(BIN)/python tests/run_matrix.py
 
 lint: $(VENV)/.has-build $(VENV)/.has-cli $(VENV)/.has-lint
@@ -56,10 +56,10 @@ lint: $(VENV)/.has-build $(VENV)/.has-cli $(VENV)/.has-lint
 	$(BIN)/cython-lint $$(find src -name '*.pyx' -o -name '*.pxd' -o -name '*.pxi')
 	$(BIN)/mypy
 
-bench: build $(VENV)/.has-bench
+bench: build $(VENV)/.has-bench $(VENV)/.has-dask
 	$(BIN)/python -m pytest bench -q $(ARGS)
 
-bench-quick: build $(VENV)/.has-bench
+bench-quick: build $(VENV)/.has-bench $(VENV)/.has-dask
 	$(BIN)/python -m pytest bench -q --quick --benchmark-disable
 
 XSIMD = $$($(BIN)/python -c "import pythran; print(pythran.__path__[0])")

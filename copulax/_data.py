@@ -1,6 +1,8 @@
 """From whatever users hold to checked arrays of doubles. The input is never written to."""
 
 import decimal
+import functools
+import math
 import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ._errors import DataError, check_option, warn
-from ._types import Floats, Names
+from ._errors import DataError, NotSupportedError, check_option, warn
+from ._types import Floats, Integers, Names
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,49 @@ class Table:
 
 def column_label(names: Names, column: int) -> str:
     return f"column {column}" if names is None else f"column {names[column]!r}"
+
+
+@functools.lru_cache(maxsize=8)
+def spread_rows(n: int, count: int) -> Integers:
+    """One row from each of `count` equal stretches: fair to sorted and to periodic data."""
+    k = np.arange(count)
+    return ((k + k * ((math.sqrt(5) - 1) / 2) % 1) * (n / count)).astype(np.int64)
+
+
+def is_lazy(data: Any) -> bool:
+    """Whether it is a Dask collection, which NumPy would compute whole without a word."""
+    kind = type(data)
+    if not hasattr(kind, "__dask_graph__"):
+        return False
+    return kind.__module__.startswith("dask") or data.__dask_graph__() is not None
+
+
+def needs_memory(what: str) -> NotSupportedError:
+    return NotSupportedError(
+        f"{what} is not supported on Dask input, since it needs all rows in memory. "
+        "Use a sample of the rows, or .compute() the data first if they fit."
+    )
+
+
+def missing_values(label: str, count: int, first: int) -> DataError:
+    return DataError(
+        f"{label} has {count} missing value(s), the first in row {first}. "
+        "Pass nan_policy='omit' to leave such rows out."
+    )
+
+
+def too_few_rows(complete: int, total: int) -> DataError:
+    return DataError(f"at least 2 complete rows are needed; got {complete} of {total}.")
+
+
+def constant_column(label: str) -> DataError:
+    return DataError(f"{label} is constant, so its dependence is undefined; leave it out.")
+
+
+def _refuse_lazy(data: Any) -> None:
+    parts = data[:8] if isinstance(data, list | tuple) else ()
+    if is_lazy(data) or any(map(is_lazy, parts)):
+        raise needs_memory("this operation")
 
 
 def _number(item: object, what: str) -> float:
@@ -49,6 +94,7 @@ def _warn_if_merged(exact: Any, rounded: Floats, what: str) -> None:
 
 def as_floats(data: Any, what: str) -> Floats:
     """An array of any shape, with missing and masked entries as NaN."""
+    _refuse_lazy(data)
     try:
         array = np.asarray(data)
     except (TypeError, ValueError) as error:
@@ -69,6 +115,7 @@ def as_floats(data: Any, what: str) -> Floats:
 
 
 def _named_columns(data: Any) -> list[tuple[Any, Any]] | None:
+    _refuse_lazy(data)
     if isinstance(data, Mapping):
         return list(data.items())
     if hasattr(data, "column_names"):  # Arrow
@@ -118,10 +165,8 @@ def has_missing(table: Table, nan_policy: str) -> bool:
     if nan_policy == "raise":
         missing = np.isnan(table.values)
         column = int(missing.any(axis=0).argmax())
-        raise DataError(
-            f"{table.label(column)} has {missing[:, column].sum()} missing value(s), the first in "
-            f"row {missing[:, column].argmax()}. Pass nan_policy='omit' to leave such rows out."
-        )
+        rows = np.flatnonzero(missing[:, column])
+        raise missing_values(table.label(column), len(rows), rows[0])
     return True
 
 
@@ -137,16 +182,13 @@ def complete_rows(table: Table, nan_policy: str) -> Table:
 def check_variation(table: Table, total: int) -> None:
     values = table.values
     if len(values) < 2:
-        raise DataError(f"at least 2 complete rows are needed; got {len(values)} of {total}.")
+        raise too_few_rows(len(values), total)
     # The first rows clear nearly every column without a pass over the data.
     for column in (values[0] == values[1]).nonzero()[0]:
         if (values[:32, column] != values[0, column]).any():
             continue
         if (values[:, column] == values[0, column]).all():
-            raise DataError(
-                f"{table.label(int(column))} is constant, so its dependence is undefined; "
-                "leave it out."
-            )
+            raise constant_column(table.label(int(column)))
 
 
 def as_points(points: Any, dim: int, what: str = "u", names: Names = None) -> tuple[Table, bool]:

@@ -43,7 +43,7 @@ def warn(message: str) -> None:
     warnings.warn(message, CopulaWarning, stacklevel=level)
 
 
-def missing_extra(error: ModuleNotFoundError, extra: str) -> str:
+def missing_extra(error: ImportError, extra: str) -> str:
     module = (error.name or "a library").partition(".")[0]
     return f"This needs {module}; in copulax's folder, run: pip install '.[{extra}]'"
 

@@ -1,12 +1,49 @@
-"""Independent tasks on Python threads. The kernels release the GIL, so they overlap."""
+"""Independent tasks, on Python threads or on a user's executor."""
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import TypeVar
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, TypeVar
 
+from ._errors import ParameterError
 from ._kernels import runtime
 
 T = TypeVar("T")
 R = TypeVar("R")
+
+
+# Each batch carries the data to an executor once, so more would mostly add traffic.
+_BATCHES = 32
+
+
+def single_threaded(function: Callable[..., R], *arguments: Any) -> R:
+    """For a task that has been given one core by whoever runs it."""
+    token = runtime.requested_threads.set(1)
+    try:
+        return function(*arguments)
+    finally:
+        runtime.requested_threads.reset(token)
+
+
+def check_executor(executor: Any) -> None:
+    if executor is not None and not callable(getattr(executor, "submit", None)):
+        raise ParameterError(
+            "executor must be a concurrent.futures executor, such as a Dask client's "
+            f"get_executor(); got {executor!r}."
+        )
+
+
+def map_batches(function: Callable[[Any], Iterable[R]], tasks: Any, executor: Any) -> Iterator[R]:
+    """The results of `function`, which takes a slice of the tasks, in order."""
+    size = -(-len(tasks) // _BATCHES)
+    futures = [
+        executor.submit(single_threaded, function, tasks[first : first + size])
+        for first in range(0, len(tasks), size)
+    ]
+    try:
+        for future in futures:
+            yield from future.result()
+    finally:
+        for future in futures:
+            future.cancel()
 
 
 def map_tasks(function: Callable[[T], R], tasks: Sequence[T], rows: int) -> Iterator[R]:

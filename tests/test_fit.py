@@ -245,3 +245,19 @@ def test_ties_that_matter_warn(x):
 def test_an_estimate_that_excludes_rows_warns():
     with pytest.warns(cx.CopulaWarning, match="outside the support"):
         cx.fit(cx.Clayton(-0.5).sample(5000, rng=1), "clayton", "itau")
+
+
+@pytest.mark.parametrize("copula", [cx.Gumbel(3).rotate(90), cx.Clayton(-0.45)], ids=repr)
+def test_an_optimum_beside_the_edge_of_the_support(copula):
+    u = copula.sample(50_000, rng=1)
+
+    def cost(theta):
+        with np.errstate(invalid="ignore"):
+            inside = np.log((u**-theta).sum(axis=1) - 1)
+        rows = np.log1p(theta) - (1 + theta) * np.log(u).sum(axis=1) - (2 + 1 / theta) * inside
+        return np.nan_to_num(-rows.sum(), nan=1e9 - theta)
+
+    expected = optimize.golden(cost, brack=(-0.499, -0.05, -0.01), tol=1e-12)
+    found = cx.fit(u, "clayton", uniform=True)
+    assert found.params["theta"] == pytest.approx(expected, abs=1e-8)
+    assert found.loglik == pytest.approx(-cost(expected), abs=1e-6)

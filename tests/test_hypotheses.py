@@ -1,3 +1,7 @@
+import functools
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+
 import calibration
 import numpy as np
 import pytest
@@ -170,3 +174,28 @@ def test_vuong_is_standard_normal_between_equals():
 def test_bad_input(call, message):
     with pytest.raises(cx.CopulaError, match=message):
         call()
+
+
+def test_an_executor_gives_the_local_results():
+    x = cx.Gumbel(2, 3).sample(200, rng=1)
+    pair, joint = x[:, :2], cx.fit_joint(x[:, :2], "gumbel", stats.norm)
+    tests = [
+        functools.partial(cx.gof_test, pair, "gumbel"),
+        functools.partial(cx.gof_test, pair, "gaussian", statistic="kendall"),
+        functools.partial(cx.gof_test, x, "vine"),
+        functools.partial(cx.extreme_value_test, pair),
+        *(
+            functools.partial(test, pair, resampling=how)
+            for test in (cx.independence_test, cx.exchangeability_test, cx.radial_symmetry_test)
+            for how in ("multiplier", "randomisation")
+        ),
+    ]
+    results = [cx.fit(x, "t"), cx.fit_nested(x, "gumbel"), cx.fit_vine(x), joint]
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        for test in tests:
+            assert test(41, rng=1, executor=pool).pvalue == test(41, rng=1).pvalue
+        for result in results:
+            local, remote = (cx.bootstrap(result, 3, rng=1, executor=e) for e in (None, pool))
+            np.testing.assert_equal(remote.samples, local.samples)
+    with pytest.raises(cx.ParameterError, match="executor"):
+        cx.bootstrap(joint, executor=2)

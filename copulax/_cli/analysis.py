@@ -4,9 +4,9 @@ import argparse
 import os
 from typing import Any, NamedTuple
 
-from .._errors import CopulaError, NotSupportedError
+from .._errors import CopulaError, DataError, NotSupportedError
 from .._fitting.fit import fit_observed
-from .._fitting.observations import observe
+from .._fitting.observations import Observations
 from .._fitting.result import FitResult
 from .._inference.goodness import gof_test
 from .._joint.margins import FittedMargin, fit_margin
@@ -18,6 +18,7 @@ from .._types import Floats
 from .._vines.fit import select_vine
 from .arguments import UsageError
 
+_MOST_VARIABLES = 1000
 _WORDS = ("empirical", "kernel", "auto")
 
 
@@ -48,7 +49,7 @@ def _recipes(options: argparse.Namespace, dim: int) -> list[Any]:
         ) from None
 
 
-def _compare(seen: Any, families: Any, options: argparse.Namespace) -> Selection:
+def _compare(seen: Observations, families: Any, options: argparse.Namespace) -> Selection:
     """A vine against the Gaussian and t copulas."""
     if options.criterion == "kendall":
         raise UsageError("--criterion kendall is for two columns; use aic, bic or mbicv.")
@@ -67,9 +68,19 @@ def _compare(seen: Any, families: Any, options: argparse.Namespace) -> Selection
     return Selection(results=tuple(results), failures=failures, criterion=criterion)
 
 
-def analyse(data: dict[str, Floats], options: argparse.Namespace, notices: list[str]) -> Analysis:
+def check_width(names: list[str]) -> None:
+    if len(names) > _MOST_VARIABLES:
+        raise DataError(
+            f"There are {len(names):,} numeric columns, and the limit is {_MOST_VARIABLES:,}; "
+            "each observation must be a row. --columns chooses some."
+        )
+
+
+def analyse(
+    seen: Observations, data: dict[str, Floats], options: argparse.Namespace, notices: list[str]
+) -> Analysis:
+    """`data` has the raw values: of all rows, or of a sample if the rows are not in memory."""
     recipes = _recipes(options, len(data))
-    seen = observe(data, uniform=options.uniform, nan_policy="raise", ties="average", rng=None)
     families = "all" if options.families == ["all"] else options.families
     if seen.dim > 2:
         selection = _compare(seen, families, options)
@@ -95,10 +106,12 @@ def analyse(data: dict[str, Floats], options: argparse.Namespace, notices: list[
             test = gof_test(data, best, resamples, rng=options.seed)
         except NotSupportedError as error:
             notices.append(f"No test of fit: {error}")
-    source = "standard input" if options.file == "-" else os.path.basename(options.file)
+    source = (
+        "standard input" if options.file == "-" else os.path.basename(os.path.abspath(options.file))
+    )
     return Analysis(
         "log returns of " * options.log_returns + source,
-        dict(zip(data, seen.u.T, strict=True)),
+        dict(zip(data, seen.thinned(seen.n).u.T, strict=True)),
         selection,
         margins,
         Joint(best.copula, [m.margin for m in margins]) if margins else best.copula,

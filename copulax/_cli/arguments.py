@@ -49,7 +49,9 @@ def _delimiter(text: str) -> str:
 
 
 def _fit_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", help="CSV, TSV, Parquet, xlsx or NPY; - for standard input")
+    parser.add_argument(
+        "file", help="CSV, TSV, Parquet, xlsx, NPY or a Parquet folder; - for standard input"
+    )
     add = parser.add_argument_group("the data").add_argument
     add("--columns", type=_listed, metavar="A,B", help="names, or numbers from 0")
     add("--log-returns", action="store_true", help="fit the differences of the logarithms")
@@ -72,6 +74,11 @@ def _fit_options(parser: argparse.ArgumentParser) -> None:
     add("-o", "--output", metavar="MODEL.json", help="save the model")
     add("--report", metavar="REPORT.html", help="write a report")
     add("--json", action="store_true", help="print one JSON object")
+    dask = parser.add_argument_group("Parquet beyond memory, through Dask")
+    add = dask.add_mutually_exclusive_group().add_argument
+    add("--workers", type=_whole(1), metavar="N", help="start a local cluster of N processes")
+    add("--scheduler", metavar="ADDRESS", help="use a running cluster that can read the same path")
+    dask.add_argument("--memory-limit", metavar="SIZE", help="for each of --workers, such as 2GB")
     add = parser.add_argument_group("where the file is not understood").add_argument
     add("--delimiter", type=_delimiter, help="one character, tab or space")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")

@@ -10,13 +10,13 @@ from .._files.atomic import replacing
 from .._files.models import save
 from .._files.tables.reading import Loaded, read_table
 from .._files.tables.sheet import Reading
+from .._fitting.observations import observe
 from .._types import Floats
-from .analysis import analyse
+from . import cluster
+from .analysis import Analysis, analyse, check_width
 from .arguments import UsageError
 from .summary import as_json, as_text
 from .terminal import check_destinations, say
-
-MAX_VARIABLES = 1000
 
 
 def _refuse(table: Loaded, bad: np.ndarray, what: str, remedy: str) -> None:
@@ -30,11 +30,7 @@ def _refuse(table: Loaded, bad: np.ndarray, what: str, remedy: str) -> None:
 
 def _prepared(table: Loaded, options: argparse.Namespace, notices: list[str]) -> Floats:
     values, missing = table.values, np.isnan(table.values)
-    if len(table.names) > MAX_VARIABLES:
-        raise DataError(
-            f"There are {len(table.names):,} numeric columns, and the limit is {MAX_VARIABLES:,}; "
-            "each observation must be a row. --columns chooses some."
-        )
+    check_width(table.names)
     if options.missing == "raise":
         _refuse(table, missing, "a missing value", "--missing omit leaves them out")
     if options.log_returns:
@@ -49,6 +45,13 @@ def _prepared(table: Loaded, options: argparse.Namespace, notices: list[str]) ->
             f"most often in {table.names[missing.sum(axis=0).argmax()]!r}."
         )
     return np.diff(np.log(values), axis=0) if options.log_returns else values
+
+
+def _analyse(options: argparse.Namespace, reading: Reading) -> Analysis:
+    table = read_table(options.file, reading)
+    data = dict(zip(table.names, _prepared(table, options, reading.notices).T, strict=True))
+    seen = observe(data, uniform=options.uniform, nan_policy="raise", ties="average", rng=None)
+    return analyse(seen, data, options, reading.notices)
 
 
 def run(options: argparse.Namespace) -> None:
@@ -68,9 +71,9 @@ def run(options: argparse.Namespace) -> None:
         skip_footer=options.skip_footer,
         missing_words=options.na,
     )
-    table = read_table(options.file, reading)
-    values = _prepared(table, options, reading.notices)
-    analysis = analyse(dict(zip(table.names, values.T, strict=True)), options, reading.notices)
+    analysis = (cluster.analyse_on_dask if cluster.is_wanted(options) else _analyse)(
+        options, reading
+    )
     for notice in reading.notices:
         say("note", notice)
     if options.output:

@@ -46,7 +46,7 @@ def _tidy_on_termination() -> Iterator[None]:
 
 
 def _describe(error: Exception) -> str:
-    if isinstance(error, CopulaError | UsageError):
+    if isinstance(error, CopulaError | UsageError) or type(error) is ImportError:
         return str(error)
     if isinstance(error, ModuleNotFoundError):
         return missing_extra(error, "cli")

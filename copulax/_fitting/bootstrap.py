@@ -1,5 +1,6 @@
 """`bootstrap`."""
 
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from .._display import Displayed, Report, describe_measure
 from .._errors import ParameterError, check_real
 from .._types import Floats
-from .resampling import repeat
+from .resampling import Origin, Resamples
 
 
 def tail_share(level: float) -> float:
@@ -49,11 +50,17 @@ class BootstrapResult(Displayed):
         return Report("Bootstrap", ["parameter", "standard error", "2.5%", "97.5%"], rows, "<>>>")
 
 
-def bootstrap(result: Any, n_resamples: int = 200, *, rng: Any = None) -> BootstrapResult:
+def _resampled_estimates(origin: Origin, source: np.random.Generator) -> Any:
+    return origin.resampled(source)._estimates()
+
+
+def bootstrap(
+    result: Any, n_resamples: int = 200, *, rng: Any = None, executor: Any = None
+) -> BootstrapResult:
     """Repeat any fit on rows drawn with replacement, and ranked anew.
 
     The family, and a vine's or a nested copula's structure, stay as they were chosen. The
-    resamples run on all threads, and do not depend on their number.
+    resamples run on all threads, or on a ``concurrent.futures`` `executor`, with equal results.
 
     Examples
     --------
@@ -67,9 +74,8 @@ def bootstrap(result: Any, n_resamples: int = 200, *, rng: Any = None) -> Bootst
         raise ParameterError(
             "bootstrap takes the result of fit, fit_vine, fit_nested or fit_joint."
         )
-    found = repeat(
-        lambda source: origin.resampled(source)._estimates(), n_resamples, rng, origin.seen.u.size
-    )
+    resamples = Resamples.checked(n_resamples, rng, executor)
+    found = resamples.repeat(functools.partial(_resampled_estimates, origin), origin.seen.u.size)
     return BootstrapResult(
         {name: np.array([x[name] for x in found]) for name in result._estimates()}
     )

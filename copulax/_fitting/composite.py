@@ -6,11 +6,12 @@ from typing import Any
 
 from .._models.base import Copula
 from .coordinates import Builder, Free, take_apart
-from .likelihood import Evaluation, by_differences
-from .observations import Observations, Rows
+from .likelihood import by_differences
+from .observations import Observations
 from .optimise import Search
 from .resampling import Origin
 from .result import FitResult
+from .rows import Evaluation, LocalRows
 
 
 class ModelProblem:
@@ -30,7 +31,7 @@ class ModelProblem:
     def starts(self, tau: float) -> list[tuple[float, ...]]:
         return [tuple(f.scale.forward(min(max(f.value, f.span[0]), f.span[1])) for f in self.free)]
 
-    def evaluate(self, rows: Rows, point: Sequence[float]) -> Evaluation:
+    def evaluate(self, rows: LocalRows, point: Sequence[float]) -> Evaluation:
         return by_differences(self.model, self.bounds, rows, point)
 
 

@@ -12,7 +12,7 @@ from .._models.elliptical.copulas import EllipticalFamily, StudentT
 from .._models.elliptical.correlation import Correlation, dense, multiply, row_dots
 from .._types import Floats
 from .coordinates import coordinates
-from .influence import add_rank_terms, rho_influence, solved, tau_influence, thinned
+from .influence import add_rank_terms, rho_influence, solved, tau_influence
 from .observations import Observations
 
 MAX_PARAMETERS = 2000
@@ -97,7 +97,7 @@ def elliptical_errors(
             f"{len(values)} correlation parameters are too many for standard errors; fit a "
             "margin of fewer columns, or a simpler structure."
         )
-    seen = thinned(seen, max(4_000_000 // max(len(values), dim), 20_000))
+    seen = seen.thinned(max(4_000_000 // max(len(values), dim), 20_000))
     count = len(values) * ("corr" in names)
     nudged = [build(values + _STEP * (np.arange(count) == k)) for k in range(count)]
     jacobian = np.array(

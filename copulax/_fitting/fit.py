@@ -23,8 +23,9 @@ from .elliptical import fit_elliptical
 from .elliptical_errors import elliptical_errors
 from .influence import family_errors
 from .likelihood import Candidate
-from .observations import Observations, observe
+from .observations import Observations
 from .parametric import check_fixed, fit_parameters, fixed_values
+from .partitioned import observe_anywhere
 from .resampling import Origin
 from .result import METHODS, FitResult
 
@@ -105,6 +106,8 @@ def fit_observed(
     cls = with_density(find_class(family))
     check_option("method", method, METHODS)
     check_option("rotation", rotation, ROTATIONS)
+    if method == "itau":
+        seen.require_memory("method='itau'")
     fixed = {} if fixed is None else fixed
     check_fixed(fixed, [cls])
     if structured and not issubclass(cls, EllipticalFamily):
@@ -140,7 +143,7 @@ def fit(
 
     Parameters
     ----------
-    data : array_like or data frame
+    data : array_like, data frame, or Dask array or data frame
         A row for each observation. It is ranked unless `uniform` is set.
     family : str or class
         Such as ``"gumbel"``, ``"t"`` or ``cx.BB1``. Or a `Mixture` or `Khoudraji` model, whose
@@ -173,7 +176,7 @@ def fit(
     >>> round(cx.fit(data, "gumbel").params["theta"], 1)
     2.0
     """
-    seen = observe(data, uniform=uniform, nan_policy=nan_policy, ties=ties, rng=rng)
+    seen = observe_anywhere(data, uniform=uniform, nan_policy=nan_policy, ties=ties, rng=rng)
     result = fit_observed(
         seen,
         family,

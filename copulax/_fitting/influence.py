@@ -17,7 +17,7 @@ from .._models.family import PairFamily
 from .._ranks.ranking import Ranks
 from .._ranks.scores import dominated_counts
 from .._types import Floats
-from .observations import Observations, spread_rows
+from .observations import Observations
 
 
 def add_rank_terms(rows: Floats, slopes: Floats, seen: Observations) -> Floats:
@@ -147,18 +147,10 @@ def family_influence(
     return solved(np.array([matched, equations[1]]), np.array([slopes, hessian[1]]))
 
 
-def thinned(seen: Observations, most: int) -> Observations:
-    """A variance is well estimated from fewer rows than an estimate deserves."""
-    if seen.n <= most:
-        return seen
-    return seen.like(seen.u[spread_rows(seen.n, most)])
-
-
 def family_errors(
     model: Copula, names: Sequence[str], method: str, seen: Observations
 ) -> dict[str, Any]:
     assert isinstance(model, PairFamily)
-    rows = family_influence(
-        model, names, method, thinned(seen, 10**6 if seen.dim == 2 else 200_000)
-    )
+    # A variance is well estimated from fewer rows than an estimate deserves.
+    rows = family_influence(model, names, method, seen.thinned(10**6 if seen.dim == 2 else 200_000))
     return dict(zip(names, (rows.std(axis=1) / math.sqrt(seen.n)).tolist(), strict=True))

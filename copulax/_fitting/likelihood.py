@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol, TypeAlias
+from typing import Any
 
 import numpy as np
 
@@ -11,37 +11,13 @@ from .._errors import ParameterError
 from .._models.base import Copula
 from .._models.family import PairFamily
 from .._models.parameter import Parameter
-from .observations import PairRows, Rows
-
-Bounds: TypeAlias = Sequence[tuple[float, float]]
-
-
-class Evaluation(NamedTuple):
-    point: Sequence[float]
-    loglik: float  # -inf where a row is outside the support
-    gradient: Sequence[float]
-    # The summed squares of the rows' gradients: a rough curvature for each parameter.
-    information: Sequence[float]
-
-
-class Problem(Protocol):
-    """What an optimiser needs of a model."""
-
-    @property
-    def bounds(self) -> Bounds: ...
-
-    @property
-    def multimodal(self) -> bool: ...
-
-    def starts(self, tau: float) -> list[tuple[float, ...]]: ...
-
-    def evaluate(self, rows: Any, point: Sequence[float]) -> Evaluation: ...
+from .rows import Bounds, Evaluation, LocalRows, PairRows
 
 
 def by_differences(
     model_at: Callable[[Sequence[float]], Copula],
     bounds: Bounds,
-    rows: Rows,
+    rows: LocalRows,
     point: Sequence[float],
 ) -> Evaluation:
     """For a model with no gradient of its own: second-order differences, row by row."""
@@ -127,12 +103,12 @@ class Candidate:
         )
         return list(dict.fromkeys(points))
 
-    def evaluate(self, rows: Rows, point: Sequence[float]) -> Evaluation:
+    def evaluate(self, rows: LocalRows, point: Sequence[float]) -> Evaluation:
         if not isinstance(rows, PairRows):
             return by_differences(self.model, self.bounds, rows, point)
         values = self.values(point)
         kernel = self.family._make_kernel(values, self.rotation, density_only=True)
-        loglik, gradient, products = rows.loglik(kernel)
+        loglik, gradient, products = kernel.loglik(rows.u, rows.v)
         slopes = [
             (k, p.scale.slope(values[k])) for k, p in zip(self.places, self.free, strict=True)
         ]

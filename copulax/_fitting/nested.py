@@ -18,11 +18,12 @@ from .._models.base import Copula
 from .._ranks.correlation import tau_matrix
 from .._ranks.ranking import Ranks
 from .._types import Floats, NanPolicy, Ties, Uniform
-from .likelihood import Evaluation, by_differences
-from .observations import Observations, Rows, observe
+from .likelihood import by_differences
+from .observations import Observations, observe
 from .optimise import Optimum, Search
 from .resampling import Origin
 from .result import FitResult
+from .rows import Evaluation, LocalRows
 
 
 @dataclass(eq=False)
@@ -139,7 +140,7 @@ class _NestedProblem:
     def starts(self, tau: float) -> list[tuple[float, ...]]:
         return [self.by_tau]
 
-    def evaluate(self, rows: Rows, point: Sequence[float]) -> Evaluation:
+    def evaluate(self, rows: LocalRows, point: Sequence[float]) -> Evaluation:
         return by_differences(self.model, self.bounds, rows, point)
 
     def boundary_notes(self, point: Sequence[float]) -> dict[str, str]:

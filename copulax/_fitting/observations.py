@@ -1,99 +1,41 @@
 """Data made ready for fitting: checked, and ranked once."""
 
 import functools
-import math
-from dataclasses import dataclass, fields
-from typing import Any, TypeAlias
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from .._data import Table, as_table, check_variation, column_label, complete_rows
+from .._data import (
+    Table,
+    as_table,
+    check_variation,
+    column_label,
+    complete_rows,
+    needs_memory,
+    spread_rows,
+)
 from .._errors import DataError, check_option, warn
-from .._kernels.pair import PairKernel
 from .._ranks.correlation import rho_matrix, tau_matrix, tau_of_pairs
 from .._ranks.ranking import TIES, Ranks, rank_into
 from .._types import Floats, Integers, Names, NanPolicy, Ties, Uniform
-
-# Up to this many rows, the optimiser works on all of them from the start.
-_SMALL = 4096
+from .rows import Rows, rows_of
 
 
-@functools.lru_cache(maxsize=8)
-def spread_rows(n: int, count: int) -> Integers:
-    """One row from each of `count` equal stretches: fair to sorted and to periodic data."""
-    k = np.arange(count)
-    return ((k + k * ((math.sqrt(5) - 1) / 2) % 1) * (n / count)).astype(np.int64)
-
-
-def _subsample_rows(n: int) -> Integers:
-    return spread_rows(n, min(max(n // 16, 2048), 16384))
-
-
-def _tau_like(rho: float) -> float:
-    corr = min(max(2 * math.sin(math.pi / 6 * rho), -1 + 1e-8), 1 - 1e-8)
-    return 2 / math.pi * math.asin(corr)
-
-
-class PairRows:
-    """Two columns of folded probabilities. This is all that an optimiser sees of the data."""
-
-    def __init__(self, u: Floats, v: Floats, tau: float | None = None) -> None:
-        self.u, self.v, self.n = u, v, len(u)
-        if tau is not None:
-            self.rough_tau = min(max(tau, -0.9999), 0.9999)
-
-    def loglik(self, kernel: PairKernel) -> tuple[float, list[float], list[list[float]]]:
-        return kernel.loglik(self.u, self.v)
-
-    @functools.cached_property
-    def points(self) -> Floats:
-        return np.column_stack([c + (c < 0) for c in (self.u, self.v)])
-
-    @functools.cached_property
-    def subsample(self) -> "PairRows":
-        if self.n <= _SMALL:
-            return self
-        rows = _subsample_rows(self.n)
-        return PairRows(self.u[rows], self.v[rows])
-
-    @functools.cached_property
-    def rough_tau(self) -> float:
-        """A start for searches, from the correlation of a few rows."""
-        both = np.array([self.subsample.u, self.subsample.v])
-        both -= np.copysign(0.5, both)  # centres p, and also 1 - q held as -q
-        (xx, xy), (_, yy) = np.einsum("an,bn->ab", both, both).tolist()
-        return _tau_like(xy / (math.sqrt(xx * yy) or 1.0))
-
-
-class TableRows:
-    """The same for more columns."""
-
-    def __init__(self, points: Floats) -> None:
-        self.points, self.n = points, len(points)
-
-    @functools.cached_property
-    def subsample(self) -> "TableRows":
-        return self if self.n <= _SMALL else TableRows(self.points[_subsample_rows(self.n)])
-
-    @functools.cached_property
-    def rough_tau(self) -> float:
-        x = self.subsample.points - 0.5
-        return _tau_like(float((x.sum(axis=1) ** 2).sum() / (x * x).sum() - 1) / (x.shape[1] - 1))
-
-
-Rows: TypeAlias = PairRows | TableRows
-
-
-@dataclass(frozen=True, eq=False)
 class Observations:
     """Complete rows strictly inside the unit cube."""
 
-    u: Floats
-    names: Names
-    # Each column's tied pairs if we ranked it, else None.
-    tied_pairs: Integers | None
-    # The margins were known, so the values are not ranks.
-    known_margins: bool = False
+    in_memory = True
+
+    def __init__(
+        self, u: Floats, names: Names, tied_pairs: Integers | None, known_margins: bool = False
+    ) -> None:
+        self.u, self.names = u, names
+        self.n, self.dim = u.shape
+        # Each column's tied pairs if we ranked it, else None.
+        self.tied_pairs = tied_pairs
+        # The margins were known, so the values are not ranks.
+        self.known_margins = known_margins
 
     @staticmethod
     def ranking(values: Floats, names: Names) -> "Observations":
@@ -106,12 +48,28 @@ class Observations:
             return Observations(u, self.names, None, True)
         return Observations.ranking(u, self.names)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+    def thinned(self, most: int) -> "Observations":
+        return self if self.n <= most else self.like(self.u[spread_rows(self.n, most)])
 
     @property
-    def n(self) -> int:
-        return len(self.u)
+    def kept(self) -> "Observations":
+        """What a result holds on to."""
+        return self
+
+    def __getstate__(self) -> dict[str, Any]:
+        derived = ("ranks", "rows", "taus", "rhos")
+        return {name: value for name, value in vars(self).items() if name not in derived}
+
+    def fingerprint(self) -> float:
+        return float(self.u[:: max(self.n // 16, 1)].sum())
+
+    def require_memory(self, what: str) -> None:
+        if not self.in_memory:
+            raise needs_memory(what)
+
+    def total(self, function: Callable[[Floats], Any]) -> Any:
+        """Of a function that adds up over stretches of rows."""
+        return function(self.u)
 
     @functools.cached_property
     def ranks(self) -> Ranks:
@@ -119,13 +77,9 @@ class Observations:
             return Ranks.of(self.u)
         return Ranks.of_pseudo_obs(self.u, self.tied_pairs)
 
-    @property
-    def dim(self) -> int:
-        return int(self.u.shape[1])
-
     @functools.cached_property
     def rows(self) -> Rows:
-        return PairRows(self.u[:, 0], self.u[:, 1]) if self.dim == 2 else TableRows(self.u)
+        return rows_of(self.u)
 
     @functools.cached_property
     def taus(self) -> Floats:
@@ -143,7 +97,6 @@ class Observations:
 
 def _inside_unit_cube(table: Table, nan_policy: NanPolicy) -> Table:
     values = table.values
-    check_option("nan_policy", nan_policy, ("raise", "omit"))
     if values.size and values.min() > 0 and values.max() < 1:
         check_variation(table, len(values))
         return table
@@ -204,6 +157,13 @@ def warn_of_trouble(seen: Observations) -> None:
     _warn_of_perfect_dependence(seen)
 
 
+def check_scale_options(uniform: Uniform, nan_policy: NanPolicy, ties: Ties) -> None:
+    check_option("ties", ties, TIES)
+    check_option("nan_policy", nan_policy, ("raise", "omit"))
+    plain = bool(uniform) if isinstance(uniform, np.bool_) else uniform
+    check_option("uniform", plain, (False, True, "known"))
+
+
 def observe(
     data: Any,
     *,
@@ -215,12 +175,7 @@ def observe(
     warn_of_ties: bool = True,
 ) -> Observations:
     """With `rank`, even uniform data are ranked."""
-    check_option("ties", ties, TIES)
-    check_option(
-        "uniform",
-        bool(uniform) if isinstance(uniform, np.bool_) else uniform,
-        (False, True, "known"),
-    )
+    check_scale_options(uniform, nan_policy, ties)
     table = as_table(data)
     n, dim = table.values.shape
     if n <= 3 and dim > 50:

@@ -13,8 +13,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from .._types import Floats
-from .likelihood import Bounds, Evaluation, Problem
-from .observations import Rows
+from .rows import Bounds, Evaluation, Problem, Rows, rows_of
 
 Objective: TypeAlias = Callable[[Sequence[float]], Evaluation]
 
@@ -192,9 +191,45 @@ def _polish(
     return Optimum(here.point, here.loglik, False)
 
 
+def _beside_the_edge(problem: Problem, rows: Rows, start: float, outside: float) -> Optimum | None:
+    """One parameter, whose optimum a few rows decide because they are about to leave the support.
+
+    Those rows are gathered and evaluated exactly. The rest have a smooth score, which each pass
+    corrects.
+    """
+    few, bounds = functools.partial(rows.subsample.evaluate, problem), problem.bounds
+    inside = start
+    for _ in range(30 * (not _usable(few([outside])))):
+        middle = (inside + outside) / 2
+        inside, outside = (middle, outside) if _usable(few([middle])) else (inside, middle)
+    points = rows.outside(problem.model([outside]))
+    if not len(points):
+        return None
+    deciding = functools.partial(rows_of(points).evaluate, problem)
+    safe = problem.starts(0.0)[0]
+    here, rest, bend = start, math.copysign(rows.n / 10, outside - safe[0]), -float(rows.n)
+
+    def approximation(point: Sequence[float]) -> Evaluation:
+        at = deciding(point)
+        return at._replace(gradient=[at.gradient[0] + rest + bend * (point[0] - here)])
+
+    last = None
+    for _ in range(10):
+        found = _root_of_score(approximation, approximation(safe), bounds, 1e-12)
+        if last is not None and abs(found.point[0] - here) < 1e-10:
+            return found._replace(point=last.point, loglik=last.loglik)
+        at = rows.evaluate(problem, found.point)
+        if not _usable(at):
+            break
+        smooth, step = at.gradient[0] - deciding(found.point).gradient[0], found.point[0] - here
+        bend = bend if last is None else min((smooth - rest) / step, 0.0)
+        here, rest, last = found.point[0], smooth, at
+    return None
+
+
 def continue_from(candidate: Problem, rows: Rows, at: Evaluation, needed: float) -> Optimum:
     """`Search.finish` for one parameter, when a pass at a good start has been made already."""
-    objective = functools.partial(candidate.evaluate, rows)
+    objective = functools.partial(rows.evaluate, candidate)
     curvature = np.array([[at.information[0] or 1.0]])
     found = _polish(objective, at, curvature, candidate.bounds, rows.n, needed)
     return found if found.converged else Search(candidate, rows).finish(needed)
@@ -205,10 +240,18 @@ class Search:
 
     def __init__(self, candidate: Problem, rows: Rows) -> None:
         self.candidate, self.rows = candidate, rows
+        # The last point that left a row outside the support.
+        self._outside: Sequence[float] = ()
         self.rough = self._by_scipy(rows.subsample, [])
 
     def _objective(self, rows: Rows) -> Objective:
-        return functools.partial(self.candidate.evaluate, rows)
+        def objective(point: Sequence[float]) -> Evaluation:
+            at = rows.evaluate(self.candidate, point)
+            if at.loglik == -math.inf:
+                self._outside = point
+            return at
+
+        return objective
 
     def _by_scipy(self, rows: Rows, guesses: list[Sequence[float]]) -> Optimum:
         objective, candidate = self._objective(rows), self.candidate
@@ -247,6 +290,10 @@ class Search:
                 if polished.converged:
                     return polished
                 best = polished
+            if len(self._outside) == 1 and self.rough.converged:
+                found = _beside_the_edge(self.candidate, rows, self.rough.point[0], *self._outside)
+                if found is not None:
+                    return found
             best = self._by_scipy(rows, [best.point] if self.candidate.bounds else [])
         if len(self.candidate.bounds) < 2:
             return best

@@ -9,9 +9,10 @@ from .._errors import NotSupportedError, ParameterError
 from .._models.elliptical.copulas import StudentT
 from .._models.family import Measure, PairFamily
 from .likelihood import Candidate
-from .observations import Observations, Rows
+from .observations import Observations
 from .optimise import Optimum, Search
 from .result import FitResult
+from .rows import Rows
 
 
 def check_fixed(fixed: Any, families: Sequence[type[PairFamily]]) -> None:

@@ -1,5 +1,6 @@
 """Repeating a fit on resampled rows."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -7,19 +8,47 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._errors import DataError, check_integer
-from .._parallel import map_tasks
+from .._parallel import check_executor, map_batches, map_tasks
 from .._progress import progress
 from .._random import generator
+from .._types import Integers
 from .observations import Observations
 
 R = TypeVar("R")
 
 
-def repeat(task: Callable[[np.random.Generator], R], count: int, rng: Any, rows: int) -> list[R]:
-    """Each repetition has a generator of its own, so threads cannot change the results."""
-    seeds = generator(rng).integers(2**63, size=(check_integer("n_resamples", count, 2, 10**8), 2))
-    results = map_tasks(lambda seed: task(np.random.default_rng(seed)), list(seeds), rows)
-    return list(progress(results, "resamples", len(seeds)))
+def _run(task: Callable[[np.random.Generator], R], seed: Integers) -> R:
+    return task(np.random.default_rng(seed))
+
+
+def _run_each(task: Callable[[np.random.Generator], R], seeds: Integers) -> list[R]:
+    return [_run(task, seed) for seed in seeds]
+
+
+@dataclass(frozen=True)
+class Resamples:
+    """How many to take, from what randomness, and where they run."""
+
+    count: int
+    source: np.random.Generator
+    executor: Any
+
+    @classmethod
+    def checked(cls, count: Any, rng: Any, executor: Any) -> "Resamples":
+        check_executor(executor)
+        return cls(check_integer("n_resamples", count, 2, 10**8), generator(rng), executor)
+
+    def repeat(self, task: Callable[[np.random.Generator], R], cells: int) -> list[R]:
+        """Each repetition has a generator of its own, so where it runs cannot change it.
+
+        `task` must be picklable.
+        """
+        seeds = self.source.integers(2**63, size=(self.count, 2))
+        if self.executor is None:
+            results = map_tasks(functools.partial(_run, task), list(seeds), cells)
+        else:
+            results = map_batches(functools.partial(_run_each, task), seeds, self.executor)
+        return list(progress(results, "resamples", self.count))
 
 
 @dataclass(frozen=True)
@@ -36,14 +65,12 @@ class Origin:
     fingerprint: float = 0.0
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "fingerprint", self._fingerprint())
-
-    def _fingerprint(self) -> float:
-        return float(self.seen.u[:: max(self.seen.n // 16, 1)].sum())
+        object.__setattr__(self, "seen", self.seen.kept)
+        object.__setattr__(self, "fingerprint", self.seen.fingerprint())
 
     def rows(self) -> Observations:
         # Uniform data are not copied, so the caller can still write to them.
-        if self._fingerprint() != self.fingerprint:
+        if self.seen.fingerprint() != self.fingerprint:
             raise DataError("the data were changed after the fit; fit them again.")
         return self.seen
 

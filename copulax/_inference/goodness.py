@@ -12,7 +12,7 @@ from .._errors import DataError, NotSupportedError, ParameterError, check_option
 from .._fitting.fit import fit_observed
 from .._fitting.influence import family_influence, moved
 from .._fitting.observations import Observations
-from .._fitting.resampling import repeat
+from .._fitting.resampling import Resamples
 from .._fitting.result import FitResult
 from .._models.archimedean.family import ArchimedeanFamily
 from .._models.base import Copula
@@ -20,10 +20,9 @@ from .._models.estimate import NoExactFormError
 from .._models.extreme.base import MaxStable
 from .._models.family import PairFamily
 from .._models.vine.model import Vine
-from .._random import generator
 from .._ranks.ranking import Ranks
 from .._ranks.scores import dominated_counts, kendall_steps
-from .._types import Floats, NanPolicy
+from .._types import Floats, Integers, NanPolicy
 from .._vines.fit import select_vine
 from .process import IGNORED_TIES, PairProcess, observe_ranks, ranked, ties_matter, with_ties_of
 from .result import TestResult, resampled_result
@@ -81,10 +80,10 @@ class KendallDistance:
         return float(seen.n / 3 * np.sum((ends[1:] - heights) ** 3 - (ends[:-1] - heights) ** 3))
 
 
-def _multiplier_replicates(seen: Observations, result: FitResult, count: int, rng: Any) -> Floats:
+def _multiplier_replicates(seen: Observations, result: FitResult, resamples: Resamples) -> Floats:
     """Kojadinovic and Yan's: the copula process, less the part that estimation takes up."""
     model, process = result.copula, PairProcess(seen.u)
-    u = seen.u[np.argsort(process.places[:, 0])]
+    u = process.points
     names = [name for name in result._estimates() if name not in result.at_boundary]
     estimation = None
     if names:
@@ -93,8 +92,21 @@ def _multiplier_replicates(seen: Observations, result: FitResult, count: int, rn
         basis = np.column_stack([(other._cdf(u) - here) / step for other, step in changes])
         estimation = basis, family_influence(model, names, result.method, seen).T
     return process.resample(
-        process.terms(u, [model._hfunc1(u), model._hfunc2(u)]), count, rng, estimation
+        process.terms(u, [model._hfunc1(u), model._hfunc2(u)]), resamples, estimation
     )
+
+
+def _replicate(
+    ordered: Floats,
+    tied_pairs: Integers,
+    model: Copula,
+    refit: Callable[[Observations], FitResult],
+    measure: Statistic,
+    source: np.random.Generator,
+) -> float:
+    u = with_ties_of(ordered, model._sample(ordered.shape[1], source))
+    drawn = Observations(u, None, tied_pairs)
+    return measure(drawn, refit(drawn).copula)
 
 
 def _as_given(model: Copula, seen: Observations) -> FitResult:
@@ -136,6 +148,7 @@ def gof_test(
     uniform: bool = False,
     nan_policy: NanPolicy = "raise",
     rng: Any = None,
+    executor: Any = None,
     **options: Any,
 ) -> TestResult:
     """Test that the data's copula belongs to a family.
@@ -155,6 +168,8 @@ def gof_test(
     resampling : {"multiplier", "bootstrap"}, optional
         The default is multipliers where they apply: "cvm", for a pair family, without many ties.
         The parametric bootstrap refits each time, and gives its draws the data's own ties.
+    executor : ``concurrent.futures`` executor, optional
+        Runs the resamples, with the same result.
     **options
         Passed to `fit` or `fit_vine`, such as ``rotation``, ``fixed`` or ``method``.
 
@@ -167,7 +182,7 @@ def gof_test(
     """
     check_option("statistic", statistic, ("cvm", "kendall", "rosenblatt", None))
     check_option("resampling", resampling, ("multiplier", "bootstrap", None))
-    source = generator(rng)
+    resamples = Resamples.checked(n_resamples, rng, executor)
     seen = observe_ranks(data, uniform, nan_policy)
     result, refit = _fitted(family, seen, options)
     model, tied = result.copula, ties_matter(seen)
@@ -201,17 +216,11 @@ def gof_test(
     if resampling == "multiplier":
         if tied:
             warn(IGNORED_TIES)
-        replicates: Any = _multiplier_replicates(seen, result, n_resamples, source)
+        replicates: Any = _multiplier_replicates(seen, result, resamples)
     else:
         ordered = np.sort(seen.u.T, axis=1)
-
-        def replicate(own: np.random.Generator) -> float:
-            drawn = Observations(
-                with_ties_of(ordered, model._sample(seen.n, own)), None, seen.ranks.tied_pairs
-            )
-            return measure(drawn, refit(drawn).copula)
-
-        replicates = repeat(replicate, n_resamples, source, seen.u.size)
+        task = functools.partial(_replicate, ordered, seen.ranks.tied_pairs, model, refit, measure)
+        replicates = resamples.repeat(task, seen.u.size)
     names = {"cvm": "Cramér-von Mises", "kendall": "Kendall process", "rosenblatt": "Rosenblatt"}
     how = (
         "multiplier" if resampling == "multiplier" else "tie-aware " * tied + "parametric bootstrap"

@@ -1,20 +1,23 @@
 """The empirical copula process of a pair, and its multiplier resamples."""
 
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._errors import check_integer
 from .._fitting.observations import Observations, observe
+from .._fitting.resampling import Resamples
 from .._kernels import multipliers, streams
-from .._progress import progress_bar
-from .._random import generator
+from .._parallel import map_batches
+from .._progress import progress, progress_bar
 from .._ranks.empirical import count_below
 from .._ranks.ranking import Ranks, rank_into
 from .._types import Floats, Integers, NanPolicy
 
+# The resamples that one sweep of the kernel serves.
+_PER_SEED = 8
 IGNORED_TIES = (
     "The data have ties, which multipliers ignore; leave resampling out to allow for them."
 )
@@ -32,6 +35,9 @@ class PairProcess:
     def __init__(self, u: Floats) -> None:
         self.n, self.places = len(u), Ranks.of(u, "ordinal").labels.T
         self.ordered = np.sort(u.T, axis=1)
+        # The rows in order of the first column, which keeps the sweep in cache.
+        self.points = np.empty(u.shape)
+        self.points[self.places[:, 0]] = u
 
     def limits(self, points: Floats) -> Integers:
         """How many rows are at or below each coordinate."""
@@ -66,8 +72,7 @@ class PairProcess:
     def resample(
         self,
         terms: list[Term],
-        count: int,
-        rng: Any,
+        resamples: Resamples,
         estimation: tuple[Floats, Floats] | None = None,
     ) -> Floats:
         """Sums over the points of the squared process, on the scale of sum((C_n - C)^2).
@@ -75,10 +80,7 @@ class PairProcess:
         `estimation` is the model's derivative in its parameters at each point, and each row's
         influence on them.
         """
-        count, points = (
-            check_integer("n_resamples", count, 2, 10**8),
-            max(int(t.target[-1]) for t in terms) + 1,
-        )
+        points = max(int(term.target[-1]) for term in terms) + 1
         basis, influence = estimation or (np.empty((points, 0)), np.empty((self.n, 0)))
         x = np.concatenate([term.limits[:, 0] for term in terms])
         order = np.argsort(x, kind="stable")
@@ -94,13 +96,21 @@ class PairProcess:
         )
         sequence, by_x = np.empty(self.n, dtype=np.int64), np.empty(influence.shape)
         sequence[self.places[:, 0]], by_x[self.places[:, 0]] = self.places[:, 1], influence
-        process = multipliers.LinearProcess(
-            sequence, x[order], y, target, factor, np.ascontiguousarray(basis), by_x
-        )
+        arrays = sequence, x[order], y, target, factor, np.ascontiguousarray(basis), by_x
         terms.clear()
-        seeds = streams.draw_seeds(generator(rng), -(-count // 8))
-        with progress_bar(8 * len(seeds), "resamples") as advance:
-            return process.squares(seeds, advance)[:count] / self.n**2
+        seeds = streams.draw_seeds(resamples.source, -(-resamples.count // _PER_SEED))
+        total = _PER_SEED * len(seeds)
+        if resamples.executor is None:
+            with progress_bar(total, "resamples") as advance:
+                squares = _squares(arrays, seeds, advance)
+        else:
+            found = map_batches(functools.partial(_squares, arrays), seeds, resamples.executor)
+            squares = np.array(list(progress(found, "resamples", total)))
+        return squares[: resamples.count] / self.n**2
+
+
+def _squares(arrays: Sequence[Any], seeds: Any, advance: Callable[[int], Any] = int) -> Floats:
+    return multipliers.LinearProcess(*arrays).squares(seeds, advance)
 
 
 def ranked(values: Floats, ties: Any = "average", rng: Any = None) -> Floats:

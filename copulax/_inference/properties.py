@@ -1,8 +1,8 @@
 """Tests of a property of the copula, which need no family."""
 
+import functools
 import itertools
 import math
-from collections.abc import Callable
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -10,8 +10,7 @@ from scipy import special
 
 from .._errors import DataError, NotSupportedError, check_option, warn
 from .._fitting.observations import Observations, observe
-from .._fitting.resampling import repeat
-from .._random import generator
+from .._fitting.resampling import Resamples
 from .._ranks.correlation import tau_matrix
 from .._ranks.empirical import count_at_or_below
 from .._ranks.ranking import Ranks
@@ -71,6 +70,10 @@ def _dependence(ranks: Ranks) -> float:
     return total
 
 
+def _shuffled(ranks: Ranks, source: np.random.Generator) -> float:
+    return _dependence(Ranks(source.permuted(ranks.labels, axis=1), ranks.tied_pairs))
+
+
 def independence_test(
     data: Any,
     n_resamples: int = 1000,
@@ -80,6 +83,7 @@ def independence_test(
     uniform: bool = False,
     nan_policy: NanPolicy = "raise",
     rng: Any = None,
+    executor: Any = None,
 ) -> TestResult:
     """Test that the columns are independent. Ties are allowed for.
 
@@ -91,6 +95,8 @@ def independence_test(
         needs no resamples.
     resampling : {"multiplier", "randomisation"}, optional
         By default, multipliers for a pair of at least 2,000 rows.
+    executor : ``concurrent.futures`` executor, optional
+        Runs the resamples, with the same result.
 
     Examples
     --------
@@ -98,23 +104,20 @@ def independence_test(
     True
     """
     check_option("statistic", statistic, ("cvm", "tau"))
+    resamples = Resamples.checked(n_resamples, rng, executor)
     seen, quick = _prepare(data, resampling, uniform, nan_policy)
     if statistic == "tau":
         return _tau_test(seen)
     ranks, replicates = seen.ranks, []
     if quick:
         process = PairProcess(seen.u)
-        u = seen.u[np.argsort(process.places[:, 0])]
+        u = process.points
         margins = process.limits(u) / seen.n
         replicates = process.resample(
-            process.terms(u, [margins[:, 1], margins[:, 0]]), n_resamples, rng
+            process.terms(u, [margins[:, 1], margins[:, 0]]), resamples
         ).tolist()
     else:
-
-        def shuffled(own: np.random.Generator) -> float:
-            return _dependence(Ranks(own.permuted(ranks.labels, axis=1), ranks.tied_pairs))
-
-        replicates = repeat(shuffled, n_resamples, rng, seen.u.size)
+        replicates = resamples.repeat(functools.partial(_shuffled, ranks), seen.u.size)
     how = "multiplier" if quick else "permutation"
     return resampled_result(
         _dependence(ranks),
@@ -124,55 +127,76 @@ def independence_test(
     )
 
 
-def _symmetry_test(
-    hypothesis: str,
-    images: Callable[[Floats], list[Floats]],
-    scramble: Callable[[Floats, np.random.Generator], Floats],
-    mirror: Callable[[Floats], Floats],
-    seen: Observations,
-    quick: bool,
-    count: int,
-    rng: Any,
-) -> TestResult:
-    """`images` are the transformed samples that would have the same copula."""
+class _Exchangeability:
+    hypothesis = "the copula is exchangeable"
 
-    def distance(u: Floats) -> float:
-        # The margin covers the rounding in 1 - u.
-        own = count_at_or_below(u, u + 1e-13)
-        return sum(
-            float(np.sum(((own - count_at_or_below(w, u + 1e-13)) / len(u)) ** 2))
-            for w in images(u)
-        )
+    def images(self, u: Floats) -> list[Floats]:
+        """The transformed samples that would have the same copula."""
+        dim = u.shape[1]
+        return [u[:, order] for order in sorted({(1, 0, *range(2, dim)), (*range(1, dim), 0)})]
 
-    if quick:
-        process = PairProcess(seen.u)
-        u = seen.u[np.argsort(process.places[:, 0])]
-        terms = process.terms(u, process.slopes(u)) + process.terms(
-            mirror(u), process.slopes(mirror(u)), -1.0
-        )
-        replicates: Any = process.resample(terms, count, rng)
-    else:
-        # Beare and Seo's test: scramble the rows as the symmetry allows, and rank again.
-        source, ordered = generator(rng), np.sort(seen.u.T, axis=1)
-        untied = ranked(seen.u, "random", source)
-        replicates = repeat(
-            lambda own: distance(with_ties_of(ordered, scramble(untied, own), own)),
-            count,
-            source,
-            seen.u.size,
-        )
-    how = "multiplier" if quick else "randomisation"
-    return resampled_result(
-        distance(seen.u), replicates, hypothesis=hypothesis, method=f"Cramér-von Mises, {how}"
+    def scramble(self, u: Floats, source: np.random.Generator) -> Floats:
+        return source.permuted(u, axis=1)
+
+
+class _RadialSymmetry:
+    hypothesis = "the copula is radially symmetric"
+
+    def images(self, u: Floats) -> list[Floats]:
+        return [1 - u]
+
+    def scramble(self, u: Floats, source: np.random.Generator) -> Floats:
+        return np.where(source.random((len(u), 1)) < 0.5, u, 1 - u)
+
+
+Symmetry: TypeAlias = _Exchangeability | _RadialSymmetry
+
+
+def _asymmetry(symmetry: Symmetry, u: Floats) -> float:
+    # The margin covers the rounding in 1 - u.
+    own = count_at_or_below(u, u + 1e-13)
+    return sum(
+        float(np.sum(((own - count_at_or_below(w, u + 1e-13)) / len(u)) ** 2))
+        for w in symmetry.images(u)
     )
 
 
-def _without_ties(seen: Observations, quick: bool, resampling: Resampling) -> bool:
-    if not (quick and ties_matter(seen)):
-        return quick
-    if resampling:
-        warn(IGNORED_TIES)
-    return bool(resampling)
+def _scrambled(
+    symmetry: Symmetry, ordered: Floats, untied: Floats, source: np.random.Generator
+) -> float:
+    """Beare and Seo's resample: scramble the rows as the symmetry allows, and rank again."""
+    return _asymmetry(symmetry, with_ties_of(ordered, symmetry.scramble(untied, source), source))
+
+
+def _symmetry_test(
+    symmetry: Symmetry,
+    data: Any,
+    resamples: Resamples,
+    resampling: Resampling,
+    uniform: bool,
+    nan_policy: NanPolicy,
+) -> TestResult:
+    seen, quick = _prepare(data, resampling, uniform, nan_policy)
+    if quick and ties_matter(seen):
+        quick = resampling is not None
+        if quick:
+            warn(IGNORED_TIES)
+    if quick:
+        process = PairProcess(seen.u)
+        u, (mirrored,) = process.points, symmetry.images(process.points)
+        terms = process.terms(u, process.slopes(u))
+        terms += process.terms(mirrored, process.slopes(mirrored), -1.0)
+        replicates: Any = process.resample(terms, resamples)
+    else:
+        ordered, untied = np.sort(seen.u.T, axis=1), ranked(seen.u, "random", resamples.source)
+        task = functools.partial(_scrambled, symmetry, ordered, untied)
+        replicates = resamples.repeat(task, seen.u.size)
+    return resampled_result(
+        _asymmetry(symmetry, seen.u),
+        replicates,
+        hypothesis=symmetry.hypothesis,
+        method=f"Cramér-von Mises, {'multiplier' if quick else 'randomisation'}",
+    )
 
 
 def exchangeability_test(
@@ -183,29 +207,20 @@ def exchangeability_test(
     uniform: bool = False,
     nan_policy: NanPolicy = "raise",
     rng: Any = None,
+    executor: Any = None,
 ) -> TestResult:
     """Test that the order of the columns does not matter: for a pair, C(u, v) = C(v, u).
 
     The statistic sums (C_n(u, v) - C_n(v, u))^2 over the rows; with more columns, for a swap and
-    for a cyclic shift. `resampling` is as in `independence_test`, and ties call for randomisation.
+    for a cyclic shift. The options are as in `independence_test`; ties call for randomisation.
 
     Examples
     --------
     >>> cx.exchangeability_test(cx.Tawn(0.3, 1, 5).sample(500, rng=1), 200, rng=1).pvalue < 0.01
     True
     """
-    seen, quick = _prepare(data, resampling, uniform, nan_policy)
-    orders = {(1, 0, *range(2, seen.dim)), (*range(1, seen.dim), 0)}
-    return _symmetry_test(
-        "the copula is exchangeable",
-        lambda u: [u[:, order] for order in sorted(orders)],
-        lambda u, own: own.permuted(u, axis=1),
-        lambda u: u[:, ::-1],
-        seen,
-        _without_ties(seen, quick, resampling),
-        n_resamples,
-        rng,
-    )
+    resamples = Resamples.checked(n_resamples, rng, executor)
+    return _symmetry_test(_Exchangeability(), data, resamples, resampling, uniform, nan_policy)
 
 
 def radial_symmetry_test(
@@ -216,28 +231,20 @@ def radial_symmetry_test(
     uniform: bool = False,
     nan_policy: NanPolicy = "raise",
     rng: Any = None,
+    executor: Any = None,
 ) -> TestResult:
     """Test that U and 1 - U have the same copula, as under an elliptical model.
 
     The statistic sums the squared difference of their empirical copulas over the rows.
-    `resampling` is as in `exchangeability_test`.
+    The options are as in `exchangeability_test`.
 
     Examples
     --------
     >>> cx.radial_symmetry_test(cx.Clayton(2).sample(500, rng=1), 200, rng=1).pvalue < 0.01
     True
     """
-    seen, quick = _prepare(data, resampling, uniform, nan_policy)
-    return _symmetry_test(
-        "the copula is radially symmetric",
-        lambda u: [1 - u],
-        lambda u, own: np.where(own.random((len(u), 1)) < 0.5, u, 1 - u),
-        lambda u: 1 - u,
-        seen,
-        _without_ties(seen, quick, resampling),
-        n_resamples,
-        rng,
-    )
+    resamples = Resamples.checked(n_resamples, rng, executor)
+    return _symmetry_test(_RadialSymmetry(), data, resamples, resampling, uniform, nan_policy)
 
 
 def extreme_value_test(
@@ -247,25 +254,26 @@ def extreme_value_test(
     uniform: bool = False,
     nan_policy: NanPolicy = "raise",
     rng: Any = None,
+    executor: Any = None,
 ) -> TestResult:
     """Test that a pair's copula is max-stable, by Kojadinovic, Segers and Yan's multiplier test.
 
     The statistic sums (C_n(u^(1/r))^r - C_n(u))^2 over the rows and over r = 3, 4, 5. Ties are
-    broken at random.
+    broken at random. `executor` is as in `independence_test`.
 
     Examples
     --------
     >>> cx.extreme_value_test(cx.Clayton(2).sample(500, rng=1), rng=1).pvalue < 0.01
     True
     """
-    source = generator(rng)
+    resamples = Resamples.checked(n_resamples, rng, executor)
     seen = observe(
-        data, uniform=uniform, nan_policy=nan_policy, ties="random", rng=source, rank=True
+        data, uniform=uniform, nan_policy=nan_policy, ties="random", rng=resamples.source, rank=True
     )
     if seen.dim != 2:
         raise DataError(f"data must have 2 columns; got {seen.dim}.")
     process, n = PairProcess(seen.u), seen.n
-    u = seen.u[np.argsort(process.places[:, 0])]
+    u = process.points
     # Their finite-sample correction of the empirical copula.
     shrink = n / (n + 0.85)
     here, slopes, statistic, terms = shrink * process.cdf(u), process.slopes(u), 0.0, []
@@ -277,7 +285,7 @@ def extreme_value_test(
         terms += process.terms(u, slopes, -1.0, k * n)
     return resampled_result(
         statistic,
-        process.resample(terms, n_resamples, source),
+        process.resample(terms, resamples),
         hypothesis="the copula is an extreme-value one",
         method="Cramér-von Mises, multiplier",
     )

@@ -13,10 +13,11 @@ from .._errors import DataError, NotSupportedError, ParameterError, check_option
 from .._fitting.composite import ModelProblem
 from .._fitting.coordinates import take_apart
 from .._fitting.fit import fit_observed
-from .._fitting.observations import Observations, TableRows, warn_of_trouble
+from .._fitting.observations import Observations, warn_of_trouble
 from .._fitting.optimise import Search
 from .._fitting.resampling import Origin
 from .._fitting.result import FitResult
+from .._fitting.rows import TableRows
 from .._models.base import interior
 from .._models.joint.margins import (
     ForeignMargin,

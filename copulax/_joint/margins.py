@@ -10,8 +10,8 @@ import numpy as np
 from .._errors import DataError, ParameterError
 from .._fitting.composite import ModelProblem
 from .._fitting.coordinates import Free
-from .._fitting.observations import TableRows
 from .._fitting.optimise import Search
+from .._fitting.rows import TableRows
 from .._models.joint.margins import (
     EmpiricalMargin,
     KernelMargin,

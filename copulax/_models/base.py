@@ -1,6 +1,7 @@
 """The contract that every copula meets."""
 
 import abc
+import functools
 import itertools
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
@@ -14,9 +15,11 @@ from .._data import (
     check_unit_range,
     column_indices,
     held_columns,
+    is_lazy,
     shaped_like,
 )
 from .._errors import DataError, NotSupportedError, check_integer
+from .._partitions import lazy
 from .._random import generator, uniforms
 from .._types import Floats, Names
 from .estimate import DRAWS, Estimate, NoExactFormError, simulated_kendall, simulated_prob
@@ -28,7 +31,8 @@ class Copula(Value, abc.ABC):
 
     Models are immutable, comparable and picklable. Points are an ``(n, dim)`` table, or
     ``(dim,)`` for one. A frame with the model's column names is read by name. A row with a
-    NaN gives NaN, and a value outside [0, 1] raises.
+    NaN gives NaN, and a value outside [0, 1] raises. A Dask array or data frame of points
+    gives a lazy Dask array.
 
     `cdf`, `prob` and `kendall_cdf` are exact, or raise if the model has no exact form. Given
     `rng` they return ``Estimate(value, error)`` instead: from `n_draws` draws where need be, and
@@ -78,7 +82,14 @@ class Copula(Value, abc.ABC):
         """The inverse of `rosenblatt`, which turns independent uniforms into draws."""
         return self._at_points(self._inverse_rosenblatt, u)
 
-    def sample(self, n: int, *, rng: Any = None, given: Mapping[Any, Any] | None = None) -> Floats:
+    def sample(
+        self,
+        n: int,
+        *,
+        rng: Any = None,
+        given: Mapping[Any, Any] | None = None,
+        chunks: int | None = None,
+    ) -> Any:
         """`n` draws, strictly inside the cube.
 
         Parameters
@@ -87,11 +98,16 @@ class Copula(Value, abc.ABC):
         given : dict, optional
             Columns, by number or name, to hold at values in (0, 1): one for all draws, or one
             for each. The other columns follow their conditional distribution.
+        chunks : int, optional
+            Gives a lazy Dask array with this many rows in each chunk. Its values depend on the
+            seed and on `chunks`, and not on the cluster.
         """
         n = check_integer("n", n, 0)
         held = {} if given is None else held_columns(given, n, self.dim, self.columns)
         if not all(((values > 0) & (values < 1)).all() for values in held.values()):
             raise DataError("the values in given must lie strictly inside (0, 1).")
+        if chunks is not None:
+            return lazy.draws(self.sample, n, chunks, rng, held)
         return self._sample_given(n, held, rng) if held else self._sample(n, rng)
 
     def prob(self, lower: Any, upper: Any, *, rng: Any = None, n_draws: int = DRAWS) -> Any:
@@ -166,6 +182,8 @@ class Copula(Value, abc.ABC):
         return as_points(u, self.dim, what, self.columns)
 
     def _at_points(self, function: Callable[[Floats], Floats], u: Any) -> Any:
+        if is_lazy(u):
+            return lazy.map_rows(functools.partial(self._at_points, function), u, "u")
         points, single = self._points(u)
         self._check_range(points)
         result = function(points.values)

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._data import Table, as_array, has_missing
+from .._data import Table, as_array, has_missing, is_lazy
 from .._errors import DataError, check_option
 from .._kernels import ranking
+from .._partitions.ranking import lazy_pseudo_obs
 from .._random import generator
 from .._types import Floats, Integers, Labels, NanPolicy, Ties
 
@@ -20,7 +21,6 @@ def index_type(n: int) -> type[np.int32] | type[np.int64]:
 
 def rank_into(values: Floats, out: Floats, ties: Ties, rng: Any = None) -> Integers:
     """Write ranks over n + 1 to `out`; return each column's number of tied pairs in the data."""
-    check_option("ties", ties, TIES)
     if ties != "random":
         return ranking.rank(values, out, ties, True)
     source = generator(rng)
@@ -60,13 +60,13 @@ class Ranks:
 
 def pseudo_obs(
     data: Any, ties: Ties = "average", *, nan_policy: NanPolicy = "raise", rng: Any = None
-) -> Floats:
+) -> Any:
     """Each column's ranks divided by n + 1, which puts data strictly inside (0, 1).
 
     Parameters
     ----------
     data : array_like or data frame
-        A table, or one vector.
+        A table, or one vector. A Dask array or data frame is read once, and gives a Dask array.
     ties : {"average", "max", "min", "random"}
         The rank that equal values get. "max" is the rescaled empirical distribution function;
         "random" orders them at random, using `rng`.
@@ -78,6 +78,9 @@ def pseudo_obs(
     >>> cx.pseudo_obs([5, np.nan, 2, 5], nan_policy="omit")
     array([0.625,   nan, 0.25 , 0.625])
     """
+    check_option("ties", ties, TIES)
+    if is_lazy(data):
+        return lazy_pseudo_obs(data, ties, nan_policy, rng)
     table = as_array(data)
     shape = table.values.shape
     if len(shape) not in (1, 2):

@@ -6,8 +6,9 @@ from typing import Any, Literal
 
 from .._errors import CopulaError, NotSupportedError, ParameterError, check_flag, check_option
 from .._fitting.fit import fit_family
-from .._fitting.observations import Observations, observe
+from .._fitting.observations import Observations
 from .._fitting.parametric import check_fixed
+from .._fitting.partitioned import observe_anywhere
 from .._fitting.result import METHODS, FitResult
 from .._models.archimedean.frailty import ClassicalFamily
 from .._models.base import Copula
@@ -40,7 +41,7 @@ def select(
 
     Parameters
     ----------
-    data : array_like or data frame
+    data : array_like, data frame, or Dask array or data frame
     families : list, optional
         Names or classes. The default is independence, Gaussian, t, Clayton, Gumbel, Frank and
         Joe; ``"all"`` takes every family with a density.
@@ -67,7 +68,7 @@ def select(
     >>> best.family, best.copula.rotation
     ('clayton', 90)
     """
-    seen = observe(data, uniform=uniform, nan_policy=nan_policy, ties=ties, rng=rng)
+    seen = observe_anywhere(data, uniform=uniform, nan_policy=nan_policy, ties=ties, rng=rng)
     selection = select_observed(
         seen,
         families,
@@ -105,22 +106,27 @@ def select_observed(
     check_flag("rotations", rotations)
     classes, fixed = find_classes(families), {} if fixed is None else fixed
     check_fixed(fixed, [cls for cls in classes if issubclass(cls, PairFamily)])
+    if by_kendall or method == "itau":
+        seen.require_memory("criterion='kendall'" if by_kendall else "method='itau'")
     measure = distance_from(kendall_steps(seen.ranks, convention), distance) if by_kendall else None
     method = method or ("itau" if by_kendall else "mpl")
 
-    results: list[FitResult] = []
-    failures: dict[str, str] = {}
-    candidates = [(cls, angle) for cls in classes for angle in _angles(cls, rotations, seen.dim)]
-    for cls, angle in progress(candidates, "families"):
+    def attempt(candidate: tuple[type[Copula], int]) -> FitResult | tuple[str, str]:
+        cls, angle = candidate
         try:
             result = fit_family(
                 seen, family=with_density(cls), rotation=angle, fixed=dict(fixed), method=method
             )
-            results.append(replace(result, distance=measure(result.copula)) if measure else result)
+            return replace(result, distance=measure(result.copula)) if measure else result
         except NoExactFormError:
-            failures[cls.__name__ + f" {angle}" * bool(angle)] = "it has no exact Kendall function."
+            return cls.__name__ + f" {angle}" * bool(angle), "it has no exact Kendall function."
         except (NotSupportedError, ParameterError) as error:
-            failures[cls.__name__] = str(error)
+            return cls.__name__, str(error)
+
+    candidates = [(cls, angle) for cls in classes for angle in _angles(cls, rotations, seen.dim)]
+    outcomes = list(progress(seen.rows.together(attempt, candidates), "families", len(candidates)))
+    results = [outcome for outcome in outcomes if isinstance(outcome, FitResult)]
+    failures = dict(outcome for outcome in outcomes if isinstance(outcome, tuple))
     if not results:
         raise CopulaError(f"No family could be fitted. {' '.join(failures.values())}")
     # Ties go to the simpler model, and then to the likelier one.

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .._fitting.likelihood import Candidate, Evaluation
-from .._fitting.observations import PairRows
+from .._fitting.likelihood import Candidate
 from .._fitting.optimise import OutclassedError, Search, continue_from
 from .._fitting.parametric import by_inversion, result_at
 from .._fitting.result import FitResult
+from .._fitting.rows import Evaluation, Rows
 from .._models.basic import Independence
 
 
@@ -50,12 +50,12 @@ class _Screened(NamedTuple):
     start: Evaluation | None = None
 
 
-def _screen(candidate: Candidate, rows: PairRows, tau: float) -> _Screened:
+def _screen(candidate: Candidate, rows: Rows, tau: float) -> _Screened:
     if len(candidate.free) > 1:
         return _Screened(-math.inf, math.inf)
     if candidate.family is Independence:
         return _Screened(0.0, 0.0)
-    at = candidate.evaluate(rows, candidate.starts(tau)[0])
+    at = rows.evaluate(candidate, candidate.starts(tau)[0])
     if not candidate.free:
         return _Screened(at.loglik, at.loglik)
     slope, (low, high) = at.gradient[0], candidate.bounds[0]
@@ -67,7 +67,7 @@ def _screen(candidate: Candidate, rows: PairRows, tau: float) -> _Screened:
 
 
 def _by_likelihood(
-    candidates: Sequence[Candidate], costs: Sequence[float], rows: PairRows
+    candidates: Sequence[Candidate], costs: Sequence[float], rows: Rows
 ) -> FitResult:
     """Only the winner is needed, so a candidate is dropped once it clearly cannot be that."""
     contenders = list(zip(candidates, costs, strict=True))
@@ -83,35 +83,46 @@ def _by_likelihood(
             if limit >= cutoff or not entry[0].free
         ]
         contenders = close or contenders
-    ranked = [(*_screen(candidate, rows, tau), candidate, cost) for candidate, cost in contenders]
-    ranked.sort(key=lambda entry: entry[-1] - entry[0])
-    best, score = None, -math.inf
-    for _, limit, start, candidate, cost in ranked:
-        if candidate.family is Independence and -cost >= score:
-            best, score = independent(rows.n, "mpl"), -cost
-        elif best is None or limit - cost > score:
-            try:
-                if start is None:
-                    optimum = Search(candidate, rows).finish(score + cost)
-                else:
-                    optimum = continue_from(candidate, rows, start, score + cost)
-            except OutclassedError:
-                continue
-            if best is None or optimum.loglik - cost > score:
-                best, score = result_at(candidate, optimum, rows.n, "mpl"), optimum.loglik - cost
+    ranked = list(rows.together(lambda pair: (_screen(pair[0], rows, tau), *pair), contenders))
+    ranked.sort(key=lambda entry: entry[2] - entry[0].loglik)
+    # The winner scores at least as much as the best start does.
+    best, score, floor = None, -math.inf, ranked[0][0].loglik - ranked[0][2] - 1e-6
+
+    def finish(entry: tuple[_Screened, Candidate, float]) -> FitResult | None:
+        (_, limit, start), candidate, cost = entry
+        if candidate.family is Independence:
+            return independent(rows.n, "mpl")
+        needed = -math.inf if entry is ranked[0] else max(score, floor) + cost
+        if limit < needed:
+            return None
+        try:
+            if start is None:
+                optimum = Search(candidate, rows).finish(needed)
+            else:
+                optimum = continue_from(candidate, rows, start, needed)
+        except OutclassedError:
+            return None
+        return result_at(candidate, optimum, rows.n, "mpl")
+
+    for (_, candidate, cost), result in zip(ranked, rows.together(finish, ranked), strict=True):
+        if result is not None:
+            gain = result.loglik - cost - score
+            if best is None or gain > 0 or (gain == 0 and candidate.family is Independence):
+                best, score = result, result.loglik - cost
     assert best is not None
     return best
 
 
 def fit_edge(
     candidates: Sequence[Candidate],
-    rows: PairRows,
+    rows: Rows,
     tau: float,
+    tau_rows: int,
     method: str,
     penalty: Penalty,
     level: int,
 ) -> FitResult:
-    candidates = _facing_the_data(candidates, tau, rows.n)
+    candidates = _facing_the_data(candidates, tau, tau_rows)
     costs = [penalty(len(c.free), c.family is Independence, level) for c in candidates]
     if method == "mpl":
         return _by_likelihood(candidates, costs, rows)

@@ -6,12 +6,22 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from .._data import column_indices
-from .._errors import DataError, ParameterError, check_flag, check_option, check_real, warn
+from .._errors import (
+    DataError,
+    ParameterError,
+    check_flag,
+    check_integer,
+    check_option,
+    check_real,
+    warn,
+)
 from .._fitting.likelihood import Candidate
-from .._fitting.observations import Observations, observe
+from .._fitting.observations import Observations
 from .._fitting.parametric import check_fixed, fixed_values, invertible
+from .._fitting.partitioned import SAMPLE_ROWS, observe_anywhere
 from .._fitting.resampling import Origin
 from .._fitting.result import FitResult
+from .._fitting.rows import Evaluation
 from .._kernels.pair import Operation
 from .._models.base import Copula
 from .._models.basic import Independence
@@ -19,15 +29,33 @@ from .._models.family import PairFamily
 from .._models.registry import find_classes, with_density
 from .._models.vine.model import Vine
 from .._models.vine.structure import Edge, VineStructure, label, tree_count
-from .._parallel import map_tasks
 from .._progress import progress_bar
 from .._types import NanPolicy, Ties, Uniform
 from . import trees
 from .edges import Penalty, fit_edge, independent
-from .levels import Level
+from .levels import Level, first_level
 from .result import VineFitResult
 
 _CHOOSERS = {"rvine": trees.spanning_tree, "cvine": trees.star, "dvine": trees.path}
+
+
+@dataclass(frozen=True)
+class _Unchanged:
+    """An edge's copula that is no family, as a problem with no parameters."""
+
+    copula: Any
+    bounds = ()
+    multimodal = False
+
+    def starts(self, tau: float) -> list[tuple[float, ...]]:
+        return [()]
+
+    def model(self, point: Sequence[float]) -> Any:
+        return self.copula
+
+    def evaluate(self, rows: Any, point: Sequence[float]) -> Evaluation:
+        density = self.copula._folded(Operation.LOGPDF, rows.u, rows.v)
+        return Evaluation(point, float(density.sum()), (), ())
 
 
 @dataclass(frozen=True)
@@ -39,21 +67,24 @@ class _EdgeFitter:
     threshold: float
     penalty: Penalty
 
-    def __call__(self, level: Level, edge: Edge, tau: float) -> FitResult:
+    def __call__(self, level: Level, taus: Mapping[Edge, float], edge: Edge) -> FitResult:
+        tau = taus[edge]
         rows, candidates = level.rows(edge, tau), self.candidates
         if abs(tau) < self.threshold:
             return independent(rows.n, self.method)
         if self.kept is not None:
             copula = self.kept[edge]
             if not isinstance(copula, PairFamily):
-                loglik = float(copula._folded(Operation.LOGPDF, rows.u, rows.v).sum())
+                loglik = rows.evaluate(_Unchanged(copula), ()).loglik
                 return replace(independent(rows.n, self.method), copula=copula, loglik=loglik)
             family = type(copula)
             held = fixed_values(family, self.fixed)
             # A Clayton edge with a negative theta stays free to keep it.
             full_support = min(copula._values, default=0) >= 0
             candidates = [Candidate(family, copula.rotation, held, full_support)]
-        return fit_edge(candidates, rows, tau, self.method, self.penalty, len(edge.given))
+        return fit_edge(
+            candidates, rows, tau, level.tau_rows, self.method, self.penalty, len(edge.given)
+        )
 
 
 def fit_vine(
@@ -70,6 +101,7 @@ def fit_vine(
     rotations: bool = True,
     fixed: Mapping[str, float] | None = None,
     psi0: float = 0.9,
+    tau_rows: int | None = None,
     uniform: Uniform = False,
     nan_policy: NanPolicy = "raise",
     ties: Ties = "average",
@@ -79,7 +111,7 @@ def fit_vine(
 
     Parameters
     ----------
-    data : array_like or data frame
+    data : array_like, data frame, or Dask array or data frame
     families : list, optional
         As in `select`.
     structure : {"rvine", "cvine", "dvine"} or VineStructure
@@ -98,6 +130,9 @@ def fit_vine(
         Keeps this vine's structure, families and rotations, and estimates its parameters anew.
     psi0 : float
         In the mBICV, the prior probability that an edge of the first tree is not independent.
+    tau_rows : int, optional
+        The taus that choose the trees come from this many evenly spread rows: by default all, or
+        100,000 of Dask input. Families and parameters always come from all rows.
     rotations, fixed, uniform, nan_policy, ties, rng
         As in `select`.
 
@@ -109,7 +144,7 @@ def fit_vine(
     >>> {str(edge): copula.family for edge, copula in vine.tree(0).items()}
     {'0, 1': 'clayton', '0, 2': 'gumbel'}
     """
-    seen = observe(data, uniform=uniform, nan_policy=nan_policy, ties=ties, rng=rng)
+    seen = observe_anywhere(data, uniform=uniform, nan_policy=nan_policy, ties=ties, rng=rng)
     result = select_vine(
         seen,
         families,
@@ -123,6 +158,7 @@ def fit_vine(
         rotations=rotations,
         fixed=fixed,
         psi0=psi0,
+        tau_rows=tau_rows,
     )
     if not result.converged:
         warn(f"The fit did not converge on {len(result.notes)} edge(s): {result.notes[0]}.")
@@ -143,6 +179,7 @@ def select_vine(
     rotations: bool = True,
     fixed: Mapping[str, float] | None = None,
     psi0: float = 0.9,
+    tau_rows: int | None = None,
 ) -> VineFitResult:
     check_option("criterion", criterion, ("aic", "bic", "mbicv"))
     check_flag("rotations", rotations)
@@ -161,7 +198,13 @@ def select_vine(
     if not isinstance(structure, VineStructure):
         check_option("structure, unless it is a VineStructure,", structure, _CHOOSERS)
 
-    dim = seen.u.shape[1]
+    if method == "itau":
+        seen.require_memory("method='itau'")
+        if tau_rows is not None:
+            raise ParameterError("method='itau' needs the taus of all rows; leave tau_rows out.")
+    if tau_rows is None:
+        tau_rows = seen.n if seen.in_memory else SAMPLE_ROWS
+    tau_rows, dim = check_integer("tau_rows", tau_rows, 10), seen.dim
     if (
         refit is not None
         and None not in (refit.columns, seen.names)
@@ -180,10 +223,13 @@ def select_vine(
     )
     mbicv = Penalty("mbicv", seen.n, psi0)
     with progress_bar(sum(dim - 1 - level for level in range(count)), "edges") as advance:
+        stop_by = mbicv if truncation == "auto" else None
         fits = _fit_trees(
-            seen, structure, count, held, fitter, mbicv if truncation == "auto" else None, advance
+            first_level(seen, tau_rows), structure, count, held, fitter, stop_by, advance
         )
-    return _result(seen, structure, fits, method, mbicv, fixed)
+    result = _result(seen, structure, fits, method, mbicv, fixed)
+    by_taus = isinstance(structure, str) or threshold > 0
+    return replace(result, tau_rows=tau_rows) if by_taus and tau_rows < seen.n else result
 
 
 def _candidates(
@@ -221,7 +267,7 @@ def _cost(fits: Mapping[Edge, FitResult], penalty: Penalty) -> float:
 
 
 def _fit_trees(
-    seen: Observations,
+    level: Level,
     structure: str | VineStructure,
     count: int,
     held: frozenset[int],
@@ -231,15 +277,13 @@ def _fit_trees(
 ) -> dict[Edge, FitResult]:
     fits: dict[Edge, FitResult] = {}
     tree: dict[Edge, FitResult] = {}
-    level = Level.first(seen)
     for depth in range(count):
         edges = structure.trees[depth] if isinstance(structure, VineStructure) else None
         if depth:
             level = level.following({edge: fit.copula for edge, fit in tree.items()}, edges)
         taus = level.taus(edges) if edges else level.choose(_CHOOSERS[str(structure)], held)
-        tasks = [(level, edge, tau) for edge, tau in taus.items()]
-        tree = {}
-        for edge, fit in zip(taus, map_tasks(lambda t: fitter(*t), tasks, seen.n), strict=True):
+        tree, results = {}, level.together(functools.partial(fitter, level, taus), list(taus))
+        for edge, fit in zip(taus, results, strict=True):
             tree[edge] = fit
             advance(1)
         if stop_by is not None and _cost(tree, stop_by) >= 0:
@@ -256,7 +300,7 @@ def _result(
     mbicv: Penalty,
     fixed: Mapping[str, float],
 ) -> VineFitResult:
-    dim = seen.u.shape[1]
+    dim = seen.dim
     order = structure.order if isinstance(structure, VineStructure) else None
     vine = Vine(VineStructure(dim, fits, order), [fit.copula for fit in fits.values()])
     stalled = [label(edge, seen.names) for edge, fit in fits.items() if not fit.converged]

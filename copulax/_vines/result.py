@@ -22,10 +22,13 @@ class VineFitResult(FitResult):
         Each edge's own `FitResult`.
     mbicv : float
         The modified BIC for vines of Nagler, Bumann and Czado.
+    tau_rows : int or None
+        The size of the subsample whose taus chose the trees; None if no subsample did.
     """
 
     edges: Mapping[Edge, FitResult]
     mbicv: float
+    tau_rows: int | None = None
 
     def _estimates(self) -> dict[str, Any]:
         held = self._origin.refit.keywords["fixed"] if self._origin else ()  # type: ignore[attr-defined]
@@ -60,4 +63,7 @@ class VineFitResult(FitResult):
             f"BIC {self.bic:.2f}, mBICV {self.mbicv:.2f}"
         )
         header = [*model.header, "loglik", "notes"]
-        return Report(self._title(), header, rows, model.align + "><", [totals])
+        footer = [totals]
+        if self.tau_rows:
+            footer.append(f"The trees were chosen by the taus of {self.tau_rows:,} of the rows.")
+        return Report(self._title(), header, rows, model.align + "><", footer)

@@ -1,10 +1,11 @@
 """From a file of any kind to a table of numbers."""
 
+import contextlib
 import gzip
 import io
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -22,8 +23,12 @@ _TOTALS = re.compile(r"(?i)\s*((grand |sub)?totals?|sum|summe|mean|average)\s*:?
 
 class Loaded(NamedTuple):
     values: Floats  # NaN where missing
-    names: list[str]
+    positions: dict[str, int]  # each variable's name, and its place among the file's columns
     place: Callable[[int], str]
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.positions)
 
 
 def _sheet(content: bytes, reading: Reading) -> Sheet:
@@ -95,7 +100,7 @@ def _refuse_totals(sheet: Sheet, last: int) -> None:
             )
 
 
-def _table(sheet: Sheet, reading: Reading) -> Loaded:
+def to_table(sheet: Sheet, reading: Reading) -> Loaded:
     headers = [sheet.names and _tidy(sheet.names[j]) for j in range(len(sheet.columns))]
     names = _names([header or None for header in headers])
     chosen = [_find(wanted, names) for wanted in reading.columns or ()]
@@ -112,6 +117,7 @@ def _table(sheet: Sheet, reading: Reading) -> Loaded:
         if chosen or column.is_numeric:
             values = column.values(sheet, reading, marks)
             reason = "" if chosen else column.why_no_variable(values, j == 0) or ""
+            reason = "" if reason == "empty" and not sheet.whole else reason
         if not reason:
             kept[column.name] = values
         elif column.header or reason != "empty":
@@ -125,11 +131,30 @@ def _table(sheet: Sheet, reading: Reading) -> Loaded:
     rows = np.delete(np.arange(len(table)), blank)
     if not len(rows):
         raise FormatError("it has no rows.")
-    _refuse_totals(sheet, int(rows[-1]))
+    if sheet.whole:
+        _refuse_totals(sheet, int(rows[-1]))
     if len(blank):
         reading.notices.append(f"Skipped {len(blank):,} row(s) with nothing in them.")
         table = table[rows]
-    return Loaded(table, list(kept), lambda row: sheet.place(int(rows[row])))
+    positions = {name: j for j, name in enumerate(names)}
+    return Loaded(
+        table, {name: positions[name] for name in kept}, lambda row: sheet.place(int(rows[row]))
+    )
+
+
+@contextlib.contextmanager
+def explained(source: str) -> Iterator[None]:
+    """Any failure becomes a FormatError that names the file."""
+    try:
+        yield
+        return
+    except (MemoryError, ImportError):
+        raise
+    except CopulaError as error:
+        reason = str(error)
+    except Exception as error:  # each library has its own errors for a damaged file
+        reason = f"it is damaged or of an unknown kind ({type(error).__name__}: {error})."
+    raise FormatError(f"Cannot read {source}: {reason}")
 
 
 def read_table(path: str, reading: Reading) -> Loaded:
@@ -139,12 +164,5 @@ def read_table(path: str, reading: Reading) -> Loaded:
     else:
         with open(path, "rb") as stream:
             content = stream.read()
-    try:
-        return _table(_sheet(content, reading), reading)
-    except (MemoryError, ImportError):
-        raise
-    except CopulaError as error:
-        reason = str(error)
-    except Exception as error:  # each library has its own errors for a damaged file
-        reason = f"it is damaged or of an unknown kind ({type(error).__name__}: {error})."
-    raise FormatError(f"Cannot read {'standard input' if path == '-' else path}: {reason}")
+    with explained("standard input" if path == "-" else path):
+        return to_table(_sheet(content, reading), reading)

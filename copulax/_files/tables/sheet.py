@@ -30,3 +30,5 @@ class Sheet(NamedTuple):
     place: Callable[[int], str] = lambda row: f"row {row + 1}"
     # Such a file may come from a country where 1.234 is over a thousand.
     semicolons: bool = False
+    # Else these are only the first rows.
+    whole: bool = True

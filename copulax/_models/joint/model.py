@@ -6,10 +6,11 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..._data import as_points, held_columns
+from ..._data import as_points, held_columns, is_lazy
 from ..._errors import DataError, ParameterError, check_integer, check_option, check_real
 from ..._kernels.pair import Operation
 from ..._numerics.taylor import quietly
+from ..._partitions import lazy
 from ..._types import Floats, Names
 from ..base import Copula, interior, keep_missing
 from ..estimate import DRAWS, Estimate
@@ -92,9 +93,13 @@ class Joint(Value):
 
     def cdf(self, x: Any, *, rng: Any = None, n_draws: int = DRAWS) -> Any:
         """P(every column is at most x)."""
+        if is_lazy(x) and rng is None:
+            return lazy.map_rows(self.cdf, x, "x")
         return self.copula.cdf(self._tails(x)[0], rng=rng, n_draws=n_draws)
 
     def logpdf(self, x: Any) -> Any:
+        if is_lazy(x):
+            return lazy.map_rows(self.logpdf, x, "x")
         points, single = as_points(x, self.dim, "x", self.columns)
         values = self._logpdf(points.values)
         return float(values[0]) if single else values
@@ -150,8 +155,15 @@ class Joint(Value):
         )
         return period if rng is None else Estimate(period, error)
 
-    def sample(self, n: int, *, rng: Any = None, given: Mapping[Any, Any] | None = None) -> Any:
-        """`n` draws. `given` holds columns at values on their own scale, as in `Copula.sample`."""
+    def sample(
+        self,
+        n: int,
+        *,
+        rng: Any = None,
+        given: Mapping[Any, Any] | None = None,
+        chunks: int | None = None,
+    ) -> Any:
+        """`n` draws, as in `Copula.sample`. `given` holds columns at values on their own scale."""
         n = check_integer("n", n, 0)
         held = {} if given is None else held_columns(given, n, self.dim, self.columns)
         levels = {j: self._margins[j]._level(x.ravel()).reshape(x.shape) for j, x in held.items()}
@@ -160,6 +172,8 @@ class Joint(Value):
                 raise DataError(
                     f"given holds column {column} at a value outside its margin's range."
                 )
+        if chunks is not None:
+            return lazy.draws(self._replace(frame=None).sample, n, chunks, rng, held)
         draws = (
             self.copula._replace(_columns=self.columns).sample(n, rng=rng, given=levels)
             if held

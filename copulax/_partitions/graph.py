@@ -1,0 +1,103 @@
+"""Between Dask's collections and lists of delayed blocks."""
+
+import functools
+import importlib
+import os
+import shutil
+import tempfile
+import uuid
+import weakref
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._errors import DataError, missing_extra
+from .._parallel import single_threaded
+from .._types import Floats
+
+
+def dask_module(name: str) -> Any:
+    try:
+        return importlib.import_module(name)
+    except ImportError as error:
+        raise ImportError(missing_extra(error, "dask")) from None
+
+
+class _Task:
+    """Dask gives each task one core, so our kernels take no more. Dask does not look inside."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+
+    def __call__(self, *arguments: Any) -> Any:
+        return single_threaded(self.function, *arguments)
+
+
+def for_each(name: str, function: Callable[..., Any], *lists: Iterable[Any]) -> list[Any]:
+    """`map`, delayed. The name is what Dask's dashboard shows."""
+    task = dask_module("dask").delayed(_Task(function), name=name, pure=False)
+    return [
+        task(*arguments, dask_key_name=f"copulax-{name}-{uuid.uuid4().hex}")
+        for arguments in zip(*lists, strict=True)
+    ]
+
+
+class Pieces(NamedTuple):
+    """A collection cut into stretches of whole rows."""
+
+    blocks: list[Any]
+    sizes: Sequence[float]  # NaN where unknown
+    empty: Any  # one of no rows
+
+
+def pieces_of(data: Any, what: str) -> Pieces:
+    if isinstance(data, dask_module("dask.array").Array):
+        if data.ndim not in (1, 2) or np.isnan(data.shape[1:]).any():
+            raise DataError(
+                f"{what} must be a table with a known number of columns; got shape {data.shape}."
+            )
+        if data.numblocks[1:] > (1,):
+            data = data.rechunk({1: -1} if np.isnan(data.shape[0]) else {0: "auto", 1: -1})
+        empty = np.empty((0, *data.shape[1:]), data.dtype)
+        return Pieces(list(data.to_delayed().ravel()), data.chunks[0], empty)
+    if not hasattr(type(data), "partitions"):
+        raise DataError(f"{what} must be a Dask array or data frame; got a {type(data).__name__}.")
+    empty = dask_module("dask.dataframe.dispatch").make_meta(data)
+    return Pieces(data.to_delayed(), [np.nan] * data.npartitions, empty)
+
+
+def joined(blocks: Sequence[Any], sizes: Sequence[float], row_shape: tuple[int, ...]) -> Any:
+    """A Dask array of doubles."""
+    name = f"copulax-{uuid.uuid4().hex}"
+    layer = {(name, k, *[0] * len(row_shape)): block.key for k, block in enumerate(blocks)}
+    graph = dask_module("dask.highlevelgraph").HighLevelGraph.from_collections(name, layer, blocks)
+    chunks = (tuple(sizes), *((size,) for size in row_shape))
+    return dask_module("dask.array").Array(graph, name, chunks, meta=np.empty((0, *row_shape)))
+
+
+class _Folder:
+    """Temporary files, which last as long as a graph refers to them."""
+
+    def __init__(self) -> None:
+        parent = dask_module("dask").config.get("temporary-directory", None)
+        self.path = tempfile.mkdtemp(prefix="copulax-", dir=parent)
+        weakref.finalize(self, shutil.rmtree, self.path, ignore_errors=True)
+
+
+def _write(folder: _Folder, block: Floats, number: int) -> None:
+    np.save(os.path.join(folder.path, f"{number}.npy"), block)
+
+
+def _read(folder: _Folder, number: int) -> Floats:
+    return np.asarray(np.load(os.path.join(folder.path, f"{number}.npy"), mmap_mode="r"))
+
+
+def kept(blocks: Sequence[Any]) -> list[Any]:
+    """Computed once: on a cluster's workers, which spill to disk, or else in temporary files."""
+    dask = dask_module("dask")
+    if hasattr(getattr(dask.base.get_scheduler(), "__self__", None), "scheduler_info"):
+        return list(dask.persist(*blocks))
+    folder, numbers = _Folder(), range(len(blocks))
+    dask.compute(*for_each("write", functools.partial(_write, folder), blocks, numbers))
+    return for_each("read", functools.partial(_read, folder), numbers)
