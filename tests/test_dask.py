@@ -126,7 +126,7 @@ def test_no_bucket_takes_a_whole_column(monkeypatch):
     sizes, rank_bucket = [], ranking._rank_bucket
 
     def watched(ties, bucket, column):
-        sizes.append(len(bucket))
+        sizes.append(sum(packet[1] for packet in ranking._packets(bucket)[1]))
         return rank_bucket(ties, bucket, column)
 
     monkeypatch.setattr(ranking, "_rank_bucket", watched)

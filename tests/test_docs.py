@@ -21,7 +21,7 @@ TEXTS = {
 @pytest.mark.parametrize("page", sorted(name for name, text in TEXTS.items() if BLOCK.search(text)))
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    namespace = {}
+    namespace = {"__name__": "__main__"}
     for block in BLOCK.findall(TEXTS[page]):
         exec(compile(block, page, "exec"), namespace)
     assert "cx" in namespace

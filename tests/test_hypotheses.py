@@ -9,6 +9,7 @@ from scipy import integrate, stats
 from vines import random_vine
 
 import copulax as cx
+from copulax._fitting.resampling import Resamples
 from copulax._inference.process import PairProcess
 from copulax._kernels import streams
 
@@ -29,7 +30,9 @@ def test_multiplier_sums_by_definition():
     )
     basis, influence = rng.normal(size=(43, 2)), rng.normal(size=(150, 2))
     process = PairProcess(U)
-    found = process.resample(process.terms(points, slopes), 16, 5, (basis, influence))
+    found = process.resample(
+        process.terms(points, slopes), Resamples.checked(16, 5, None), (basis, influence)
+    )
     below = points[:, None] >= U
     weights = below.all(axis=2) - (slopes.T[:, None] * below).sum(axis=2) - basis @ influence.T
     for k, seed in enumerate(streams.draw_seeds(np.random.default_rng(5), 2)):

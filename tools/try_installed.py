@@ -32,7 +32,12 @@ with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
     assert found["family"] == "gumbel"
     draws = subprocess.check_output([COMMAND, "sample", "model.json", "-n", "10"])
     assert len(draws.splitlines()) == 11
+    refused = subprocess.run([COMMAND, "fit", "."], capture_output=True, text=True)
+    assert "'.[dask]'" in refused.stderr, refused.stderr
+
     for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]:
+        if page.name == "dask.md":  # that extra is not installed
+            continue
         text, namespace = page.read_text(encoding="utf-8"), {}
         for block in re.findall(r"(?ms)^```python\n(.*?)^```", text):
             with contextlib.redirect_stdout(io.StringIO()):

@@ -2,13 +2,15 @@
 
 Each partition sends its distinct values, with their counts, to buckets that each hold a range of
 one column. A value therefore arrives once from each partition however often it occurs, and no tie
-can crowd a bucket. The buckets send back ranks, which sort into the order of those values.
+can crowd a bucket. The buckets send back those values' ranks. A row of a shuffled frame is a whole
+packet of bytes, since the shuffle's cost is mostly for each row.
 """
 
 import functools
+import itertools
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,13 +20,6 @@ from .._random import generator
 from .._types import Floats, Integers
 from .graph import dask_module, for_each, joined, kept
 from .survey import Survey, check_missing, read, survey
-
-# One integer holds a column's number above twice a rank.
-_RANK_BITS = 44
-# The source of an entry that counts a partition's values below a bucket.
-_BELOW = -1
-_OUTWARD = {"to": "i4", "source": "i4", "value": "f8", "count": "i8"}
-_RETURN = {"to": "i4", "code": "i8"}
 
 
 def _cuts(found: Survey, buckets: int) -> list[Floats]:
@@ -38,32 +33,38 @@ def _cuts(found: Survey, buckets: int) -> list[Floats]:
     return cuts
 
 
-def _frame(types: dict[str, str], parts: Sequence[Sequence[Any]]) -> Any:
-    columns = zip(*(np.broadcast_arrays(*part) for part in parts), strict=True)
-    return dask_module("pandas").DataFrame(
+def _frame(to: Iterable[int], sender: int, packets: Iterable[Any]) -> Any:
+    pandas, arrow = dask_module("pandas"), dask_module("pyarrow")
+    payload = arrow.array([packet.tobytes() for packet in packets], arrow.large_binary())
+    return pandas.DataFrame(
         {
-            name: np.concatenate(pieces, dtype=kind, casting="unsafe")
-            for (name, kind), pieces in zip(types.items(), columns, strict=True)
-        },
-        copy=False,
+            "to": np.fromiter(to, np.int64),
+            "sender": np.full(len(payload), sender, np.int64),
+            "packet": pandas.arrays.ArrowExtensionArray(payload),
+        }
     )
 
 
-def _send(cuts: Sequence[Floats], block: Floats, source: int) -> Any:
-    parts: list[Sequence[Any]] = []
-    first = 0
+def _packets(frame: Any) -> tuple[list[int], list[Integers]]:
+    """In the order of their senders, whatever the order of their arrival."""
+    ordered = sorted(zip(frame["sender"].tolist(), frame["packet"].tolist(), strict=True))
+    return [sender for sender, _ in ordered], [np.frombuffer(x, np.int64) for _, x in ordered]
+
+
+def _outward(values: Floats, below: int) -> Integers:
+    """From sorted values: how many lie below, how many are distinct, those, and any counts."""
+    starts = np.flatnonzero(np.append(True, values[1:] != values[:-1])[: len(values)])
+    counts = np.diff(starts, append=len(values)) if len(starts) < len(values) else starts[:0]
+    return np.concatenate([[below, len(starts)], values[starts].view(np.int64), counts])
+
+
+def _send(cuts: Sequence[Floats], block: Floats, number: int) -> Any:
+    packets = []
     for column, own in zip(block.T, cuts, strict=True):
         values = np.sort(column)
-        values = values[: np.searchsorted(values, np.nan)]
-        starts = np.flatnonzero(np.append(True, values[1:] != values[:-1])[: len(values)])
-        below = np.append(0, np.searchsorted(values, own))
-        buckets = first + np.arange(len(below))
-        entries = np.diff(np.searchsorted(starts, below), append=len(starts))
-        counts = np.diff(starts, append=len(values))
-        parts.append((np.repeat(buckets, entries), source, values[starts], counts))
-        parts.append((buckets, _BELOW, 0.0, below))
-        first += len(buckets)
-    return _frame(_OUTWARD, parts)
+        ends = [0, *np.searchsorted(values, np.append(own, np.nan))]
+        packets += [_outward(values[a:b], a) for a, b in itertools.pairwise(ends)]
+    return _frame(range(len(packets)), number, packets)
 
 
 def _labels(values: Floats, ties: str = "min") -> Integers:
@@ -72,43 +73,38 @@ def _labels(values: Floats, ties: str = "min") -> Integers:
     return out[:, 0]
 
 
-def _rank_bucket(ties: str, frame: Any, column: int) -> Any:
-    source, value, count = (frame[name].to_numpy() for name in ("source", "value", "count"))
-    real = source != _BELOW
-    before = count[~real].sum()
-    source, count, labels = source[real], count[real], _labels(value[real])
-    if ties == "ordinal":
-        order = np.lexsort((source, labels))
-        source, count = source[order], count[order]
-        twice = 2 * (before + count.cumsum() - count + 1)
-    else:
-        tied = np.bincount(labels, count).astype(np.int64)
-        last = before + tied.cumsum()
-        twice = (2 * last - {"max": 0, "average": 1, "min": 2}[ties] * (tied - 1))[labels]
-    return _frame(_RETURN, [(source, twice | column << _RANK_BITS)])
+def _rank_bucket(ties: str, frame: Any, number: int) -> Any:
+    """Twice the rank of each value; for "ordinal", of its first occurrence in its partition."""
+    senders, packets = _packets(frame)
+    below, sizes = sum(int(packet[0]) for packet in packets), [packet[1] for packet in packets]
+    values = np.concatenate([p[2 : 2 + p[1]] for p in packets]).view(np.float64)
+    counts = np.concatenate(
+        [p[2 + p[1] :] if len(p) > 2 + p[1] else np.ones(p[1], np.int64) for p in packets]
+    )
+    labels = _labels(values, "ordinal" if ties == "ordinal" else "min")
+    tied = np.bincount(labels, counts).astype(np.int64)
+    twice = 2 * (below + tied.cumsum()) - {"max": 0, "average": 1}.get(ties, 2) * (tied - 1)
+    return _frame(senders, number, np.split(twice[labels], np.cumsum(sizes)[:-1]))
 
 
 def _receive(ties: str, divisors: Floats, block: Floats, frame: Any) -> Floats:
-    codes = np.sort(frame["code"].to_numpy())
-    ends = np.searchsorted(codes, np.arange(1, len(divisors)) << _RANK_BITS)
-    out = np.full(block.shape, np.nan, order="F")
-    for j, own in enumerate(np.split(codes, ends)):
-        present = ~np.isnan(block[:, j])
-        values = block[:, j][present]
-        labels = _labels(values)
+    out, ranks = np.full(block.shape, np.nan, order="F"), np.concatenate(_packets(frame)[1])
+    for column, target, divisor in zip(block.T, out.T, divisors, strict=True):
+        missing = np.isnan(column)
+        present = ~missing if missing.any() else slice(None)
+        labels = _labels(column[present])
         # Equal values share a label, and the labels in use rise as the distinct values do.
         used, twice = np.zeros(len(labels), dtype=bool), np.empty(len(labels))
         used[labels] = True
-        twice[used] = own & ((1 << _RANK_BITS) - 1)
-        within = 2 * (_labels(values, ties) - labels) if ties == "ordinal" else 0
-        out[:, j][present] = (twice[labels] + within) / divisors[j]
+        twice[used], ranks = np.split(ranks, [np.count_nonzero(used)])
+        within = 2 * (_labels(column[present], ties) - labels) if ties == "ordinal" else 0
+        target[present] = (twice[labels] + within) / divisor
     return out
 
 
-def _shuffled(frames: list[Any], types: dict[str, str], count: int) -> list[Any]:
+def _shuffled(frames: list[Any], count: int) -> list[Any]:
     """`count` frames, of the rows whose "to" is 0, 1, 2 and so on."""
-    meta = _frame(types, [[np.empty(0)] * len(types)])
-    table = dask_module("dask.dataframe").from_delayed(frames, meta=meta)
+    table = dask_module("dask.dataframe").from_delayed(frames, meta=_frame((), 0, ()))
     if count == 1:
         return list(table.repartition(npartitions=1).to_delayed())
     return list(table.set_index("to", divisions=[*range(count), count - 1]).to_delayed())
@@ -120,11 +116,11 @@ def _ranked(found: Survey, ties: str, divisors: Floats) -> list[Any]:
     # A bucket holds about as many values as a partition does.
     wanted = math.ceil(parts.n / max(parts.mean_size * found.dim // 2, 2**19))
     cuts = _cuts(found, max(wanted, min(len(parts.blocks), 4)))
-    columns = [j for j, own in enumerate(cuts) for _ in range(len(own) + 1)]
+    count = sum(len(own) + 1 for own in cuts)
     sent = for_each("send", functools.partial(_send, cuts), parts.blocks, range(len(parts.blocks)))
-    buckets = _shuffled(sent, _OUTWARD, len(columns))
-    ranks = for_each("rank", functools.partial(_rank_bucket, ties), buckets, columns)
-    back = _shuffled(ranks, _RETURN, len(parts.blocks))
+    buckets = _shuffled(sent, count)
+    ranks = for_each("rank", functools.partial(_rank_bucket, ties), buckets, range(count))
+    back = _shuffled(ranks, len(parts.blocks))
     return for_each("receive", functools.partial(_receive, ties, divisors), parts.blocks, back)
 
 
