@@ -45,7 +45,7 @@ def test_selection(size, tmp_path, caplog):
             threads_per_worker=1,
             memory_limit=LIMIT,
             host="127.0.0.1",
-            dashboard_address=None,
+            dashboard_address="127.0.0.1:0", scheduler_kwargs={"dashboard": False},
             local_directory=tmp_path / "spill",
         ) as cluster,
         distributed.Client(cluster) as client,

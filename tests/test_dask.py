@@ -36,8 +36,9 @@ FOUR = cx.StudentT(CORR, 5).sample(N, rng=2)
 @pytest.fixture(scope="module")
 def cluster():
     options = {"n_workers": 2, "threads_per_worker": 1, "silence_logs": logging.CRITICAL}
+    private = {"dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
     with (
-        distributed.LocalCluster(host="127.0.0.1", dashboard_address=None, **options) as started,
+        distributed.LocalCluster(host="127.0.0.1", **private, **options) as started,
         distributed.Client(started, set_as_default=False) as connected,
     ):
         yield connected

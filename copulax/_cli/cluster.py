@@ -44,7 +44,9 @@ def _local_cluster(options: argparse.Namespace) -> Any:
         threads_per_worker=options.threads or 1,
         memory_limit=limit or "auto",
         host="127.0.0.1",
-        dashboard_address=None,
+        # Even without a dashboard there is an HTTP server, whose usual port may be taken.
+        dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
         silence_logs=logging.CRITICAL,
     )
 
