@@ -8,7 +8,8 @@ KERNELS ?=
 export PYTHONPATH := $(CURDIR)
 export PATH := $(abspath $(BIN)):$(PATH)
 
-.PHONY: build demo test lint bench bench-quick bench-math wheel check-wheel clean
+.PHONY: build demo test test-sanitized test-emulated lint accuracy wheel check-wheel clean
+.PHONY: bench bench-quick bench-math bench-compare
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -50,6 +51,16 @@ test: build $(VENV)/.has-cli $(VENV)/.has-dask $(VENV)/.has-test
 	OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --dist loadgroup -m "not kernels"
 	$(BIN)/python tests/run_matrix.py
 
+test-sanitized: $(VENV)/.has-build $(VENV)/.has-cli $(VENV)/.has-dask $(VENV)/.has-test
+	tools/sanitize.sh $(abspath $(BIN))/python "$(ISAS)" $(ARGS)
+
+# After `make wheel`.
+test-emulated: build
+	tools/emulate.sh $(abspath $(BIN))/python "$$(ls $(CURDIR)/dist/*.whl)"
+
+accuracy: build $(VENV)/.has-test
+	$(BIN)/python tests/accuracy_table.py
+
 lint: $(VENV)/.has-build $(VENV)/.has-cli $(VENV)/.has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -61,6 +72,9 @@ bench: build $(VENV)/.has-bench $(VENV)/.has-dask
 
 bench-quick: build $(VENV)/.has-bench $(VENV)/.has-dask
 	$(BIN)/python -m pytest bench -q --quick --benchmark-disable
+
+bench-compare: $(VENV)/.has-build
+	$(BIN)/python bench/compare.py $(or $(BASE),$(error give BASE=<commit>)) $(ARGS)
 
 XSIMD = $$($(BIN)/python -c "import pythran; print(pythran.__path__[0])")
 bench-math: $(VENV)/.has-build

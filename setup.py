@@ -2,6 +2,7 @@
 
 COPULAX_BUILD_ISAS   instruction sets to build, comma-separated (default: all for this processor)
 COPULAX_OPENMP       0 builds without OpenMP
+COPULAX_SANITIZE     1 builds with bounds checks, AddressSanitizer and UBSan (GCC or Clang)
 """
 
 from __future__ import annotations
@@ -55,11 +56,13 @@ COMMON_FLAGS = {
     ],
     "msvc": ["/std:c++17", "/O2", "/DCYTHON_INLINE=__forceinline"],
 }
+SANITIZE = os.environ.get("COPULAX_SANITIZE") == "1"
+SANITIZERS = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
 DIRECTIVES = {
     "language_level": 3,
-    "boundscheck": False,
+    "boundscheck": SANITIZE,
     "wraparound": False,
-    "initializedcheck": False,
+    "initializedcheck": SANITIZE,
     "cdivision": True,
     "auto_pickle": False,
 }
@@ -149,6 +152,8 @@ class BuildKernels(build_ext):
             *place, module = extension.name.removeprefix(f"{PACKAGE}.").split(".")
             isa = place[0] if place else "baseline"
             flags = COMMON_FLAGS[kind] + ISA_FLAGS[isa][kind] + compile_openmp
+            if SANITIZE:
+                flags = [flag for flag in flags if "INLINE" not in flag] + ["-O1", *SANITIZERS]
             # A source of its own gives each copy its own object file; a new flag rebuilds it.
             source = STAGE / isa / f"{module}.cpp"
             stamp = " ".join([*flags, os.environ.get("CXXFLAGS", "")])
@@ -157,7 +162,7 @@ class BuildKernels(build_ext):
             extension.depends = [str(STAGE / f"{module}.cpp"), *headers]
             extension.include_dirs = [str(SOURCE / "include"), xsimd_folder()]
             extension.extra_compile_args = flags
-            extension.extra_link_args = link_openmp
+            extension.extra_link_args = link_openmp + SANITIZERS * SANITIZE
         largest_first = sorted(self.extensions, key=lambda e: -os.path.getsize(e.depends[0]))
         with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
             list(pool.map(self.build_extension, largest_first))

@@ -1,11 +1,11 @@
 """Archimedean and elliptical copulas of many variables."""
 
-import numpy as np
 import peers
 import rcopula
 import rscopulas as rs
 from agreement import as_likely, same, same_tau
 from harness import OURS, Race, entries, run
+from sources import student_rows
 from statsmodels.distributions.copula import api as sm
 
 import copulax as cx
@@ -44,11 +44,6 @@ def draws_race(c):
             lambda: getattr(sm, name)(c.theta, DIM).rvs(n, random_state=1)
         )
     return Race(f"{type(c).__name__} draws, 100,000 x 10", N, int, same_tau, entrants, 5)
-
-
-def student_rows(n):
-    common = np.random.default_rng(0).normal(size=(20, 40)) + np.linspace(-1, 1, 40)
-    return cx.StudentT(np.corrcoef(common), 5).sample(n, rng=1)
 
 
 T_FIT = {

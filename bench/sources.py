@@ -19,3 +19,8 @@ def mixed_vine(dim, trees=None):
         for k, edge in enumerate(structure.edges)
     ]
     return cx.Vine(structure, copulas)
+
+
+def student_rows(n):
+    common = np.random.default_rng(0).normal(size=(20, 40)) + np.linspace(-1, 1, 40)
+    return cx.StudentT(np.corrcoef(common), 5).sample(n, rng=1)

@@ -5,17 +5,18 @@ import functools
 import math
 import numbers
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ._errors import DataError, NotSupportedError, check_option, warn
+from ._kernels import vectors
 from ._types import Floats, Integers, Names
 
+_PLAIN = frozenset({np.ndarray, list, tuple, float})
 
-@dataclass(frozen=True)
-class Table:
+
+class Table(NamedTuple):
     """Rows of numbers, with the columns' names if they had any."""
 
     values: Floats
@@ -39,7 +40,7 @@ def spread_rows(n: int, count: int) -> Integers:
 def is_lazy(data: Any) -> bool:
     """Whether it is a Dask collection, which NumPy would compute whole without a word."""
     kind = type(data)
-    if not hasattr(kind, "__dask_graph__"):
+    if kind in _PLAIN or not hasattr(kind, "__dask_graph__"):
         return False
     return kind.__module__.startswith("dask") or data.__dask_graph__() is not None
 
@@ -67,9 +68,11 @@ def constant_column(label: str) -> DataError:
 
 
 def _refuse_lazy(data: Any) -> None:
-    parts = data[:8] if isinstance(data, list | tuple) else ()
-    if is_lazy(data) or any(map(is_lazy, parts)):
+    if is_lazy(data):
         raise needs_memory("this operation")
+    for part in data[:8] if type(data) in (list, tuple) else ():
+        if type(part) is not float and is_lazy(part):
+            raise needs_memory("this operation")
 
 
 def _number(item: object, what: str) -> float:
@@ -94,6 +97,8 @@ def _warn_if_merged(exact: Any, rounded: Floats, what: str) -> None:
 
 def as_floats(data: Any, what: str) -> Floats:
     """An array of any shape, with missing and masked entries as NaN."""
+    if type(data) is np.ndarray and data.dtype == np.float64 and data.flags.aligned:
+        return data
     _refuse_lazy(data)
     try:
         array = np.asarray(data)
@@ -105,10 +110,12 @@ def as_floats(data: Any, what: str) -> Floats:
         kinds = {"M": "dates", "m": "durations", "c": "complex numbers", "V": "records"}
         held = kinds.get(array.dtype.kind, "text")
         raise DataError(f"{what} holds {held}, not real numbers; convert it or leave it out.")
-    with np.errstate(over="ignore"):
-        values = array.astype(np.float64, copy=False)
-    if array.dtype != np.float64 and array.itemsize >= 8:
-        _warn_if_merged(array, values, what)
+    values = array
+    if array.dtype != np.float64:
+        with np.errstate(over="ignore"):
+            values = array.astype(np.float64)
+        if array.itemsize >= 8:
+            _warn_if_merged(array, values, what)
     if getattr(data, "_mask", None) is not None and isinstance(data, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(data), np.nan, values)
     return values if values.flags.aligned else values.copy()
@@ -132,18 +139,19 @@ def _named_columns(data: Any) -> list[tuple[Any, Any]] | None:
 def from_columns(columns: list[tuple[Any, Any]], what: str) -> Table:
     keys = [key for key, _ in columns]
     names = None if keys == list(range(len(keys))) else tuple(map(str, keys))
-    vectors = [as_floats(column, column_label(names, j)) for j, (_, column) in enumerate(columns)]
-    if not vectors:
+    arrays = [as_floats(column, column_label(names, j)) for j, (_, column) in enumerate(columns)]
+    if not arrays:
         raise DataError(f"{what} has no columns.")
-    if any(vector.ndim != 1 or len(vector) != len(vectors[0]) for vector in vectors):
-        shapes = ", ".join(str(vector.shape) for vector in vectors)
+    if any(vector.ndim != 1 or len(vector) != len(arrays[0]) for vector in arrays):
+        shapes = ", ".join(str(vector.shape) for vector in arrays)
         raise DataError(f"{what} must be vectors of one length; got shapes {shapes}.")
-    return Table(np.stack(vectors).T, names)
+    return Table(np.stack(arrays).T, names)
 
 
 def as_array(data: Any, what: str = "data") -> Table:
     """Like `as_table`, for any number of dimensions."""
-    columns = None if type(data) is np.ndarray and not data.dtype.names else _named_columns(data)
+    plain = type(data) is list or (type(data) is np.ndarray and not data.dtype.names)
+    columns = None if plain else _named_columns(data)
     return Table(as_floats(data, what)) if columns is None else from_columns(columns, what)
 
 
@@ -157,10 +165,24 @@ def as_table(data: Any, what: str = "data") -> Table:
     return table
 
 
+def all_within(values: Floats, low: float, high: float) -> bool:
+    """Whether every value is in [low, high], which no NaN is."""
+    if values.flags.forc:
+        return vectors.all_within(values.ravel("K"), low, high)
+    return bool(values.min() >= low and values.max() <= high)
+
+
+def by_row(operation: np.ufunc, table: Any) -> Any:
+    """`operation.reduce` along each row, which NumPy is slow at when the rows are short."""
+    if 2 <= table.shape[1] <= 8:
+        return functools.reduce(operation, table.T)
+    return operation.reduce(table, axis=1)
+
+
 def has_missing(table: Table, nan_policy: str) -> bool:
     """Whether there are NaNs to omit; raises if the policy forbids them."""
     check_option("nan_policy", nan_policy, ("raise", "omit"))
-    if table.values.size == 0 or not np.isnan(table.values.min()):
+    if all_within(table.values, -math.inf, math.inf):
         return False
     if nan_policy == "raise":
         missing = np.isnan(table.values)
@@ -206,7 +228,7 @@ def as_points(points: Any, dim: int, what: str = "u", names: Names = None) -> tu
 def check_unit_range(table: Table, what: str = "u") -> None:
     values = table.values
     # NaNs fail the quick test, and pass the full one.
-    if values.size == 0 or (values.min() >= 0 and values.max() <= 1):
+    if all_within(values, 0, 1):
         return
     outside = (values < 0) | (values > 1)
     if outside.any():
@@ -220,6 +242,8 @@ def check_unit_range(table: Table, what: str = "u") -> None:
 def as_bounded(values: Any, what: str, upper: float = 1.0) -> Floats:
     """An array of any shape within [0, upper], or NaN."""
     array = as_floats(values, what)
+    if all_within(array, 0, upper):
+        return array
     outside = (array < 0) | (array > upper)
     if outside.any():
         raise DataError(f"{what} must lie in [0, {upper:g}]; got {array[outside].flat[0]}.")

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._data import (
     Table,
+    all_within,
     as_table,
     check_variation,
     column_label,
@@ -97,7 +98,7 @@ class Observations:
 
 def _inside_unit_cube(table: Table, nan_policy: NanPolicy) -> Table:
     values = table.values
-    if values.size and values.min() > 0 and values.max() < 1:
+    if all_within(values, 5e-324, 1 - 2.0**-53):
         check_variation(table, len(values))
         return table
     outside = (values <= 0) | (values >= 1)

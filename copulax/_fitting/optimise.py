@@ -228,9 +228,9 @@ def _beside_the_edge(problem: Problem, rows: Rows, start: float, outside: float)
 
 
 def continue_from(candidate: Problem, rows: Rows, at: Evaluation, needed: float) -> Optimum:
-    """`Search.finish` for one parameter, when a pass at a good start has been made already."""
+    """`Search.finish`, when a pass at a good start has been made already."""
     objective = functools.partial(rows.evaluate, candidate)
-    curvature = np.array([[at.information[0] or 1.0]])
+    curvature = np.diag([information or 1.0 for information in at.information])
     found = _polish(objective, at, curvature, candidate.bounds, rows.n, needed)
     return found if found.converged else Search(candidate, rows).finish(needed)
 

@@ -10,8 +10,10 @@ import numpy as np
 
 from .._data import (
     Table,
+    all_within,
     as_bounded,
     as_points,
+    by_row,
     check_unit_range,
     column_indices,
     held_columns,
@@ -115,7 +117,7 @@ class Copula(Value, abc.ABC):
         a, b, single = self._boxes(lower, upper)
         if rng is not None:
             return self._estimate(a, b, single, rng, n_draws)
-        mass = np.clip(self._prob(a, b), 0, 1)
+        mass = np.clip(self._evaluate(self._prob, a, b), 0, 1)
         return float(mass[0]) if single else mass
 
     def margin(self, columns: Any) -> Any:
@@ -144,8 +146,12 @@ class Copula(Value, abc.ABC):
         """The Kendall function K(t) = P(C(U) <= t)."""
         at = as_bounded(t, "t")
         flat = at.ravel()
-        out = np.where(flat == 0, self._kendall_at_zero(), flat)
-        inside, error = (flat > 0) & (flat < 1), 0 * flat
+        inside: Any = (
+            slice(None) if all_within(flat, 5e-324, 1 - 2.0**-53) else (flat > 0) & (flat < 1)
+        )
+        out, error = flat.copy(), 0 * flat
+        if not flat.all():
+            out[flat == 0] = self._kendall_at_zero()
         try:
             out[inside] = np.clip(self._kendall_cdf(flat[inside]), flat[inside], 1)
         except NoExactFormError:
@@ -186,10 +192,13 @@ class Copula(Value, abc.ABC):
             return lazy.map_rows(functools.partial(self._at_points, function), u, "u")
         points, single = self._points(u)
         self._check_range(points)
-        result = function(points.values)
+        result = self._evaluate(function, points.values)
         if not single:
             return result
         return float(result[0]) if result.ndim == 1 else result[0]
+
+    def _evaluate(self, function: Callable[..., Floats], *tables: Floats) -> Floats:
+        return function(*tables)
 
     def _boxes(self, lower: Any, upper: Any) -> tuple[Floats, Floats, bool]:
         low, one_low = self._points(lower, "lower")
@@ -278,18 +287,30 @@ def box_mass(cdf: Callable[[Floats], Floats], lower: Floats, upper: Floats) -> F
     corners = itertools.product(*sides)
     while chosen := list(itertools.islice(corners, max(2**16 // max(len(lower), 1), 1))):
         low = np.array(chosen)
-        points = np.where(low[:, None], lower, upper).reshape(-1, lower.shape[1])
-        signs = (-1.0) ** low.sum(axis=1, keepdims=True)
-        total += (signs * cdf(points).reshape(len(low), -1)).sum(axis=0)
+        points = np.where(low.T[:, :, None], lower.T[:, None], upper.T[:, None])
+        values = cdf(points.reshape(lower.shape[1], -1).T).reshape(len(low), -1)
+        total += ((-1.0) ** low.sum(axis=1, keepdims=True) * values).sum(axis=0)
     return total
+
+
+def in_slabs(function: Callable[..., Floats], *tables: Floats, cells: int = 2**20) -> Floats:
+    """Bounds the temporaries, whatever the number of rows."""
+    n, rows = len(tables[0]), max(cells // tables[0].shape[1], 256)
+    first = function(*(table[:rows] for table in tables))
+    if n <= rows:
+        return first
+    out = np.empty((n, *first.shape[1:]))
+    out[:rows] = first
+    for start in range(rows, n, rows):
+        out[start : start + rows] = function(*(table[start : start + rows] for table in tables))
+    return out
 
 
 def within_bounds(cdf: Floats, u: Floats) -> Floats:
     """The Frechet bounds meet on the edges, so this also makes the margins exact."""
-    least = u.min(axis=1)
-    return np.asarray(
-        np.clip(cdf, np.maximum(least - ((1 - u).sum(axis=1) - (1 - least)), 0), least)
-    )
+    least = by_row(np.minimum, u)
+    lowest = least - (by_row(np.add, 1 - u) - (1 - least))
+    return np.asarray(np.minimum(np.maximum(cdf, np.maximum(lowest, 0)), least))
 
 
 def interior(draws: Floats) -> Floats:
@@ -298,5 +319,6 @@ def interior(draws: Floats) -> Floats:
 
 def keep_missing(u: Floats, result: Floats) -> Floats:
     """`result`, with NaN in each row where `u` has one."""
-    result[np.isnan(u).any(axis=1)] = np.nan
+    if not all_within(u, -np.inf, np.inf):
+        result[np.isnan(u).any(axis=1)] = np.nan
     return result

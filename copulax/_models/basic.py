@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
+from .._data import by_row
 from .._errors import DataError, check_integer
 from .._random import uniforms
 from .._types import Floats
@@ -37,7 +38,7 @@ class Independence(ArchimedeanFamily):
         return 0.0
 
     def _cdf(self, u: Floats) -> Floats:
-        return super()._cdf(u) if self.dim == 2 else u.prod(axis=1)
+        return super()._cdf(u) if self.dim == 2 else np.asarray(by_row(np.multiply, u))
 
     def _logpdf(self, u: Floats) -> Floats:
         return super()._logpdf(u) if self.dim == 2 else keep_missing(u, np.zeros(len(u)))
@@ -57,10 +58,10 @@ class Independence(ArchimedeanFamily):
         return self._uniforms_with(n, held, rng)
 
     def _prob(self, lower: Floats, upper: Floats) -> Floats:
-        return np.asarray((upper - lower).prod(axis=1))
+        return np.asarray(by_row(np.multiply, upper - lower))
 
     def _kendall_cdf(self, t: Floats) -> Floats:
-        return special.gammaincc(self.dim, -np.log(t))
+        return super()._kendall_cdf(t) if self.dim == 2 else special.gammaincc(self.dim, -np.log(t))
 
     def _margin(self, columns: list[int]) -> Self:
         return self._replace(_dim=len(columns))
@@ -97,7 +98,7 @@ class Comonotone(PairCopula):
         return 1.0, 1.0
 
     def _cdf(self, u: Floats) -> Floats:
-        return np.asarray(u.min(axis=1))
+        return np.asarray(by_row(np.minimum, u))
 
     def _hfunc1(self, u: Floats) -> Floats:
         return np.heaviside(u[:, 1] - u[:, 0], 1)
@@ -121,7 +122,7 @@ class Comonotone(PairCopula):
         return np.zeros((n, self.dim)) + first[..., None]
 
     def _prob(self, lower: Floats, upper: Floats) -> Floats:
-        return np.asarray(np.maximum(upper.min(axis=1) - lower.max(axis=1), 0))
+        return np.asarray(np.maximum(by_row(np.minimum, upper) - by_row(np.maximum, lower), 0))
 
     def _kendall_cdf(self, t: Floats) -> Floats:
         return t
@@ -160,7 +161,7 @@ class Countermonotone(PairCopula):
         return 0.0, 0.0
 
     def _cdf(self, u: Floats) -> Floats:
-        return np.asarray(np.maximum(u.min(axis=1) - (1 - u.max(axis=1)), 0))
+        return np.asarray(np.maximum(by_row(np.minimum, u) - (1 - by_row(np.maximum, u)), 0))
 
     def _hfunc1(self, u: Floats) -> Floats:
         return np.heaviside(u[:, 1] - (1 - u[:, 0]), 1)

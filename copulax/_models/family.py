@@ -9,12 +9,13 @@ import numpy as np
 from .._data import Table, check_unit_range
 from .._errors import ParameterError, check_real
 from .._kernels import formulas
+from .._kernels.boxes import BoxKernel
 from .._kernels.pair import Operation, Output, PairKernel
+from .._kernels.rows import Finish
 from .._numerics.tables import KernelTable
 from .._random import uniforms
 from .._types import Floats
 from . import measures
-from .base import box_mass
 from .pair import PairCopula
 from .parameter import Parameter
 from .value import cached
@@ -28,11 +29,6 @@ _ORIENTATION = {
     180: (True, True, False),
     270: (False, True, True),
 }
-
-
-def _mirror(u: Floats) -> Floats:
-    """1 - u, folded so that nothing is rounded."""
-    return np.where((u > 0) & (u < 0.5), -u, 1 - u)
 
 
 class PairFamily(PairCopula):
@@ -233,27 +229,15 @@ class PairFamily(PairCopula):
         return u
 
     def _prob(self, lower: Floats, upper: Floats) -> Floats:
-        # Each box is measured from the corner that encloses the least mass with it, so that a
-        # far tail keeps its digits.
-        sums = []
-        for reflect in ((False, False), (False, True), (True, False), (True, True)):
-            kernel = self._make_kernel(self._values, self._rotation, reflect=reflect)
-
-            def cdf(u: Floats, kernel: PairKernel = kernel) -> Floats:
-                out = np.empty(len(u))
-                kernel.map(Operation.CDF, u[:, 0], u[:, 1], out)
-                return out
-
-            a, b = (
-                np.where(reflect, _mirror(upper), lower),
-                np.where(reflect, _mirror(lower), upper),
-            )
-            sums.append((cdf(b), cdf, a, b))
-        best = np.argmin([enclosing for enclosing, *_ in sums], axis=0)
-        mass = np.empty(len(lower))
-        for k, (_, function, a, b) in enumerate(sums):
-            mass[best == k] = box_mass(function, a[best == k], b[best == k])
-        return mass
+        kernels = [
+            self._make_kernel(self._values, self._rotation, reflect=(first, second))
+            for first in (False, True)
+            for second in (False, True)
+        ]
+        mass = np.empty((len(lower), 1))
+        sides = np.array([*lower.T, *upper.T]).T
+        BoxKernel(kernels).run(sides, mass, [4], Finish.AS_IS)
+        return mass[:, 0]
 
     def _margin(self, columns: list[int]) -> Self:
         return self._transposed()

@@ -5,28 +5,37 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from .._numerics.roots import invert_increasing
+from .._numerics.special import expit, logit
 from .._types import Floats, Integers
 from . import measures
-from .base import Copula, interior, keep_missing, within_bounds
+from .base import Copula, in_slabs, interior, keep_missing, within_bounds
 from .concordance import concordance_of, rho_on_grid
 from .estimate import NoExactFormError
 from .pair import PairCopula
 
 
-def _invert(hfunc: Callable[[Floats], Floats], u: Floats, free: int) -> Floats:
+def invert_hfunc(copula: PairCopula, u: Floats, free: int, smooth: bool) -> Floats:
     """The quantile function, which is also right where the h-function jumps."""
-    clean = np.nan_to_num(u, nan=0.5)
+    clean, hfunc = np.nan_to_num(u, nan=0.5), copula._hfunc1 if free else copula._hfunc2
 
-    def level(logit: Floats, rows: Integers) -> Floats:
-        points = clean[rows]
-        points[:, free] = special.expit(logit)
-        return np.asarray(special.logit(np.clip(hfunc(points), 1e-300, 1 - 2.0**-53)))
+    def points_at(at: Floats, rows: Integers) -> Floats:
+        points = np.empty((2, len(rows))).T
+        points[:, 1 - free], points[:, free] = clean[:, 1 - free][rows], expit(at)
+        return points
+
+    def level(at: Floats, rows: Integers) -> Floats:
+        return logit(np.clip(hfunc(points_at(at, rows)), 1e-300, 1 - 2.0**-53))
+
+    def slope(at: Floats, rows: Integers, reached: Floats) -> Floats:
+        spreads = (1 + np.cosh(reached)) / (1 + np.cosh(at))
+        return np.asarray(copula._pdf(points_at(at, rows)) * spreads)
 
     w = clean[:, free]
-    found = special.expit(invert_increasing(level, special.logit(interior(w.copy())), -700, 37))
+    target = logit(interior(w.copy()))
+    newton = (slope, target) if smooth else None
+    found = expit(invert_increasing(level, target, -700, 37, newton))
     return keep_missing(u, np.where((w == 0) | (w == 1), w, found))
 
 
@@ -50,6 +59,10 @@ class GenericPair(PairCopula):
     def tail_dependence(self) -> tuple[Any, Any]:
         return measures.corner_tail(self, False, False), measures.corner_tail(self, True, True)
 
+    def _evaluate(self, function: Callable[..., Floats], *tables: Floats) -> Floats:
+        # NumPy's temporaries then stay in cache.
+        return in_slabs(function, *tables, cells=2**16)
+
     def _discordant_tails(self) -> tuple[float, float]:
         """Tail dependence in the corners (0, 1) and (1, 0)."""
         return measures.corner_tail(self, False, True), measures.corner_tail(self, True, False)
@@ -61,10 +74,10 @@ class GenericPair(PairCopula):
         return 0.0 if self._has_density() else float(self._kendall_cdf(np.zeros(1))[0])
 
     def _hinv1(self, u: Floats) -> Floats:
-        return _invert(self._hfunc1, u, 1)
+        return invert_hfunc(self, u, 1, self._has_density())
 
     def _hinv2(self, u: Floats) -> Floats:
-        return _invert(self._hfunc2, u, 0)
+        return invert_hfunc(self, u, 0, self._has_density())
 
     def _margin(self, columns: list[int]) -> Copula:
         return self if self._is_exchangeable() else super()._margin(columns)

@@ -110,5 +110,6 @@ class PairCopula(Copula):
 
 
 def _beside_first(u: Floats, second: Floats) -> Floats:
-    out = np.column_stack([u[:, 0], second])
-    return keep_missing(u, out) if np.isnan(second).any() else out
+    out = np.array(u)
+    out[:, 1] = second
+    return keep_missing(u, out)

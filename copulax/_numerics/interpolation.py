@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._kernels import vectors
 from .._types import Floats
 
 _DEGREE = 24
-_CHUNK = 1 << 14  # keeps Clenshaw's temporaries in cache
 
 
 def evaluate_smooth(function: Callable[[Floats], Floats], x: Floats, tolerance: float) -> Floats:
@@ -21,8 +21,8 @@ def evaluate_smooth(function: Callable[[Floats], Floats], x: Floats, tolerance: 
         return function(distinct)[inverse]
     fit = np.polynomial.Chebyshev.interpolate(function, _DEGREE, domain=[low, high])
     if np.abs(fit.coef[-3:]).max() < tolerance:
-        return np.concatenate([fit(x[i : i + _CHUNK]) for i in range(0, len(x), _CHUNK)])
+        return vectors.chebyshev(fit.coef.astype(np.float64), (x - middle) / (high - middle))
     out = np.empty_like(x)
-    for half in (x <= middle, x > middle):
+    for half in (np.flatnonzero(x <= middle), np.flatnonzero(x > middle)):
         out[half] = evaluate_smooth(function, x[half], tolerance)
     return out

@@ -11,6 +11,15 @@ from .._kernels import debye as kernel
 from .._types import Floats
 
 
+# NumPy's vectorised exp and log make these several times as fast as SciPy's.
+def expit(x: Floats) -> Floats:
+    return np.asarray(1 / (1 + np.exp(-np.maximum(x, -709))))
+
+
+def logit(p: Floats) -> Floats:
+    return np.asarray(np.log(p / (1 - p)))
+
+
 @functools.cache
 def _debye_rule(k: int) -> Floats:
     # Used for x up to k + 1, so a panel is at most 4 wide: well short of the poles at 2 pi i.

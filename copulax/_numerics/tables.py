@@ -139,6 +139,7 @@ def _band(index: int) -> tuple[float, Floats, Floats]:
     return offset, first, second
 
 
+@functools.lru_cache(maxsize=16)
 def _student_table(df: float, which: int) -> KernelTable:
     index = round(math.log2(df) / 2)
     x = math.log2(df / 4.0**index)

@@ -51,19 +51,20 @@ class _Screened(NamedTuple):
 
 
 def _screen(candidate: Candidate, rows: Rows, tau: float) -> _Screened:
-    if len(candidate.free) > 1:
-        return _Screened(-math.inf, math.inf)
     if candidate.family is Independence:
         return _Screened(0.0, 0.0)
-    at = rows.evaluate(candidate, candidate.starts(tau)[0])
-    if not candidate.free:
-        return _Screened(at.loglik, at.loglik)
-    slope, (low, high) = at.gradient[0], candidate.bounds[0]
-    if at.point[0] == (low if slope < 0 else high):
-        return _Screened(at.loglik, at.loglik, at)
+    first, *others = candidate.starts(tau)
+    if others and len(first) > 1:  # one start says little about such a family
+        return _Screened(-math.inf, math.inf)
+    at = rows.evaluate(candidate, first)
+    rises = [
+        slope * slope / (information or 1.0) / 2
+        for z, (low, high), slope, information in zip(first, candidate.bounds, *at[2:], strict=True)
+        if z != (low if slope < 0 else high)
+    ]
     # Six times the rise that a Newton step predicts.
-    limit = at.loglik + 3 * slope * slope / (at.information[0] or 1.0) + 2
-    return _Screened(at.loglik, limit if math.isfinite(limit) else math.inf, at)
+    limit = at.loglik + 6 * sum(rises) + 2 * len(rises)
+    return _Screened(at.loglik, limit if math.isfinite(limit) else math.inf, at if first else None)
 
 
 def _by_likelihood(
@@ -72,7 +73,8 @@ def _by_likelihood(
     """Only the winner is needed, so a candidate is dropped once it clearly cannot be that."""
     contenders = list(zip(candidates, costs, strict=True))
     tau, few = rows.rough_tau, rows.subsample
-    if few is not rows:
+    # Weak dependence leaves every family close on a subsample.
+    if few is not rows and few.n * tau * tau > 12:
         screened = [_screen(candidate, few, tau) for candidate, _ in contenders]
         leader = max(0.0, *(entry.loglik for entry in screened))
         # Several standard deviations of the difference between two families on these rows.
@@ -96,7 +98,8 @@ def _by_likelihood(
         if limit < needed:
             return None
         try:
-            if start is None:
+            # With many rows, a search of the subsample is worth the passes that it saves.
+            if start is None or (len(start.point) > 1 and rows.n > 100_000):
                 optimum = Search(candidate, rows).finish(needed)
             else:
                 optimum = continue_from(candidate, rows, start, needed)

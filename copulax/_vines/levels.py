@@ -10,6 +10,7 @@ from .._data import spread_rows
 from .._fitting.observations import Observations
 from .._fitting.partitioned import PartitionedObservations, rows_in
 from .._fitting.rows import PairRows, Rows
+from .._kernels import runtime
 from .._kernels.pair import Operation
 from .._models.basic import Independence
 from .._models.pair import PairCopula
@@ -61,10 +62,13 @@ class Level:
         if self._ranks is not None:
             return self._ranks
         rows = slice(None) if self.tau_rows == self.n else spread_rows(self.n, self.tau_rows)
-        # -1 / x puts folded values in their true order, and keeps both tails apart.
         keys = np.empty((len(self.values), self.tau_rows))
         for key, column in zip(keys, self.values.values(), strict=True):
-            np.divide(-1, column[rows], out=key)
+            folded = column[rows]
+            np.add(folded, folded < 0, out=key)
+            if key.max() > 1 - 1e-9:
+                # Slower to rank, but this order keeps the far upper tail apart.
+                np.divide(-1, folded, out=key)
         return Ranks.of(keys.T)
 
     @functools.cached_property
@@ -76,6 +80,9 @@ class Level:
         return PairRows(u, v, tau)
 
     def together(self, function: Callable[[Edge], R], edges: Sequence[Edge]) -> Iterable[R]:
+        # Passing the GIL between edges costs more than sharing rows, where there are enough.
+        if self.n >= 4000 * runtime.available_threads():
+            return map(function, edges)
         return map_tasks(function, edges, self.n)
 
     def taus(self, edges: Sequence[Edge]) -> dict[Edge, float]:

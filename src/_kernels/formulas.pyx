@@ -7,9 +7,10 @@ import numpy as np
 
 from .pair cimport (
     BLOCK, CDF, FOLDED, GENERATOR, GENERATOR_DERIVATIVE, GENERATOR_INVERSE, HFUNC1, HFUNC2, HINV1,
-    INTERIOR, LOGPDF, MAX_GRADIENT, PDF, SCORE_SUMS, Operation, Output, PairKernel,
+    HINV2, INTERIOR, LOGPDF, MAX_GRADIENT, PDF, SCORE_SUMS, Operation, Output, PairKernel,
 )
 
+include "integers.pxi"
 include "numbers.pxi"
 include "logspace.pxi"
 include "roots.pxi"
@@ -26,6 +27,12 @@ for _lane in range(LANES):
     LANE_INDEX[_lane] = _lane
 
 
+cdef inline void fetch_rows(const double* table, Py_ssize_t first) noexcept nogil:
+    cdef int line
+    for line in range(LANES // 4):
+        prefetch(<void*>(<size_t>table + 16 * first + 64 * line))
+
+
 cdef class FamilyKernel(PairKernel):
     """A family at given parameters, whose density is c(u', v'), or c(v', u') if `swap` is set.
 
@@ -40,6 +47,9 @@ cdef class FamilyKernel(PairKernel):
     cdef Constants* from_v
     cdef Tabulated[MAX_TABLES] tables
     cdef list storage
+    # For a family without `hinv`: the starts given u' and given v', once they are needed.
+    cdef double[:, ::1] starts
+    cdef bint has_starts
     cdef bint flip_u, flip_v, swap
 
     def __cinit__(
@@ -84,6 +94,18 @@ cdef class FamilyKernel(PairKernel):
         if self.family.prepare != NULL:
             self.family.prepare(constants)
 
+    cdef int get_ready(self, Operation operation) except -1:
+        if self.has_starts or self.family.hinv != NULL or operation not in (HINV1, HINV2):
+            return 0
+        cdef double[:, ::1] starts = np.empty((2, START_NODES * START_NODES))
+        tabulate_starts(&self.family, self.from_u, &starts[0, 0])
+        if self.from_v != self.from_u:
+            tabulate_starts(&self.family, self.from_v, &starts[1, 0])
+        # Another thread may have got here first, while NumPy allocated.
+        if not self.has_starts:
+            self.starts, self.has_starts = starts, True
+        return 0
+
     cdef inline Vec quadrant(self, Unit[Vec] u, Unit[Vec] v) noexcept nogil:
         if self.family.cdf != NULL:
             return self.family.cdf(
@@ -109,7 +131,9 @@ cdef class FamilyKernel(PairKernel):
         elif self.family.hinv != NULL:
             result = self.family.hinv(constants, a, b)
         else:
-            result = solve_hinv(&self.family, constants, a, b)
+            result = solve_hinv(
+                &self.family, constants, &self.starts[constants != self.from_u, 0], a, b
+            )
         return choose((other.p == 0.0) | (other.q == 0.0), other, flip_if(flip_other, result))
 
     cdef inline Vec generator(self, Operation operation, Unit[Vec] t) noexcept nogil:
@@ -152,13 +176,14 @@ cdef class FamilyKernel(PairKernel):
 
     cdef bint apply(
         self, Operation operation, Output output, const double* a, const double* b, double* out,
-        Py_ssize_t count
+        Py_ssize_t count, const double* ahead
     ) noexcept nogil:
         cdef Vec x, y, result
         cdef Py_ssize_t i = 0
         cdef bint in_range = True
         cdef Mask valid
         while i < count:
+            fetch_rows(ahead, i)
             x = load(a + i)
             y = load(b + i)
             if operation == GENERATOR_INVERSE:
@@ -194,7 +219,7 @@ cdef class FamilyKernel(PairKernel):
                 store(out + k * BLOCK + group * LANES, row[1 + k])
 
     cdef void score(
-        self, const double* a, const double* b, Py_ssize_t count, double* sums
+        self, const double* a, const double* b, Py_ssize_t count, double* sums, const double* ahead
     ) noexcept nogil:
         cdef Vec[1 + MAX_GRADIENT] row
         cdef Vec[SCORE_SUMS] total
@@ -203,6 +228,7 @@ cdef class FamilyKernel(PairKernel):
         for k in range(SCORE_SUMS):
             total[k] = Vec(0.0)
         while i < count:
+            fetch_rows(ahead, i)
             self.score_lanes(a + i, b + i, row)
             if count - i < LANES:
                 for k in range(1 + self.parameters):

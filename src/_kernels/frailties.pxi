@@ -12,10 +12,6 @@ cdef inline void next_uniforms(Stream* stream, double* out, Py_ssize_t count) no
     fill_uniforms(seeds, out, count)
 
 
-cdef inline double next_exponential(Stream* stream) noexcept nogil:
-    return -math.log(next_uniform(stream))
-
-
 cdef inline double next_normal(Stream* stream) noexcept nogil:
     """The ratio of uniforms, with Leva's quadratic bounds, which seldom needs a logarithm."""
     cdef double u, v, x, y, q
@@ -67,11 +63,6 @@ cdef void next_gammas(Stream* stream, double shape, double* out, Py_ssize_t coun
     for i in range(count):
         if out[i] == 0.0:
             out[i] = next_gamma(stream, shape)
-
-
-cdef inline double next_log_gamma(Stream* stream, double shape) noexcept nogil:
-    cdef double log_larger = math.log(next_gamma(stream, shape + 1.0))
-    return log_larger - next_exponential(stream) / shape
 
 
 cdef double next_log_one_plus_poisson(Stream* stream, double log_mean) noexcept nogil:

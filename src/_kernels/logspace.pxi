@@ -66,21 +66,21 @@ cdef inline Num log1p_slope(Num x, Num log1p_x) noexcept nogil:
 cdef inline Num decayed(Num x, Num rate) noexcept nogil:
     """(1 - e^(-rate x)) / rate, for a parameter `rate` that may be 0."""
     if fabs(scalar(rate)) > NEAR_ZERO:
-        return exp_unit(-rate * x).q * (1.0 / rate)
+        return exp_unit(-rate * x).q * reciprocal(rate)
     return x * mean_decay(rate * x)
 
 
 cdef inline Num undecayed(Num a, Num s, Num rate) noexcept nogil:
     """log(1 + rate a e^s) / rate, for a parameter `rate` that may be 0."""
     if scalar(rate) > NEAR_ZERO:
-        return log1p_scaled(rate * a, s) * (1.0 / rate)
+        return log1p_scaled(rate * a, s) * reciprocal(rate)
     cdef Num slope = a * exp(s)
     cdef Num z = rate * slope
     cdef Num result = slope * log1p_slope(z, log1p(z))
     cdef Mask safe = slope < 1e250
     if all_lanes(safe):
         return result
-    return choose(safe, result, log1p_scaled(rate * a, s) * (1.0 / rate))
+    return choose(safe, result, log1p_scaled(rate * a, s) * reciprocal(rate))
 
 
 cdef inline Unit[Vec] floored(Unit[Vec] u) noexcept nogil:

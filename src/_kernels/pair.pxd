@@ -32,15 +32,18 @@ cpdef enum Output:
 cdef class PairKernel:
     cdef readonly int parameters
 
+    # Called with the GIL before any `apply` of this operation.
+    cdef int get_ready(self, Operation operation) except -1
     # Returns whether every input was a plain probability or NaN. `out` may be `a` or `b`.
+    # Twice `count` doubles at `ahead` are prefetched, never read, so memory works meanwhile.
     cdef bint apply(
         self, Operation operation, Output output, const double* a, const double* b, double* out,
-        Py_ssize_t count
+        Py_ssize_t count, const double* ahead
     ) noexcept nogil
 
     # Sets `sums`; the buffers are padded beyond `count`.
     cdef void score(
-        self, const double* a, const double* b, Py_ssize_t count, double* sums
+        self, const double* a, const double* b, Py_ssize_t count, double* sums, const double* ahead
     ) noexcept nogil
 
     # Each row's gradient: the k-th derivative goes to out[k * BLOCK + row].

@@ -14,6 +14,9 @@ cdef enum:
     # Blocks that a thread takes at a time; a core that is busy elsewhere then holds nobody up.
     GRAIN = 8
     NANOSECONDS_PER_ROW = 6
+    NANOSECONDS_PER_SCORE = 10
+    # Up to this many blocks take less time than winning the GIL back from another thread.
+    BRIEF = 8
 
 
 cdef struct Column:
@@ -22,13 +25,20 @@ cdef struct Column:
 
 
 cdef Column column_of(const double[:] values):
-    return Column(<double*>&values[0], values.strides[0] // <Py_ssize_t>sizeof(double))
+    cdef double* start = <double*>&values[0] if values.shape[0] else NULL
+    return Column(start, values.strides[0] // <Py_ssize_t>sizeof(double))
 
 
 cdef Py_ssize_t common_length(const double[:] a, const double[:] b) except -1:
     if a.shape[0] != b.shape[0]:
         raise ValueError("columns differ in length")
     return a.shape[0]
+
+
+cdef inline const double* next_block(Column a, Column b, Py_ssize_t first) noexcept nogil:
+    """Of an (n, 2) table, whose rows are copied in bursts that hardware does not foresee."""
+    cdef size_t start = <size_t>(a.start if a.start < b.start else b.start)
+    return <double*>(start + (first + BLOCK) * 2 * sizeof(double)) if a.stride == 2 else a.start
 
 
 cdef bint map_block(
@@ -43,7 +53,7 @@ cdef bint map_block(
         operation, output,
         gather(a.start + first * a.stride, a.stride, count, left),
         gather(b.start + first * b.stride, b.stride, count, right),
-        target if direct else &result[0], padded(count),
+        target if direct else &result[0], padded(count), next_block(a, b, first),
     )
     if not direct:
         for i in range(count):
@@ -52,13 +62,14 @@ cdef bint map_block(
 
 
 cdef void score_block(
-    PairKernel kernel, Column a, Column b, Py_ssize_t first, Py_ssize_t count, double* sums
+    PairKernel kernel, Column a, Column b, Py_ssize_t first, Py_ssize_t n, double* sums
 ) noexcept nogil:
     cdef double[BLOCK] left, right
+    cdef Py_ssize_t count = min(<Py_ssize_t>BLOCK, n - first)
     kernel.score(
         gather(a.start + first * a.stride, a.stride, count, left),
         gather(b.start + first * b.stride, b.stride, count, right),
-        count, sums,
+        count, sums, next_block(a, b, first),
     )
 
 
@@ -95,9 +106,12 @@ cdef void sensitivity_block(
 cdef class PairKernel:
     """A pair copula that works on blocks of rows. Subclasses supply `apply` and `score`."""
 
+    cdef int get_ready(self, Operation operation) except -1:
+        return 0
+
     cdef bint apply(
         self, Operation operation, Output output, const double* a, const double* b, double* out,
-        Py_ssize_t count
+        Py_ssize_t count, const double* ahead
     ) noexcept nogil:
         cdef Py_ssize_t i
         for i in range(count):
@@ -105,7 +119,7 @@ cdef class PairKernel:
         return True
 
     cdef void score(
-        self, const double* a, const double* b, Py_ssize_t count, double* sums
+        self, const double* a, const double* b, Py_ssize_t count, double* sums, const double* ahead
     ) noexcept nogil:
         cdef int k
         for k in range(SCORE_SUMS):
@@ -147,6 +161,9 @@ cdef class PairKernel:
         cdef Column left = column_of(a), right = column_of(b), target = column_of(out)
         cdef Py_ssize_t blocks = (n + BLOCK - 1) // BLOCK, slab = 0, last, block, outside = 0
         cdef int threads = threads_for(n * NANOSECONDS_PER_ROW * (8 if operation == CDF else 1))
+        self.get_ready(operation)
+        if blocks == 1:
+            return map_block(self, operation, output, left, right, target, 0, n)
         while slab < blocks:
             last = min(slab + SLAB, blocks)
             for block in prange(
@@ -168,20 +185,22 @@ cdef class PairKernel:
         cdef Py_ssize_t n = common_length(a, b)
         cdef Py_ssize_t blocks = (n + BLOCK - 1) // BLOCK, slab = 0, size, block
         cdef Column left = column_of(a), right = column_of(b)
-        cdef int threads = threads_for(n * NANOSECONDS_PER_ROW), count = self.parameters, j, k
+        cdef int threads = threads_for(n * NANOSECONDS_PER_SCORE), count = self.parameters, j, k
+        cdef int grain = max(min(blocks // (8 * threads), <Py_ssize_t>GRAIN), 1)
         cdef double[SLAB][SCORE_SUMS] sums
         cdef double[SCORE_SUMS] total
         memset(total, 0, sizeof(total))
         while slab < blocks:
             size = min(<Py_ssize_t>SLAB, blocks - slab)
-            for block in prange(
-                slab, slab + size, nogil=True, num_threads=threads, schedule="dynamic",
-                chunksize=GRAIN
-            ):
-                score_block(
-                    self, left, right, block * BLOCK, min(<Py_ssize_t>BLOCK, n - block * BLOCK),
-                    sums[block - slab],
-                )
+            if blocks <= BRIEF:
+                for block in range(blocks):
+                    score_block(self, left, right, block * BLOCK, n, sums[block])
+            else:
+                for block in prange(
+                    slab, slab + size, nogil=True, num_threads=threads, schedule="dynamic",
+                    chunksize=grain
+                ):
+                    score_block(self, left, right, block * BLOCK, n, sums[block - slab])
             for block in range(size):
                 for k in range(SCORE_SUMS):
                     total[k] += sums[block][k]

@@ -1,7 +1,8 @@
 """Ranks in linear time.
 
-Rows are dealt into buckets by value, each bucket is ranked in cache, and the deal is replayed to
-bring the ranks back. No pass writes to random places, so the time per row holds as n grows.
+Each stretch of rows is grouped into buckets by value, each bucket is ranked across the stretches,
+and the rows then fetch their ranks. Every step works within a cache-sized piece, so the time per
+row holds as n grows.
 """
 
 from cython.parallel cimport prange, threadid
@@ -15,25 +16,22 @@ from .runtime cimport check_interrupt, threads_for
 
 include "integers.pxi"
 include "sorting.pxi"
+include "buckets.pxi"
 
 ctypedef fused Rank:
     double
     int32_t
     int64_t
 
-cdef enum Rule:
-    AVERAGE
-    MINIMUM
-    MAXIMUM
-    ORDINAL
-
 RULES = {"average": AVERAGE, "min": MINIMUM, "max": MAXIMUM, "ordinal": ORDINAL}
 
 cdef enum:
     BUCKET_ROWS = 2048
-    MAX_BUCKETS = 1024  # more write streams than this overflow the cache
+    MAX_BUCKETS = 1024  # more would leave a stretch too few rows in each
+    STRETCH = 1 << 15
+    RUN = 256
     SAMPLES_PER_BUCKET = 16
-    NANOSECONDS_PER_ROW = 15
+    NANOSECONDS_PER_ROW = 10
     # Below this many rows, threads take whole columns.
     SHORT_COLUMN = 1 << 17
     ROWS_BETWEEN_INTERRUPTS = 1 << 23
@@ -46,10 +44,14 @@ cdef struct Deal:
     uint64_t low, high
     int shift
     uint16_t* bucket_of
+    Py_ssize_t missing_cell
     # One more bucket than `buckets` takes the NaNs.
     Py_ssize_t buckets
+    # Each row's place among its stretch's slots.
     uint16_t* dealt
-    uint64_t* slots
+    double* slots
+    # For each stretch, where each bucket starts among its slots, and where the last one ends.
+    uint16_t* starts
 
 
 cdef inline uint64_t sampled_key(Deal* deal, Py_ssize_t k, Py_ssize_t samples) noexcept nogil:
@@ -72,7 +74,7 @@ cdef bint plan_buckets(Deal* deal) noexcept nogil:
         deal.high = max(deal.high, key)
     deal.shift = max(bit_length(deal.high - deal.low) - min(bit_length(deal.n) - 2, 19), 0)
     cdef Py_ssize_t cells = <Py_ssize_t>((deal.high - deal.low) >> deal.shift) + 1
-    deal.bucket_of = <uint16_t*>calloc(cells, sizeof(uint16_t))
+    deal.bucket_of = <uint16_t*>calloc(cells + 1, sizeof(uint16_t))
     if deal.bucket_of == NULL:
         return False
     for k in range(samples):
@@ -81,137 +83,142 @@ cdef bint plan_buckets(Deal* deal) noexcept nogil:
         count = deal.bucket_of[cell]
         deal.bucket_of[cell] = (seen + count // 2) // SAMPLES_PER_BUCKET
         seen += count
+    deal.buckets += 1  # the last cell may start a bucket of its own
+    deal.missing_cell = cells
+    deal.bucket_of[cells] = deal.buckets
     return True
 
 
-cdef void choose_buckets(
-    Deal deal, Py_ssize_t first, Py_ssize_t last, Py_ssize_t* counts
+cdef inline uint16_t* starts_of(Deal* deal, Py_ssize_t stretch) noexcept nogil:
+    return deal.starts + stretch * (deal.buckets + 2)
+
+
+cdef inline void find_cells(
+    Deal deal, const double* values, Py_ssize_t stride, Py_ssize_t count, int64_t* cells
 ) noexcept nogil:
-    cdef Py_ssize_t i, bucket
+    cdef Py_ssize_t i
     cdef double x
-    for i in range(first, last):
-        x = deal.values[i * deal.stride]
-        bucket = deal.bucket_of[(min(max(key_of(x), deal.low), deal.high) - deal.low) >> deal.shift]
-        bucket = bucket if x == x else deal.buckets
-        deal.dealt[i] = bucket
-        counts[bucket] += 1
+    cdef int64_t cell
+    for i in range(count):
+        x = values[i * stride]
+        cell = (min(max(key_of(x), deal.low), deal.high) - deal.low) >> deal.shift
+        cells[i] = cell if x == x else deal.missing_cell
 
 
-cdef void deal_keys(
-    Deal deal, Py_ssize_t first, Py_ssize_t last, const Py_ssize_t* starts
-) noexcept nogil:
-    cdef Py_ssize_t[MAX_BUCKETS + 1] cursor
-    cdef Py_ssize_t i, slot
-    memcpy(cursor, starts, (deal.buckets + 1) * sizeof(Py_ssize_t))
-    for i in range(first, last):
-        slot = cursor[deal.dealt[i]]
-        cursor[deal.dealt[i]] = slot + 1
-        deal.slots[slot] = key_of(deal.values[i * deal.stride])
-        prefetch(deal.slots + slot + 8)
-
-
-cdef inline uint64_t twice_rank(
-    Rule rule, Py_ssize_t first, Py_ssize_t last, Py_ssize_t at
-) noexcept nogil:
-    if rule == AVERAGE:
-        return first + last + 1
-    return 2 * (first + 1 if rule == MINIMUM else last if rule == MAXIMUM else at + 1)
-
-
-cdef int64_t rank_bucket(
-    uint64_t* slots, Py_ssize_t start, Py_ssize_t size, Rule rule
-) noexcept nogil:
-    """Replace each key by twice its rank. Returns the tied pairs, or -1 without memory."""
-    cdef Py_ssize_t i = 1, first = 0, last
-    cdef int64_t tied = 0
-    slots += start
-    while i < size and slots[i] == slots[0]:
-        i += 1
-    if i >= size:
-        for i in range(size):
-            slots[i] = twice_rank(rule, start, start + size, start + i)
-        return size * (size - 1) // 2
-    cdef Item* items = <Item*>malloc(2 * size * sizeof(Item) + (sizeof(size) << cell_bits(size)))
-    if items == NULL:
-        return -1
-    for i in range(size):
-        items[i].key = slots[i]
-        items[i].place = i
-    sort_items(items, items + size, size, <Py_ssize_t*>(items + 2 * size))
-    while first < size:
-        last = first + 1
-        if last == size or items[last].key != items[first].key:
-            slots[items[first].place] = 2 * (start + last)
+cdef void group_stretch(Deal deal, Py_ssize_t stretch) noexcept nogil:
+    cdef Py_ssize_t first = stretch * STRETCH, size = min(<Py_ssize_t>STRETCH, deal.n - first)
+    cdef const double* values = deal.values + first * deal.stride
+    cdef uint16_t* dealt = deal.dealt + first
+    cdef uint16_t* starts = starts_of(&deal, stretch)
+    cdef double* slots = deal.slots + first
+    cdef int32_t[MAX_BUCKETS + 2] cursor
+    cdef int64_t[RUN] cells
+    cdef Py_ssize_t i, run, count, bucket, total = 0
+    memset(cursor, 0, sizeof(cursor))
+    for run in range((size + RUN - 1) // RUN):
+        first = run * RUN
+        count = min(<Py_ssize_t>RUN, size - first)
+        # A constant stride lets the compiler vectorise.
+        if deal.stride == 1:
+            find_cells(deal, values + first, 1, count, cells)
+        elif deal.stride == 2:
+            find_cells(deal, values + 2 * first, 2, count, cells)
         else:
-            while last < size and items[last].key == items[first].key:
-                last += 1
-            for i in range(first, last):
-                slots[items[i].place] = twice_rank(rule, start + first, start + last, start + i)
-            tied += (last - first) * (last - first - 1) // 2
-        first = last
-    free(items)
+            find_cells(deal, values + deal.stride * first, deal.stride, count, cells)
+        for i in range(count):
+            prefetch(<void*>(<size_t>(values + (first + i) * deal.stride) + 8 * RUN * deal.stride))
+            prefetch(slots + first + i)
+            bucket = deal.bucket_of[cells[i]]
+            dealt[first + i] = bucket
+            cursor[bucket] += 1
+    for bucket in range(deal.buckets + 2):
+        starts[bucket] = total
+        total += cursor[bucket]
+        cursor[bucket] = starts[bucket]
+    for i in range(size):
+        bucket = dealt[i]
+        total = cursor[bucket]
+        cursor[bucket] = total + 1
+        dealt[i] = total
+        slots[total] = values[i * deal.stride]
+
+
+cdef void move_bucket(Deal* deal, Py_ssize_t bucket, double* x, bint back) noexcept nogil:
+    """From the stretches' slots to `x`, or back."""
+    cdef Py_ssize_t stretch, size
+    cdef const uint16_t* starts
+    cdef double* slots
+    for stretch in range((deal.n + STRETCH - 1) // STRETCH):
+        starts = starts_of(deal, stretch) + bucket
+        slots, size = deal.slots + stretch * STRETCH + starts[0], starts[1] - starts[0]
+        memcpy(slots if back else x, x if back else slots, size * sizeof(double))
+        x += size
+
+
+cdef int64_t rank_across(
+    Deal* deal, Py_ssize_t bucket, Py_ssize_t before, Py_ssize_t size, Rule rule, double divisor
+) noexcept nogil:
+    cdef Py_ssize_t i
+    if size == 0:
+        return 0
+    cdef double* x = <double*>malloc(size * sizeof(double))
+    if x == NULL:
+        return -1
+    move_bucket(deal, bucket, x, False)
+    cdef int64_t tied = rank_bucket(x, size, before, rule)
+    for i in range(size):
+        x[i] /= divisor
+    move_bucket(deal, bucket, x, True)
+    free(x)
     return tied
 
 
-cdef void collect(
-    Deal deal, Py_ssize_t first, Py_ssize_t last, const Py_ssize_t* starts, Rank* out,
-    Py_ssize_t stride, double divisor
-) noexcept nogil:
-    cdef Py_ssize_t[MAX_BUCKETS + 1] cursor
-    cdef Py_ssize_t i, slot
-    memcpy(cursor, starts, (deal.buckets + 1) * sizeof(Py_ssize_t))
+cdef void collect(Deal deal, Py_ssize_t stretch, Rank* out, Py_ssize_t stride) noexcept nogil:
+    cdef Py_ssize_t first = stretch * STRETCH, last = min(first + STRETCH, deal.n), i
+    cdef double rank
+    for i in range(first, last, 8):
+        prefetch(deal.slots + i)
     for i in range(first, last):
-        slot = cursor[deal.dealt[i]]
-        cursor[deal.dealt[i]] = slot + 1
-        prefetch(deal.slots + slot + 8)
+        rank = deal.slots[first + deal.dealt[i]]
         if Rank is double:
-            out[i * stride] = (
-                NAN if deal.dealt[i] == deal.buckets else <int64_t>deal.slots[slot] / divisor
-            )
+            out[i * stride] = rank
         else:
-            out[i * stride] = <Rank>((deal.slots[slot] >> 1) - 1)
+            out[i * stride] = <Rank>rank - 1 if rank == rank else 0
 
 
 cdef int64_t rank_column(
     const double* values, Py_ssize_t stride, Py_ssize_t n, Rank* out, Py_ssize_t out_stride,
-    Rule rule, bint scaled, uint64_t* slots, uint16_t* dealt, int threads
+    Rule rule, bint scaled, double* slots, uint16_t* dealt, int threads
 ) noexcept nogil:
     cdef Deal deal
     cdef Py_ssize_t[MAX_BUCKETS + 2] bounds
-    cdef Py_ssize_t bucket, part, count, total = 0, failures = 0
+    cdef Py_ssize_t bucket, stretch, stretches = (n + STRETCH - 1) // STRETCH, failures = 0
     cdef int64_t tied = 0, found
     deal.values, deal.stride, deal.n, deal.slots, deal.dealt = values, stride, n, slots, dealt
     deal.buckets = max(min(n // BUCKET_ROWS, <Py_ssize_t>MAX_BUCKETS - 1), 1)
     if not plan_buckets(&deal):
         return -1
-    deal.buckets += 1  # the last cell may start a bucket of its own
-    cdef Py_ssize_t width = deal.buckets + 1
-    cdef Py_ssize_t parts = 1 if threads == 1 else 4 * threads
-    cdef Py_ssize_t* starts = <Py_ssize_t*>calloc(parts * width, sizeof(Py_ssize_t))
-    if starts == NULL:
+    deal.starts = <uint16_t*>malloc(stretches * (deal.buckets + 2) * sizeof(uint16_t))
+    if deal.starts == NULL:
         free(deal.bucket_of)
         return -1
-
-    for part in prange(parts, num_threads=threads, schedule="dynamic"):
-        choose_buckets(deal, n * part // parts, n * (part + 1) // parts, starts + part * width)
-    for bucket in range(width):
-        bounds[bucket] = total
-        for part in range(parts):
-            count = starts[part * width + bucket]
-            starts[part * width + bucket] = total
-            total = total + count
-    for part in prange(parts, num_threads=threads, schedule="dynamic"):
-        deal_keys(deal, n * part // parts, n * (part + 1) // parts, starts + part * width)
-    for bucket in prange(deal.buckets, num_threads=threads, schedule="dynamic"):
-        found = rank_bucket(slots, bounds[bucket], bounds[bucket + 1] - bounds[bucket], rule)
+    for stretch in prange(stretches, num_threads=threads, schedule="dynamic"):
+        group_stretch(deal, stretch)
+    memset(bounds, 0, sizeof(bounds))
+    for stretch in range(stretches):
+        for bucket in range(deal.buckets + 1):
+            bounds[bucket] += starts_of(&deal, stretch)[bucket]
+    cdef double divisor = 2.0 * (bounds[deal.buckets] + 1) if scaled else 2.0
+    # Neighbouring buckets share cache lines, so a thread takes several.
+    for bucket in prange(deal.buckets, num_threads=threads, schedule="dynamic", chunksize=8):
+        found = rank_across(
+            &deal, bucket, bounds[bucket], bounds[bucket + 1] - bounds[bucket], rule, divisor
+        )
         tied += found
         failures += found < 0
-    for part in prange(parts, num_threads=threads, schedule="dynamic"):
-        collect(
-            deal, n * part // parts, n * (part + 1) // parts, starts + part * width, out,
-            out_stride, 2.0 * (bounds[deal.buckets] + 1) if scaled else 2.0,
-        )
-    free(starts)
+    for stretch in prange(0 if failures else stretches, num_threads=threads, schedule="dynamic"):
+        collect(deal, stretch, out, out_stride)
+    free(deal.starts)
     free(deal.bucket_of)
     return -1 if failures else tied
 
@@ -233,7 +240,7 @@ def rank(const double[:, :] values, Rank[:, :] out, str ties, bint scaled):
     cdef int across = 1, within = threads_for(n * NANOSECONDS_PER_ROW)
     if n < SHORT_COLUMN and d > 1:
         across, within = min(threads_for(n * d * NANOSECONDS_PER_ROW), d), 1
-    cdef uint64_t[:, ::1] slots = np.empty((across, n + 8), dtype=np.uint64)
+    cdef double[:, ::1] slots = np.empty((across, n))
     cdef uint16_t[:, ::1] dealt = np.empty((across, n), dtype=np.uint16)
     cdef Py_ssize_t stride = values.strides[0] // <Py_ssize_t>sizeof(double)
     cdef Py_ssize_t out_stride = out.strides[0] // <Py_ssize_t>sizeof(Rank)

@@ -28,6 +28,8 @@ cdef class VineKernel(RowKernel):
         self.addresses = np.array(
             [<size_t><PyObject*><PairKernel?>kernel for kernel in kernels], dtype=np.uintp
         )
+        for k, kernel in enumerate(kernels):
+            (<PairKernel>kernel).get_ready(<Operation>steps[k, 0])
         self.reserve(slots + 1, 20.0 * len(kernels))
 
     cdef void process(self, double* block, Py_ssize_t count, Stream* stream) noexcept nogil:
@@ -39,7 +41,7 @@ cdef class VineKernel(RowKernel):
             result = block + self.steps[k, 3] * self.rows
             (<PairKernel><PyObject*>self.addresses[k]).apply(
                 <Operation>self.steps[k, 0], FOLDED, block + self.steps[k, 1] * self.rows,
-                block + self.steps[k, 2] * self.rows, result, count,
+                block + self.steps[k, 2] * self.rows, result, count, block,
             )
             if self.steps[k, 0] == LOGPDF:
                 for i in range(count):

@@ -5,15 +5,15 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from scipy import special
 
 from ..._errors import ParameterError
 from ..._kernels import archimedean
 from ..._kernels.rows import Finish
 from ..._numerics.roots import invert_increasing
+from ..._numerics.special import expit, logit
 from ..._random import generator, is_engine
 from ..._types import Floats, Integers
-from ..base import Copula, keep_missing, within_bounds
+from ..base import Copula, in_slabs, interior, keep_missing, within_bounds
 from ..registry import find_class
 from ..value import cached
 from .frailty import ClassicalFamily
@@ -191,18 +191,35 @@ class NestedArchimedean(ManyVariables):
         later = [self._conditional_cdf(u[:, : j + 1], j) for j in range(1, self.dim)]
         return keep_missing(u, np.minimum(np.column_stack([u[:, 0], *later]), 1))
 
+    def _next_column(self, known: Floats, w: Floats) -> Floats:
+        """Its quantiles given the columns before it, solved for on the logit scale."""
+        j = known.shape[1]
+        base = self._log_partial(known, j)
+
+        def log_share(at: Floats, rows: Integers, order: int = j) -> Floats:
+            points = np.array([*(column[rows] for column in known.T), expit(at)]).T
+            return np.asarray(self._log_partial(points, order) - base[rows])
+
+        def level(at: Floats, rows: Integers) -> Floats:
+            share = np.minimum(log_share(at, rows), -1e-17)
+            return np.asarray(share - np.log(-np.expm1(share)))
+
+        def slope(at: Floats, rows: Integers, reached: Floats) -> Floats:
+            spreads = (1 + np.cosh(reached)) / (1 + np.cosh(at))
+            return np.asarray(np.exp(log_share(at, rows, j + 1)) * spreads)
+
+        target = logit(interior(w.copy()))
+        solved = expit(invert_increasing(level, target, -700, 37, (slope, target)))
+        return np.where((w == 0) | (w == 1), w, solved)
+
     def _complete(self, u: Floats, held: int) -> Floats:
-        out = np.nan_to_num(u, nan=0.5)
-        for j in range(held, self.dim):
-            with np.errstate(divide="ignore"):
-                target = np.log(out[:, j]) + self._log_partial(out[:, :j], j)
+        def complete(rows: Floats) -> Floats:
+            out = np.nan_to_num(np.asfortranarray(rows), nan=0.5)
+            for j in range(held, self.dim):
+                out[:, j] = self._next_column(out[:, :j], out[:, j])
+            return out
 
-            def log_partial(logit: Floats, rows: Integers, j: int = j) -> Floats:
-                return self._log_partial(np.column_stack([out[rows, :j], special.expit(logit)]), j)
-
-            solved = special.expit(invert_increasing(log_partial, target, -700, 37))
-            out[:, j] = np.where((out[:, j] == 0) | (out[:, j] == 1), out[:, j], solved)
-        return keep_missing(u, out)
+        return keep_missing(u, in_slabs(complete, u, cells=2**16 * self.dim))
 
     def _inverse_rosenblatt(self, u: Floats) -> Floats:
         return self._complete(u, 1)

@@ -71,7 +71,9 @@ class Khoudraji(ConditionalPair):
         """For each factor: its cdf and its derivatives in log u and log v, each over u v."""
         found = []
         for copula, (a, b) in self._factors():
-            w = interior(u.copy()) ** (a, b)
+            w = np.array(
+                [x**power for x, power in zip(interior(u.T.copy()), (a, b), strict=True)]
+            ).T
             if not (a and b):
                 found.append(tuple(np.full(len(u), x) for x in (1.0, a, b, 0.0)))
                 continue

@@ -13,7 +13,7 @@ from ..._numerics.taylor import Differentiable, quietly, vectorised
 from ..._types import Floats
 from ..base import Copula, keep_missing, within_bounds
 from ..concordance import check_pair, concordance_on_grid
-from ..generic import ConditionalPair, GenericPair, conditional
+from ..generic import ConditionalPair, GenericPair, conditional, invert_hfunc
 from ..pair import PairCopula
 from ..validity import check_copula
 from ..value import cached
@@ -344,7 +344,7 @@ class Inversion(FromFunction):
     def _has_atoms(self) -> bool:
         """Whether, given u, some value of v takes a run of quantiles."""
         u, w = np.meshgrid([0.13, 0.37, 0.59, 0.83], np.linspace(0.005, 0.995, 199), indexing="ij")
-        v = self._hinv1(np.column_stack([u.ravel(), w.ravel()])).reshape(u.shape)
+        v = invert_hfunc(self, np.column_stack([u.ravel(), w.ravel()]), 1, False).reshape(u.shape)
         return bool((np.diff(special.logit(v)) < 1e-5).any())
 
     def _has_density(self) -> bool:

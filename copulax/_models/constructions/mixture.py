@@ -94,6 +94,10 @@ class ConvexSum(GenericPair):
         self._require_density()
         return np.asarray(np.logaddexp.reduce([np.log(w) + c._logpdf(u) for w, c in self._parts()]))
 
+    def _pdf(self, u: Floats) -> Floats:
+        self._require_density()
+        return np.asarray(self._sum(lambda c: c._pdf(u)))
+
     def _hfunc1(self, u: Floats) -> Floats:
         self._require_pair("this operation of a mixture")
         return conditional(self._sum(lambda c: c._hfunc1(u)), u, 1)
@@ -170,6 +174,18 @@ class BoundsMixture(ConvexSum):
 
     def _is_exchangeable(self) -> bool:
         return True
+
+    def _hinv1(self, u: Floats) -> Floats:
+        # The h-function is a line that jumps at u and at 1 - u.
+        (upper, lower, slope), (x, w) = self.weights, u.T
+        near, first = np.minimum(x, 1 - x), np.where(x < 0.5, upper, lower)
+        with np.errstate(over="ignore"):
+            a, b, c = ((w - jumped) / max(slope, 1e-300) for jumped in (0, first, upper + lower))
+        found = np.minimum(a, np.maximum(near, np.minimum(b, np.maximum(np.maximum(x, 1 - x), c))))
+        return conditional(found, u, 1)
+
+    def _hinv2(self, u: Floats) -> Floats:
+        return self._hinv1(u[:, ::-1])
 
     def _margin(self, columns: list[int]) -> Self:
         return self

@@ -13,12 +13,12 @@ from ..._numerics.interpolation import evaluate_smooth
 from ..._random import is_engine, uniforms
 from ..._types import Floats
 from .. import measures
-from ..base import interior
+from ..base import in_slabs, interior
 from ..estimate import Estimate, NoExactFormError
 from ..family import Measure, OneParameter, PairFamily
 from ..parameter import ATANH, RECIPROCAL, Parameter
 from .correlation import Correlation, Exchangeable, Graphical, Unstructured, to_correlation
-from .law import Law, in_slabs
+from .law import Law
 
 
 class EllipticalFamily(PairFamily):
@@ -197,7 +197,7 @@ class Gaussian(EllipticalFamily, OneParameter):
 
     @classmethod
     def _tables(cls, values: Sequence[float], density_only: bool) -> Sequence[tables.KernelTable]:
-        return tables.normal_tables()
+        return tables.normal_tables()[: 1 if density_only else 2]
 
 
 class StudentT(EllipticalFamily):

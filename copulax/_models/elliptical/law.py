@@ -1,7 +1,6 @@
 """The normal (df = inf) and t copulas of many variables, on the scale of their scores."""
 
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ from ..._kernels.rows import Finish
 from ..._numerics import tables
 from ..._random import generator, uniforms
 from ..._types import Floats
-from ..base import keep_missing
+from ..base import in_slabs, keep_missing
 from ..estimate import REPLICATES, Estimate, averaged, replicate_size
 from .correlation import Correlation
 
@@ -71,19 +70,6 @@ def log_density(scores: Scores, form: Floats, correlation: Correlation, df: floa
         return np.asarray(constant + (scores.widths - form) / 2)
     kernel = (df + 1) * scores.widths - (df + dim) * joint_width(scores, form)
     return np.asarray(constant + log_constant(df, dim) + kernel / 2)
-
-
-def in_slabs(function: Callable[[Floats], Floats], u: Floats) -> Floats:
-    """Bounds the temporaries, whatever the number of rows."""
-    rows = max(2**20 // u.shape[1], 256)
-    first = function(u[:rows])
-    if len(u) <= rows:
-        return first
-    out = np.empty((len(u), *first.shape[1:]))
-    out[:rows] = first
-    for start in range(rows, len(u), rows):
-        out[start : start + rows] = function(u[start : start + rows])
-    return out
 
 
 class Law(NamedTuple):

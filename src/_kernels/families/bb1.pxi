@@ -29,7 +29,8 @@ cdef inline Unit[Vec] bb1_excess(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexce
     cdef Vec x = -log_p(u)
     cdef Vec y = -log_p(v)
     cdef Vec m = decayed(x, theta)
-    cdef Vec growth = softplus(p[1] * (theta * (y - x) + log(decayed(y, theta) / m))) / p[1]
+    cdef Vec spread = theta * (y - x) + log(decayed(y, theta) / m)
+    cdef Vec growth = softplus(p[1] * spread) * reciprocal(p[1])
     return unit(undecayed(m * exp_unit(-growth).q, growth, theta), growth)
 
 

@@ -49,7 +49,9 @@ cdef inline Unit[Vec] bb6_evaluate(
     cdef Unit[Vec] excess = gumbel_excess(x, y, spread, delta)
     cdef Vec rise = bb6_rise(a, stretch, excess.p, excess.q)
     if conditional:
-        return exp_unit((1.0 - theta) / theta * rise - excess.p - (delta - 1.0) * excess.q)
+        return exp_unit(
+            (1.0 - theta) * reciprocal(theta) * rise - excess.p - (delta - 1.0) * excess.q
+        )
     return joe_split(u, theta * log_u, rise, a.q * exp(-excess.p), theta)
 
 

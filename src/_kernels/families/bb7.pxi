@@ -43,7 +43,7 @@ cdef inline Unit[Vec] bb7_evaluate(
     cdef Vec excess = clayton_excess(at_least(-log_q(a), FLOOR), at_least(-log_q(b), FLOOR), delta)
     cdef Vec rise = bb7_rise(a, b, excess, theta * (log_v - log_u))
     if conditional:
-        return exp_unit((1.0 - theta) / theta * rise - (1.0 + delta) * excess)
+        return exp_unit((1.0 - theta) * reciprocal(theta) * rise - (1.0 + delta) * excess)
     return joe_split(u, theta * log_u, rise, a.q * exp(-excess), theta)
 
 

@@ -55,10 +55,10 @@ cdef inline Unit[Vec] bb8_evaluate(
     cdef Vec rise = log1p_scaled(a.q * remainder, theta * (y - x))
     cdef Vec share = b.q * p[2]
     if conditional:
-        damping = exp_unit((1.0 - theta) / theta * rise)
+        damping = exp_unit((1.0 - theta) * reciprocal(theta) * rise)
         return unit(share * damping.p, b.p * remainder + share * damping.q)
     cdef Unit[Vec] split = joe_split(shrunk, theta * x, rise, a.q * share, theta)
-    return unit(split.p / delta, split.q / delta)
+    return unit(split.p * reciprocal(delta), split.q * reciprocal(delta))
 
 
 cdef inline Unit[Vec] bb8_cdf(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexcept nogil:
@@ -78,5 +78,5 @@ cdef inline Vec bb8_generator_inverse(Vec s, Params[Vec] p) noexcept nogil:
     cdef Vec theta = p[0]
     cdef Vec delta = p[1]
     cdef Unit[Vec] e = exp_unit(-s)
-    cdef Vec log_a = log_near_one(e.q + e.p * exp(theta * log1p(-delta)), -e.p / p[2])
-    return exp_unit(log_a / theta).q / delta
+    cdef Vec log_a = log_near_one(e.q + e.p * exp(theta * log1p(-delta)), -e.p * reciprocal(p[2]))
+    return exp_unit(log_a * reciprocal(theta)).q * reciprocal(delta)

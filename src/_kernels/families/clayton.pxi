@@ -14,7 +14,7 @@ cdef inline Num clayton_excess(Num x, Num y, Num theta) noexcept nogil:
         return undecayed(decayed(y, theta), theta * (y - x), theta)
     cdef Num scale = exp(-theta * x)
     cdef Num inside = scale * (exp(theta * at_least(x, y)) + expm1(theta * at_most(x, y)))
-    return log_near_one(at_least(inside, 0.0), scale * expm1(theta * y)) * (1.0 / theta)
+    return log_near_one(at_least(inside, 0.0), scale * expm1(theta * y)) * reciprocal(theta)
 
 
 cdef inline Num clayton_log_density(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcept nogil:
@@ -40,12 +40,12 @@ cdef inline Unit[Vec] clayton_hfunc(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noe
 cdef inline Unit[Vec] clayton_hinv(Unit[Vec] u, Unit[Vec] w, Params[Vec] p) noexcept nogil:
     cdef Vec theta = p[0]
     cdef Vec x = -log_p(u)
-    cdef Vec excess = -log_p(w) * (1.0 / (1.0 + theta))
+    cdef Vec excess = -log_p(w) * reciprocal(1.0 + theta)
     if scalar(theta) >= -NEAR_ZERO:
         return exp_unit(-undecayed(decayed(excess, -theta), theta * x, theta))
     cdef Unit[Vec] a = exp_unit(theta * x)
     cdef Unit[Vec] b = exp_unit(theta * excess)
-    return exp_unit(log_near_one(a.q + a.p * b.p, -a.p * b.q) * (-1.0 / theta))
+    return exp_unit(log_near_one(a.q + a.p * b.p, -a.p * b.q) * reciprocal(-theta))
 
 
 cdef inline Num clayton_log_phi(Num x, Num theta) noexcept nogil:

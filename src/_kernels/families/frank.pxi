@@ -33,7 +33,7 @@ cdef inline Vec frank_cdf(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexcept nogi
     cdef Vec low = at_most(u.p, v.p)
     cdef Vec product = decayed(low, rate) * decayed(high.p, rate)
     if scalar(p[0]) < 0.0:
-        return undecayed(product / p[2], rate * (low - high.q), rate)
+        return undecayed(product * reciprocal(p[2]), rate * (low - high.q), rate)
     cdef Vec rest = decayed(high.p, rate) + exp(rate * (low - high.p)) * decayed(high.q, rate)
     return undecayed(product / rest, rate * low, rate)
 

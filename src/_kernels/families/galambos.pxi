@@ -20,7 +20,7 @@ cdef inline Num galambos_weighted_density(
     # With a weight of 1, the whole density is proportional to this power, which may underflow.
     cdef Num underflow = choose(low_weight == 1.0, at_most(theta * spread + 300.0, 0.0), 0.0)
     cdef Num power = exp(theta * spread - underflow)
-    cdef Num growth = log1p(power) * (1.0 / theta)
+    cdef Num growth = log1p(power) * reciprocal(theta)
     cdef Unit[Num] low_share = exp_unit(-(1.0 + theta) * growth)
     cdef Unit[Num] high_share = exp_unit((1.0 + theta) * (spread - growth))
     cdef Num slopes = (

@@ -29,7 +29,7 @@ cdef inline Vec gaussian_cdf(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexcept n
 
 
 cdef inline Unit[Vec] gaussian_hfunc(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexcept nogil:
-    return normal_cdf((normal_score(v, p) - p[0] * normal_score(u, p)) * (1.0 / p[1]), p)
+    return normal_cdf((normal_score(v, p) - p[0] * normal_score(u, p)) * reciprocal(p[1]), p)
 
 
 cdef inline Unit[Vec] gaussian_hinv(Unit[Vec] u, Unit[Vec] w, Params[Vec] p) noexcept nogil:

@@ -6,7 +6,7 @@ cdef enum:
 
 cdef inline Num gumbel_growth(Num log_ratio_below_one, Num theta) noexcept nogil:
     """log(A / max(x, y)), from log(min(x, y) / max(x, y))."""
-    return log1p(exp(theta * log_ratio_below_one)) * (1.0 / theta)
+    return log1p(exp(theta * log_ratio_below_one)) * reciprocal(theta)
 
 
 cdef inline Num gumbel_log_density(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcept nogil:
@@ -64,7 +64,7 @@ cdef inline Unit[Vec] gumbel_hinv(Unit[Vec] u, Unit[Vec] w, Params[Vec] p) noexc
         active = active & (absolute(step) > 1e-5 * at_most(t, 1.0))
         if not any_lane(active):
             break
-    return exp_unit(-x * exp(t + log_q(exp_unit(-theta * t)) * (1.0 / theta)))
+    return exp_unit(-x * exp(t + log_q(exp_unit(-theta * t)) * reciprocal(theta)))
 
 
 cdef inline Num gumbel_log_generator(Unit[Num] t, Params[Num] p) noexcept nogil:

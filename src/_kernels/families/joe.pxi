@@ -7,7 +7,7 @@ cdef enum:
 
 cdef inline Num joe_density_factor(Num high, Num low, Num rise, Num theta) noexcept nogil:
     """log(S^(1/theta - 2) ((1 - u) (1 - v))^(theta - 1)), where log(1 - u) = high >= low."""
-    return (theta - 1.0) * (low - high) + (1.0 / theta - 2.0) * rise - high
+    return (theta - 1.0) * (low - high) + (reciprocal(theta) - 2.0) * rise - high
 
 
 cdef inline Unit[Vec] joe_split(
@@ -15,7 +15,7 @@ cdef inline Unit[Vec] joe_split(
 ) noexcept nogil:
     """(C, u - C)"""
     cdef Vec log_s = choose(one_minus_s < 0.5, log1p(-one_minus_s), log_a + rise)
-    return unit(exp_unit(log_s / theta).q, u.q * expm1(rise / theta))
+    return unit(exp_unit(log_s * reciprocal(theta)).q, u.q * expm1(rise * reciprocal(theta)))
 
 
 cdef inline Num joe_log_density(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcept nogil:
@@ -44,7 +44,7 @@ cdef inline Unit[Vec] joe_hfunc(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexcep
     cdef Vec y = log_q(v)
     cdef Vec rise = log1p_scaled(exp_unit(theta * x).q, theta * (y - x))
     cdef Unit[Vec] b = exp_unit(theta * y)
-    cdef Unit[Vec] damping = exp_unit((1.0 - theta) / theta * rise)
+    cdef Unit[Vec] damping = exp_unit((1.0 - theta) * reciprocal(theta) * rise)
     return unit(b.q * damping.p, b.p + b.q * damping.q)
 
 
@@ -58,7 +58,7 @@ cdef inline Unit[Vec] joe_hinv(Unit[Vec] u, Unit[Vec] w, Params[Vec] p) noexcept
     cdef Vec target = -theta * log_p(w)
     cdef Vec t = at_most(
         log1p_scaled(exp_unit(-target).q, target - log_a),
-        at_most(target / ((theta - 1.0) + exp(log_a)), (target - log_a) / theta),
+        at_most(target / ((theta - 1.0) + exp(log_a)), (target - log_a) * reciprocal(theta)),
     )
     cdef Mask active = t > 0.0
     for _ in range(40):
@@ -77,7 +77,7 @@ cdef inline Unit[Vec] joe_hinv(Unit[Vec] u, Unit[Vec] w, Params[Vec] p) noexcept
         if not any_lane(active):
             break
     cdef Vec log_odds = log_a + t + log_q(exp_unit(-t))
-    return flip(exp_unit(softplus(-log_odds) * (-1.0 / theta)))
+    return flip(exp_unit(softplus(-log_odds) * reciprocal(-theta)))
 
 
 cdef inline Num joe_stretch(Unit[Num] a, Num minus_log_q) noexcept nogil:
@@ -91,7 +91,7 @@ cdef inline Num joe_log_phi(Num log_a) noexcept nogil:
 
 
 cdef inline Vec joe_phi_inverse(Vec s, Vec theta) noexcept nogil:
-    return exp_unit(log_q(exp_unit(-s)) / theta).q
+    return exp_unit(log_q(exp_unit(-s)) * reciprocal(theta)).q
 
 
 cdef inline Num joe_log_generator(Unit[Num] t, Params[Num] p) noexcept nogil:

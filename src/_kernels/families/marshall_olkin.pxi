@@ -33,5 +33,5 @@ cdef inline Unit[Vec] marshall_olkin_hinv(Unit[Vec] u, Unit[Vec] w, Params[Vec] 
     if scalar(p[0]) == 0.0 or scalar(p[1]) == 0.0:
         return w
     # Below the curve, on it, or above it.
-    cdef Vec y = at_least(a * (1.0 / p[1]), level + a + math.log1p(-scalar(p[0])))
+    cdef Vec y = at_least(a * reciprocal(p[1]), level + a + math.log1p(-scalar(p[0])))
     return exp_unit(-at_most(y, level * (1.0 / (1.0 - p[1]))))

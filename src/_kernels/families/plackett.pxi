@@ -34,7 +34,7 @@ cdef inline Vec plackett_quadrant(Unit[Vec] u, Unit[Vec] v, Vec theta) noexcept 
 
 
 cdef inline Unit[Vec] plackett_cdf(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexcept nogil:
-    return unit(plackett_quadrant(u, v, p[0]), plackett_quadrant(u, flip(v), 1.0 / p[0]))
+    return unit(plackett_quadrant(u, v, p[0]), plackett_quadrant(u, flip(v), reciprocal(p[0])))
 
 
 cdef inline Unit[Vec] plackett_hfunc(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexcept nogil:

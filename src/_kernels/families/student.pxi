@@ -56,7 +56,8 @@ cdef inline Vec student_cdf(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexcept no
     cdef Vec high = at_least(width_u, width_v)
     cdef Vec x = student_sine(u.p < u.q, width_u) * exp(0.5 * (width_u - high))
     cdef Vec y = student_sine(v.p < v.q, width_v) * exp(0.5 * (width_v - high))
-    return lower_bound(u, v) + elliptical_excess(x, y, high / p[4], scalar(p[0]), scalar(p[1]))
+    cdef Vec peak = 0.5 * p[1] * high
+    return lower_bound(u, v) + elliptical_excess(x, y, peak, scalar(p[0]), scalar(p[1]))
 
 
 cdef inline Unit[Vec] student_hfunc(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexcept nogil:
@@ -73,9 +74,9 @@ cdef inline Unit[Vec] student_hfunc(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noe
 cdef inline Unit[Vec] student_hinv(Unit[Vec] u, Unit[Vec] w, Params[Vec] p) noexcept nogil:
     cdef Vec df = p[1]
     cdef Vec width_u = student_width(u, p)
-    cdef Vec width_w = depth_of(w, p, CONDITIONAL_QUANTILE_TABLE, df) * (2.0 / (df + 1.0))
+    cdef Vec width_w = depth_of(w, p, CONDITIONAL_QUANTILE_TABLE, df) * reciprocal(0.5 * (df + 1.0))
     cdef Vec overflow = at_least(width_w - 300.0, 0.0)
     cdef Vec residual = negate_where(w.p < w.q, sqrt(expm1(at_most(width_w, 300.0))))
-    cdef Vec y = residual * (1.0 / p[2]) + p[0] * student_sine(u.p < u.q, width_u)
+    cdef Vec y = residual * reciprocal(p[2]) + p[0] * student_sine(u.p < u.q, width_u)
     cdef Vec depth = 0.5 * df * log1p_scaled(y * y, width_u + overflow)
     return unit_at_depth(depth, y < 0.0, p, CDF_TABLE, df)

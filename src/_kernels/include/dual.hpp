@@ -111,6 +111,15 @@ CX_INLINE void seed(Dual<N>& x, int k, const Vec& slope) {
     x.varies = true;
 }
 
+// 1 / x for a parameter, which is the same in every lane. Dividing a whole Vec costs as much as exp.
+CX_INLINE Vec reciprocal(const Vec& x) { return 1.0 / scalar(x); }
+
+template <int N>
+CX_INLINE Dual<N> reciprocal(const Dual<N>& x) {
+    const double inverse = 1.0 / scalar(x);
+    return Dual<N>::chain(inverse, -inverse * inverse, x);
+}
+
 template <class T>
 CX_INLINE T choose(const Mask& mask, const T& a, const T& b) { return where(mask, a, b); }
 template <class T>

@@ -53,6 +53,15 @@ inline int count_bits(std::uint64_t x) {
 #endif
 }
 
+inline int count_byte(std::uint64_t x) {
+#if defined(__POPCNT__)
+    return count_bits(x);
+#else
+    constexpr std::uint64_t BY_NIBBLE = 0x4332322132212110ULL;
+    return static_cast<int>((BY_NIBBLE >> 4 * (x & 15) & 15) + (BY_NIBBLE >> 4 * (x >> 4) & 15));
+#endif
+}
+
 inline int bit_length(std::uint64_t x) {
 #if defined(__GNUC__)
     return x ? 64 - __builtin_clzll(x) : 0;
@@ -67,6 +76,39 @@ inline void prefetch(const void* address) {
 #if defined(__GNUC__)
     __builtin_prefetch(address);
 #endif
+}
+
+// Of at least one value, none of them NaN.
+inline void find_extremes(const double* x, std::ptrdiff_t size, double* low, double* high) {
+    using Values = xsimd::batch<double>;
+    constexpr std::ptrdiff_t width = Values::size;
+    Values least(x[0]), most(x[0]);
+    std::ptrdiff_t i = 0;
+    for (; i + width <= size; i += width) {
+        least = xsimd::min(least, Values::load_unaligned(x + i));
+        most = xsimd::max(most, Values::load_unaligned(x + i));
+    }
+    for (; i < size; ++i) {
+        least = xsimd::min(least, Values(x[i]));
+        most = xsimd::max(most, Values(x[i]));
+    }
+    *low = xsimd::reduce_min(least);
+    *high = xsimd::reduce_max(most);
+}
+
+// Adds how many of the 8 values at `window` are below x, and how many equal it.
+inline void count_in_window(const double* window, double x, std::ptrdiff_t* below,
+                            std::ptrdiff_t* equal) {
+    using Values = xsimd::batch<double>;
+    std::uint64_t lower = 0, same = 0;
+#pragma GCC unroll 8
+    for (int j = 0; j < 8; j += static_cast<int>(Values::size)) {
+        const Values values = Values::load_unaligned(window + j);
+        lower |= (values < Values(x)).mask() << j;
+        same |= (values == Values(x)).mask() << j;
+    }
+    *below += count_byte(lower);
+    *equal += count_byte(same);
 }
 
 // Adds one to those of 32 counters that come after `place`.
