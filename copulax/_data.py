@@ -213,6 +213,16 @@ def check_variation(table: Table, total: int) -> None:
             raise constant_column(table.label(int(column)))
 
 
+def check_magnitude(values: Floats, what: str) -> None:
+    """For work that, unlike ranking, squares the values and divides by their spread."""
+    low, high = float(values.min()), float(values.max())
+    if not (max(-low, high) < 1e100 and (high == low or high - low > 1e-100)):
+        raise DataError(
+            f"{what} runs from {low:g} to {high:g}, which is too large or too narrow a range "
+            "to compute with; rescale it."
+        )
+
+
 def as_points(points: Any, dim: int, what: str = "u", names: Names = None) -> tuple[Table, bool]:
     """(n, dim) points, and whether they were given as a single one."""
     table = as_array(points, what)

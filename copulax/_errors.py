@@ -1,11 +1,12 @@
 """Exceptions, warnings, and the checks of simple arguments."""
 
+import inspect
 import math
 import numbers
 import operator
 import sys
 import warnings
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -54,6 +55,14 @@ def check_option(name: str, value: object, options: Collection[object]) -> None:
         raise ParameterError(f"{name} must be one of {listed}; got {value!r}.")
 
 
+def check_keywords(options: Collection[str], function: Callable[..., Any], passed: int = 2) -> None:
+    """Of options that are handed on to `function`, after this many arguments."""
+    known = list(inspect.signature(function).parameters)[passed:]
+    for name in options:
+        if name not in known:
+            raise ParameterError(f"{name} is no option here; they are {', '.join(known)}.")
+
+
 def check_flag(name: str, value: object) -> None:
     if not isinstance(value, bool | np.bool_ | int):
         raise ParameterError(f"{name} must be True or False; got {value!r}.")
@@ -67,6 +76,8 @@ def check_integer(name: str, value: Any, minimum: int, maximum: int | None = Non
         number = None if isinstance(value, bool) else operator.index(value)
     except TypeError:
         number = None
+    if number is not None and number > 2**53:
+        maximum = maximum or 2**53
     if number is None or number < minimum or (maximum is not None and number > maximum):
         span = f"of at least {minimum}" if maximum is None else f"from {minimum} to {maximum}"
         raise ParameterError(f"{name} must be a whole number {span}; got {value!r}.")

@@ -2,6 +2,7 @@
 
 import pickle
 
+import mpmath as mp
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -232,3 +233,15 @@ def test_generated_samples_have_the_target():
 def test_bad_input(call, message):
     with pytest.raises(cx.CopulaError, match=message):
         call()
+
+
+@pytest.mark.parametrize(("low", "width"), [(0.5, 1e-12), (-3, 1e-9), (30, 1), (-9, 30)])
+def test_moments_of_narrow_and_far_intervals(low, width):
+    high = low + width
+    with mp.workdps(300):
+        mass = mp.ncdf(high) - mp.ncdf(low)
+        square = 1 + (low * mp.npdf(low) - high * mp.npdf(high)) / mass
+        expected = [float(x) for x in (mass, (mp.npdf(low) - mp.npdf(high)) / mass, square)]
+    found = cx.truncated_normal_moments(low, high)
+    assert found.probability == pytest.approx(expected[0], rel=1e-12, abs=0)
+    assert found[1:] == pytest.approx(expected[1:], rel=1e-12, abs=1e-14)

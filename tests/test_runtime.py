@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import textwrap
+import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
@@ -152,6 +153,7 @@ def test_a_forked_child_does_not_hang():
         "cx.fit_nested(x, 'joe', tree=[0, 1, [2, 3]])",
     ],
 )
+@pytest.mark.resources
 def test_ctrl_c_is_prompt(work):
     done = python(f"""
         import signal, time, numpy as np, copulax as cx
@@ -186,3 +188,70 @@ def test_an_unknown_instruction_set_is_refused():
 def test_an_unbuilt_checkout_says_how_to_build(tmp_path):
     shutil.copytree(PACKAGE, tmp_path / "copulax", ignore=shutil.ignore_patterns("*.so", "*.pyd"))
     assert "make build" in python("import copulax", cwd=tmp_path).stderr
+
+
+def test_one_new_model_from_several_python_threads():
+    """Models build their kernels and tables on first use, which must not race."""
+    u = cx.Independence(3).sample(3000, rng=1)
+
+    def models():
+        path = cx.VineStructure.dvine([0, 1, 2])
+        pair = cx.Tawn(0.4, 0.9, 3)
+        return [
+            pair,
+            cx.Vine(path, [pair, cx.BB7(2, 1), cx.StudentT(0.3, 2.7)]),
+            cx.StudentT(cx.AR1(0.5, 3), 7.3),
+            cx.Joe(2, 3),
+            cx.EmpiricalCopula(u[:200, :2], "checkerboard"),
+        ]
+
+    def use_all(found):
+        start.wait()
+        points = [(model, u[:, : model.dim]) for model in found]
+        return pickle.dumps([(m.inverse_rosenblatt(x), m.logpdf(x)) for m, x in points])
+
+    start = threading.Barrier(1)
+    expected, start, interval = use_all(models()), threading.Barrier(4), sys.getswitchinterval()
+    sys.setswitchinterval(1e-6)
+    try:
+        with ThreadPoolExecutor(4) as pool:
+            for _ in range(3):
+                assert set(pool.map(use_all, [models()] * 4)) == {expected}
+    finally:
+        sys.setswitchinterval(interval)
+
+
+@pytest.mark.resources
+@pytest.mark.skipif(sys.platform != "linux", reason="limits the address space, as Linux counts it")
+def test_a_failed_allocation_raises_memory_error():
+    script = """
+        import pickle, resource, numpy as np, copulax as cx
+        x = cx.Gumbel(2, 3).sample(150_000, rng=1)
+        tied = np.where(x < 0.9, 0, x)
+        calls = [
+            lambda: cx.pseudo_obs(tied), lambda: cx.kendall_tau(tied), lambda: cx.kendall_tau(x),
+            lambda: cx.kendall_scores(tied[:, :2]), lambda: cx.Gumbel(2, 3).logpdf(x),
+            lambda: cx.EmpiricalCopula(x[:, :2]).cdf(x[:, :2]),
+            lambda: cx.fit(x[:, :2], "gumbel").loglik,
+        ]
+        free, messages = resource.RLIM_INFINITY, set()
+        for call in calls:
+            expected = call()
+            for room in range(0, 10**8, 400_000):
+                held = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+                resource.setrlimit(resource.RLIMIT_AS, (held + room, free))
+                try:
+                    found = call()
+                    break
+                except MemoryError as error:
+                    messages.add(str(error))
+                finally:
+                    resource.setrlimit(resource.RLIMIT_AS, (free, free))
+            assert room > 0 and np.array_equal(found, expected)
+        print(*messages, sep="\\n")
+    """
+    # Freed memory goes straight back, so that each large allocation meets the limit.
+    done = python(script, MALLOC_MMAP_THRESHOLD_="16384", MALLOC_ARENA_MAX="1", OMP_NUM_THREADS="2")
+    assert done.returncode == 0, done.stderr
+    for work in ("rank the data", "count concordant pairs", "count dominated rows"):
+        assert f"not enough memory to {work}" in done.stdout

@@ -94,7 +94,7 @@ def _details(result: FitResult) -> Report:
 
 def _margins(analysis: Analysis) -> dict[str, dict[str, Any]]:
     return {
-        name: {"family": getattr(m.margin, "name", m.margin.kind), "params": m.estimates}
+        name: {"family": getattr(m.margin, "name", m.margin._kind), "params": m.estimates}
         for name, m in zip(analysis.u, analysis.margins, strict=False)
     }
 

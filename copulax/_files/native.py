@@ -24,7 +24,7 @@ def _classes() -> dict[str, type]:
     return {
         cls.__name__: cls
         for cls in _descendants(Value)
-        if vars(cls).keys() & {"family", "kind"} and cls.__module__.startswith("copulax.")
+        if vars(cls).keys() & {"family", "_kind"} and cls.__module__.startswith("copulax.")
     }
 
 

@@ -162,7 +162,10 @@ def _polish(
     for _ in range(12 if len(bounds) == 1 else 30):
         if curvature is None or not _usable(here):
             break
-        step, rise = _newton_step(here, curvature, bounds)
+        try:
+            step, rise = _newton_step(here, curvature, bounds)
+        except np.linalg.LinAlgError:  # rounding has spoilt the curvature
+            break
         target = _snapped((here.point + step).tolist(), bounds)
         if rise < tolerance and np.abs(step).max() < 1e-4:
             return Optimum(target, here.loglik + rise, True)

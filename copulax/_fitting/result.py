@@ -1,7 +1,9 @@
 """The result of a fit."""
 
+import contextlib
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -16,7 +18,7 @@ from .._display import (
     describe_measure,
     describe_params,
 )
-from .._errors import CopulaError, NotSupportedError, warn
+from .._errors import CopulaError, DataError, NotSupportedError, warn
 from .._types import Names
 from .bootstrap import bootstrap, tail_share
 from .coordinates import take_apart
@@ -29,6 +31,17 @@ METHODS = {
     "irho": "inversion of Spearman's rho",
 }
 _JOINT_METHODS = {"ifm": "inference for margins", "ml": "maximum likelihood"}
+
+
+def _checked(formula: Callable[..., dict[str, Any]], *arguments: Any) -> dict[str, Any]:
+    with np.errstate(all="ignore"), contextlib.suppress(np.linalg.LinAlgError):
+        errors = formula(*arguments)
+        if all(np.isfinite(error).all() for error in errors.values()):
+            return errors
+    raise DataError(
+        "some rows are too near an edge of the cube, or of the model's support, for the formula "
+        "of the standard errors; use bootstrap."
+    )
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -125,7 +138,7 @@ class FitResult(Displayed):
         elif formula is None:
             found = bootstrap(self, rng=0).stderr
         else:
-            found = formula(self.copula, inside, self.method, self._origin.rows())
+            found = _checked(formula, self.copula, inside, self.method, self._origin.rows())
         return {k: found[k] if k in inside else value * math.nan for k, value in estimates.items()}
 
     def _known_errors(self) -> dict[str, Any]:

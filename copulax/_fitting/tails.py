@@ -100,6 +100,7 @@ def estimate_pickands(
     """
     check_option("method", method, ("cfg", "pickands"))
     check_flag("corrected", corrected)
+    check_flag("convex", convex)
     seen = observe(data, uniform=uniform, nan_policy=nan_policy, ties=ties, rng=rng)
     if seen.dim != 2:
         raise DataError(f"data must have 2 columns; got {seen.dim}.")

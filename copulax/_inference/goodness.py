@@ -8,7 +8,14 @@ from typing import Any, Literal
 import numpy as np
 
 from .._display import describe_family
-from .._errors import DataError, NotSupportedError, ParameterError, check_option, warn
+from .._errors import (
+    DataError,
+    NotSupportedError,
+    ParameterError,
+    check_keywords,
+    check_option,
+    warn,
+)
 from .._fitting.fit import fit_observed
 from .._fitting.influence import family_influence, moved
 from .._fitting.observations import Observations
@@ -129,6 +136,7 @@ def _fitted(
         refit = functools.partial(_as_given, family)
     else:
         vine = isinstance(family, str) and family.lower() == "vine"
+        check_keywords(options, *((select_vine, 1) if vine else (fit_observed, 2)))
         result = select_vine(seen, **options) if vine else fit_observed(seen, family, **options)
         return result, result._copula_origin().refit
     if options:

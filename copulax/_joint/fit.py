@@ -9,7 +9,7 @@ import numpy as np
 
 from .._data import Table, as_table, column_index, column_label, complete_rows
 from .._display import Report, describe_params
-from .._errors import DataError, NotSupportedError, ParameterError, check_option
+from .._errors import DataError, NotSupportedError, ParameterError, check_keywords, check_option
 from .._fitting.composite import ModelProblem
 from .._fitting.coordinates import take_apart
 from .._fitting.fit import fit_observed
@@ -73,7 +73,7 @@ class JointFitResult(FitResult):
         for j, (margin, found) in enumerate(
             zip(self.joint._margins, self.margin_params, strict=True)
         ):
-            name = getattr(margin, "name", None) or getattr(margin, "kind", "as given")
+            name = getattr(margin, "name", None) or getattr(margin, "_kind", "as given")
             label = column_label(self.columns, j)
             lines.append(f"Margin of {label}: {name} {describe_params(found)}".rstrip())
         if self.nparams > self._dependence.nparams:
@@ -104,7 +104,7 @@ def _recipes(margins: Any, table: Table) -> list[Any]:
 
 
 def _is_parametric(fitted: FittedMargin) -> bool:
-    return fitted.margin.continuous and not isinstance(fitted.margin, KernelMargin)
+    return fitted.margin._continuous and not isinstance(fitted.margin, KernelMargin)
 
 
 def _uniform(fitted: Sequence[FittedMargin], table: Table) -> Observations:
@@ -216,9 +216,12 @@ def _choose_copula(family: Any, options: dict[str, Any], seen: Observations) -> 
     warn_of_trouble(seen)
     name = family.lower() if isinstance(family, str) else None
     if name == "vine":
+        check_keywords(options, select_vine, 1)
         return select_vine(seen, **options)
     if family is None or name in ("select", "auto", "all") or isinstance(family, list | tuple):
+        check_keywords(options, select_observed)
         return select_observed(seen, None if name in ("select", "auto") else family, **options).best
+    check_keywords(options, fit_observed)
     return fit_observed(seen, family, **options)
 
 

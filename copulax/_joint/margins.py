@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._data import check_magnitude
 from .._errors import DataError, ParameterError
 from .._fitting.composite import ModelProblem
 from .._fitting.coordinates import Free
@@ -152,6 +153,8 @@ def _automatic(x: Floats) -> FittedMargin:
 def fit_margin(recipe: Any, x: Floats, label: str) -> FittedMargin:
     if not np.isfinite(x).all():
         raise DataError(f"{label} has an infinite value, which no margin can take.")
+    if not (isinstance(recipe, str) and recipe == "empirical"):
+        check_magnitude(x, label)
     if isinstance(recipe, str) and recipe in ("empirical", "kernel", "auto"):
         if recipe == "auto":
             return _automatic(x)

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from .._data import as_array, as_floats, as_table, complete_rows
-from .._errors import DataError, ParameterError, check_integer
+from .._data import as_array, as_floats, as_table, check_magnitude, complete_rows
+from .._errors import DataError, ParameterError, check_integer, check_real
 from .._models.elliptical.copulas import Gaussian
 from .._models.joint.margins import EmpiricalMargin, Marginal, as_marginal
 from .._models.joint.model import Joint, frame_library
@@ -44,6 +44,17 @@ def _upper_moments(a: Floats, b: Floats, corr: float) -> tuple[Floats, Floats, F
     )
 
 
+def _interval_moments(low: float, high: float) -> tuple[float, float, float]:
+    """By quadrature, in which neither a narrow interval nor a far one cancels. low >= -high."""
+    peak, (nodes, weights) = max(low, 0.0), np.polynomial.legendre.leggauss(64)
+    start, end = max(low, -10.0), min(high, math.hypot(peak, 10))
+    z = start + (end - start) * (nodes + 1) / 2
+    masses = weights * np.exp((peak - z) * (peak + z) / 2)
+    total = float(masses.sum())
+    mean, square = (float((masses * z**k).sum()) / total for k in (1, 2))
+    return total * (end - start) / 2 * float(_density(peak)), mean, square
+
+
 class TruncatedMoments(NamedTuple):
     probability: float
     mean: Any
@@ -67,19 +78,21 @@ def truncated_normal_moments(lower: Any, upper: Any, corr: float = 0.0) -> Trunc
         np.clip(as_floats(upper, "upper"), -38, 38),
     )
     if low.shape != high.shape or low.shape not in ((), (2,)) or not (low < high).all():
-        raise DataError("lower and upper must be two numbers or two pairs, with lower below upper.")
+        raise DataError(
+            "lower and upper must be two numbers or two pairs, with lower below upper, and not "
+            "both beyond 38 standard deviations."
+        )
     # Reflected into the upper half, the differences below do not cancel.
     signs = np.where(low + high < 0, -1, 1)
     ends = np.sort([signs * low, signs * high], axis=0)
+    corr = Gaussian(check_real("corr", corr)).corr
     if low.ndim == 0:
-        mass, first, second = (
-            -np.diff(f)[0] for f in (special.ndtr(-ends), _density(ends), ends * _density(ends))
-        )
-        return TruncatedMoments(float(mass), float(signs * first / mass), float(1 + second / mass))
-    turned = Gaussian(corr).corr * int(signs.prod())
-    mass, x, y, xy = (
-        np.diff(np.diff(m, axis=0))[0, 0] for m in _upper_moments(ends[:, :1], ends[:, 1], turned)
-    )
+        mass, mean, square = _interval_moments(*ends.tolist())
+        return TruncatedMoments(mass, float(signs * mean), square)
+    corners = _upper_moments(ends[:, :1], ends[:, 1], corr * int(signs.prod()))
+    mass, x, y, xy = (np.diff(np.diff(m, axis=0))[0, 0] for m in corners)
+    if not mass > max(1e-9 * corners[0][0, 0], 1e-290):
+        raise DataError("this box holds too little probability for its moments to have any digits.")
     return TruncatedMoments(
         float(mass), signs * np.array([x, y]) / mass, float(signs.prod() * xy / mass)
     )
@@ -131,6 +144,7 @@ def _steps(levels: Floats, values: Floats) -> _Hinges:
 
 def _hinges(margin: Marginal, breakpoints: int, column: int) -> _Hinges:
     if isinstance(margin, EmpiricalMargin):
+        check_magnitude(margin.data, f"margin {column}")
         values, counts = np.unique(margin.data, return_counts=True)
         n = len(margin.data)
         if len(values) < 2:
@@ -144,7 +158,7 @@ def _hinges(margin: Marginal, breakpoints: int, column: int) -> _Hinges:
     variance = getattr(public, "var", None) or getattr(public, "variance", None)
     if variance is not None and not np.isfinite(variance()):
         raise ParameterError(f"margin {column} has no finite variance, so no Pearson correlation.")
-    if not margin.continuous:
+    if not margin._continuous:
         low, high = margin._quantile(np.array([1e-9, 1 - 1e-9]))
         if 0 < high - low <= breakpoints:
             values = np.arange(low, high + 1)
@@ -249,6 +263,8 @@ def match_correlation(target: Any, margins: Any, *, breakpoints: int = 81) -> An
     if target is None:
         if data is None:
             raise ParameterError("target may be None only where margins is a table of data.")
+        for j, column in enumerate(data.T):
+            check_magnitude(column, f"margin {j}")
         pearson = np.asarray(np.corrcoef(data.T))
         target = pearson[0, 1] if len(found) == 2 else pearson
     matched = _each_pair(target, "target", found, breakpoints, _normal_correlation)

@@ -200,6 +200,10 @@ class Copula(Value, abc.ABC):
     def _evaluate(self, function: Callable[..., Floats], *tables: Floats) -> Floats:
         return function(*tables)
 
+    def _is_light(self) -> bool:
+        """Whether a call costs little beyond its rows, so that they may come a few at a time."""
+        return False
+
     def _boxes(self, lower: Any, upper: Any) -> tuple[Floats, Floats, bool]:
         low, one_low = self._points(lower, "lower")
         high, one_high = self._points(upper, "upper")

@@ -106,6 +106,9 @@ class Comonotone(PairCopula):
     def _hinv1(self, u: Floats) -> Floats:
         return keep_missing(u, u[:, 0].copy())
 
+    def _is_light(self) -> bool:
+        return True
+
     def _segments(self) -> Floats:
         return np.array([[0.0, 0, 1, 1, 1]])
 
@@ -168,6 +171,9 @@ class Countermonotone(PairCopula):
 
     def _hinv1(self, u: Floats) -> Floats:
         return keep_missing(u, 1 - u[:, 0])
+
+    def _is_light(self) -> bool:
+        return True
 
     def _segments(self) -> Floats:
         return np.array([[0.0, 1, 1, 0, 1]])

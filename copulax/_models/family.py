@@ -83,6 +83,9 @@ class PairFamily(PairCopula):
     def _is_exchangeable(self) -> bool:
         return self._exchangeable and self._rotation % 180 == 0
 
+    def _is_light(self) -> bool:
+        return True
+
     def _sign(self) -> int:
         return -1 if self._rotation % 180 else 1
 

@@ -61,7 +61,7 @@ class GenericPair(PairCopula):
 
     def _evaluate(self, function: Callable[..., Floats], *tables: Floats) -> Floats:
         # NumPy's temporaries then stay in cache.
-        return in_slabs(function, *tables, cells=2**16)
+        return in_slabs(function, *tables, cells=2**16) if self._is_light() else function(*tables)
 
     def _discordant_tails(self) -> tuple[float, float]:
         """Tail dependence in the corners (0, 1) and (1, 0)."""
@@ -148,6 +148,9 @@ class Rotated(GenericPair):
 
     def _has_density(self) -> bool:
         return self.base._has_density()
+
+    def _is_light(self) -> bool:
+        return self.base._is_light()
 
     def _logpdf(self, u: Floats) -> Floats:
         return self.base._logpdf(self._turned(u))

@@ -8,7 +8,8 @@ from .._types import Floats
 def reference_bandwidth(sample: Floats, for_density: bool = False) -> float:
     """The half-width of Epanechnikov's kernel that would be best for normal data."""
     quartiles = np.quantile(sample, [0.25, 0.75])
-    spread = min(sample.std(), (quartiles[1] - quartiles[0]) / 1.349) or sample.std()
+    spread = min(sample.std(), (quartiles[1] - quartiles[0]) / 1.349)
+    spread = spread if spread > 1e-100 else sample.std()
     return float(
         spread * (2.345 * len(sample) ** -0.2 if for_density else 3.572 * len(sample) ** (-1 / 3))
     )
@@ -32,7 +33,7 @@ class KernelSmoother:
 
     def __call__(self, x: Floats) -> tuple[Floats, Floats, Floats]:
         """The cdf, its complement, and the density."""
-        n, width = len(self.ordered), self.bandwidth
+        n, width, x = len(self.ordered), self.bandwidth, np.clip(x, -1e200, 1e200)
         low = np.searchsorted(self.ordered, x - width, side="right")
         high = np.searchsorted(self.ordered, x + width, side="right")
         odd, density = np.zeros(len(x)), np.zeros(len(x))

@@ -8,7 +8,7 @@ from typing import Any, ParamSpec, TypeVar
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from .._errors import NotSupportedError, ParameterError
+from .._errors import CopulaError, NotSupportedError, ParameterError
 from .._types import Floats
 
 _FITTED_ORDER = 4
@@ -133,9 +133,18 @@ def vectorised(function: Any, what: str, *probe: Floats) -> Callable[..., Floats
 
     try:
         whole(*probe)
+        return whole
+    except CopulaError:
+        raise
     except (TypeError, ValueError):
-        return each
-    return whole
+        pass
+    try:
+        each(*probe)
+    except TypeError as error:
+        raise ParameterError(
+            f"{what} must take {len(probe)} number(s) and return one, but failed: {error}"
+        ) from error
+    return each
 
 
 class Differentiable:

@@ -186,6 +186,8 @@ def select_vine(
     check_option("method", method, ("mpl", "itau"))
     if not (0 <= check_real("threshold", threshold) <= 1 and 0 < check_real("psi0", psi0) < 1):
         raise ParameterError("threshold must lie in [0, 1], and psi0 in (0, 1).")
+    if not isinstance(structure, VineStructure):
+        check_option("structure, unless it is a VineStructure,", structure, _CHOOSERS)
     fixed = {} if fixed is None else fixed
     candidates: list[Candidate] = []
     if refit is None:
@@ -195,8 +197,6 @@ def select_vine(
     else:
         structure = refit.structure
         check_fixed(fixed, [type(c) for c in refit._copulas.values() if isinstance(c, PairFamily)])
-    if not isinstance(structure, VineStructure):
-        check_option("structure, unless it is a VineStructure,", structure, _CHOOSERS)
 
     if method == "itau":
         seen.require_memory("method='itau'")
@@ -212,7 +212,8 @@ def select_vine(
     ):
         raise DataError(f"the vine's columns are {refit.columns}; the data's are {seen.names}.")
     held = frozenset(column_indices(() if given is None else given, dim, seen.names, "given"))
-    count = tree_count(None if truncation == "auto" else truncation, dim)
+    automatic = isinstance(truncation, str) and truncation == "auto"
+    count = tree_count(None if automatic else truncation, dim)
     if isinstance(structure, VineStructure):
         _check_structure(structure, dim, held)
         count = min(count, structure.truncation)
@@ -223,7 +224,7 @@ def select_vine(
     )
     mbicv = Penalty("mbicv", seen.n, psi0)
     with progress_bar(sum(dim - 1 - level for level in range(count)), "edges") as advance:
-        stop_by = mbicv if truncation == "auto" else None
+        stop_by = mbicv if automatic else None
         fits = _fit_trees(
             first_level(seen, tau_rows), structure, count, held, fitter, stop_by, advance
         )

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from matplotlib.axes import Axes
+
 from .._display import describe_family
 from .._errors import DataError, ParameterError
 from .._fitting.observations import Observations, observe
@@ -16,8 +18,10 @@ INK, ACCENT = "#2a6aa8", "#d1495b"
 
 
 def axes(ax: Any, size: tuple[float, float] | None = None, projection: str | None = None) -> Any:
-    if ax is not None:
+    if isinstance(ax, Axes):
         return ax
+    if ax is not None:
+        raise ParameterError(f"ax must be one matplotlib Axes; got a {type(ax).__name__}.")
     from matplotlib import pyplot
 
     return pyplot.figure(figsize=size, layout="constrained").add_subplot(projection=projection)

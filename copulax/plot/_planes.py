@@ -8,7 +8,6 @@ from matplotlib.colors import PowerNorm
 from scipy import special
 
 from .._errors import DataError, ParameterError, check_option
-from .._ranks.correlation import kendall_tau
 from .._types import Floats, NanPolicy
 from ._common import ACCENT, INK, axes, copula_of, labels, ranked
 
@@ -95,6 +94,8 @@ def contour(
     model: Any, what: Literal["pdf", "cdf"] = "pdf", *, scale: Scale | None = None, ax: Any = None
 ) -> Any:
     """Contours of a pair's density, by default with normal margins; or of its cdf."""
+    check_option("what", what, ("pdf", "cdf"))
+    check_option("scale", scale, ("normal", "uniform", None))
     copula, scale = copula_of(model, 2), scale or ("normal" if what == "pdf" else "uniform")
     limits, ax = _limits(scale), axes(ax)
     ax.clabel(
@@ -128,7 +129,7 @@ def pairs(
     dim, limits = seen.dim, _limits(scale, seen.n)
     if dim > _MOST_COLUMNS:
         raise DataError(f"{dim} columns would be unreadable; choose at most {_MOST_COLUMNS}.")
-    ax, points, tau = axes(ax, (7, 7)), _on_scale(seen.u, scale), kendall_tau(seen.u)
+    ax, points, tau = axes(ax, (7, 7)), _on_scale(seen.u, scale), seen.taus
     ax.set(xlim=(0, dim), ylim=(dim, 0), aspect="equal")
     ax.set_axis_off()
     side = 72 / ax.figure.dpi * min(ax.bbox.size) / dim  # of a cell, in points

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import warnings
 import zipfile
 from dataclasses import replace
@@ -9,22 +10,65 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ..._errors import FormatError
+from .columns import is_text
 from .sheet import MAX_COLUMNS, Reading, Sheet
 from .text import read_text
 
-MAX_UNPACKED_BYTES = 2**32
+
+def check_unpacked(size: float, packed: int, remedy: str) -> None:
+    """Numbers hardly compress, so a far larger size is damage, or is meant to exhaust memory."""
+    if size > 2**26 + 200 * packed:
+        raise FormatError(
+            f"its {packed:,} bytes would unpack to {size / 1e6:,.0f} MB or more; {remedy}."
+        )
+
+
+def read_row_groups(source: Any, packed: int, groups: Any = None, columns: Any = None) -> Any:
+    """An Arrow table, once it is known not to be out of all proportion to the file."""
+    import pyarrow.parquet
+
+    metadata, remedy = pyarrow.parquet.read_metadata(source), "save fewer rows or columns"
+    groups = range(metadata.num_row_groups) if groups is None else groups
+    leaves = [metadata.schema.column(j) for j in range(metadata.num_columns)]
+    wanted = [j for j, leaf in enumerate(leaves) if columns is None or leaf.path in columns]
+    size = 0
+    for group in map(metadata.row_group, groups):
+        for j in wanted:
+            chunk, width = group.column(j), max(leaves[j].length, 8)
+            size += max(
+                width * max(chunk.num_values, group.num_rows), chunk.total_uncompressed_size
+            )
+    check_unpacked(size, packed, remedy)
+    texts = [leaves[j].path for j in wanted if leaves[j].physical_type == "BYTE_ARRAY"]
+    with pyarrow.parquet.ParquetFile(source, read_dictionary=texts) as file:
+        table = file.read_row_groups(groups, columns, use_threads=columns is None)
+    for column in table.columns:
+        for part in column.chunks if pa.types.is_dictionary(column.type) else ():
+            if is_text(part.dictionary) or pa.types.is_binary(part.dictionary.type):
+                size += pc.sum(pc.binary_length(part.dictionary).take(part.indices)).as_py() or 0
+    check_unpacked(size, packed, remedy)
+    return table
 
 
 def read_parquet(content: bytes) -> Sheet:
-    import pyarrow.parquet
-
-    table = pyarrow.parquet.ParquetFile(pa.BufferReader(content)).read()
+    table = read_row_groups(pa.BufferReader(content), len(content))
     return Sheet(table.column_names, table.columns)
 
 
+def _check_npy_size(content: bytes) -> None:
+    stream, formats = io.BytesIO(content), np.lib.format
+    first = formats.read_magic(stream) == (1, 0)
+    read_header = formats.read_array_header_1_0 if first else formats.read_array_header_2_0
+    shape, _, dtype = read_header(stream)
+    if math.prod(max(side, 1) for side in shape) * max(dtype.itemsize, 1) > len(content):
+        raise FormatError(f"it is too short for its shape of {shape}, or has no values.")
+
+
 def read_npy(content: bytes) -> Sheet:
+    _check_npy_size(content)
     array = np.load(io.BytesIO(content), allow_pickle=False)
     names = array.dtype.names
     if array.ndim != (1 if names else 2):
@@ -66,20 +110,23 @@ def read_xlsx(content: bytes, reading: Reading) -> Sheet:
             raise FormatError(
                 "it is a zip archive but no xlsx workbook; unpack it, or save as CSV."
             )
-        if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_BYTES:
-            raise FormatError("it unpacks to over 4 GiB; save it as CSV.")
+        size = sum(entry.file_size for entry in archive.infolist())
+        check_unpacked(size, len(content), "save it as CSV")
     with warnings.catch_warnings(action="ignore"):  # about styles and extensions
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
         sheet = _worksheet(book, reading)
         sheet.reset_dimensions()  # some writers state them wrongly
-        rows = [
-            ["" if cell is None else " ".join(str(cell).split()) for cell in row]
-            for row in sheet.iter_rows(values_only=True)
-        ]
-    for row in rows:
-        while row and not row[-1]:
-            row.pop()
+        rows, size = [], 0
+        for cells in sheet.iter_rows(values_only=True):
+            row = ["" if cell is None else " ".join(str(cell).split()) for cell in cells]
+            # A cell can claim any place, and many can share one long text.
+            size += 60 + 8 * len(row) + sum(map(len, row))
+            check_unpacked(size, len(content), "save it as CSV")
+            while row and not row[-1]:
+                row.pop()
+            rows.append(row)
     width, text = max(map(len, rows), default=0), io.StringIO()
+    check_unpacked(8 * width * sum(map(bool, rows)), len(content), "save it as CSV")
     lines = (row and row + [""] * (width - len(row)) for row in rows)
     csv.writer(text, delimiter="\t", lineterminator="\n").writerows(lines)
     found = read_text(text.getvalue().encode(), replace(reading, delimiter="\t", encoding="utf-8"))

@@ -8,6 +8,7 @@ import pyarrow.parquet
 
 from ..._errors import FormatError
 from ..._partitions.graph import dask_module
+from .binary import read_row_groups
 from .reading import explained, to_table
 from .sheet import Reading, Sheet
 
@@ -34,10 +35,10 @@ def _is_parquet(path: str) -> bool:
 
 def _read_groups(columns: dict[str, str], piece: tuple[str, list[int]]) -> Any:
     path, groups = piece
-    with explained(path), pyarrow.parquet.ParquetFile(path, pre_buffer=False) as file:
-        if absent := columns.keys() - file.schema_arrow.names:
+    with explained(path):
+        if absent := columns.keys() - pyarrow.parquet.read_schema(path).names:
             raise FormatError(f"it lacks the column {min(absent)!r}, which the first file has.")
-        table = file.read_row_groups(groups, list(columns), use_threads=False)
+        table = read_row_groups(path, os.path.getsize(path), groups, list(columns))
         floats = {
             name: table[own].cast(pyarrow.float64(), safe=False).to_numpy()
             for own, name in columns.items()

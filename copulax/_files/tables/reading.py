@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from ..._errors import CopulaError, FormatError
 from ..._types import Floats
-from .binary import MAX_UNPACKED_BYTES, read_npy, read_parquet, read_xlsx
+from .binary import check_unpacked, read_npy, read_parquet, read_xlsx
 from .columns import Column
 from .sheet import Reading, Sheet
 from .text import read_text
@@ -35,10 +35,9 @@ def _sheet(content: bytes, reading: Reading) -> Sheet:
     if content.startswith(b"\x1f\x8b"):
         with gzip.open(io.BytesIO(content)) as packed:
             parts = []
-            while part := packed.read(2**26):
+            while part := packed.read(2**24):
                 parts.append(part)
-                if packed.tell() > MAX_UNPACKED_BYTES:
-                    raise FormatError("it unpacks to over 4 GiB; unpack it first.")
+                check_unpacked(packed.tell(), len(content), "unpack it first")
         content = b"".join(parts)
     if content.startswith(b"PAR1") and b"\0" in content[:4096]:
         return read_parquet(content)

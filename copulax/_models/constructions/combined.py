@@ -51,6 +51,9 @@ class Khoudraji(ConditionalPair):
     def _factors(self) -> list[tuple[PairCopula, Floats]]:
         return [(self.first, 1 - self.shapes), (self.second, self.shapes)]
 
+    def _is_light(self) -> bool:
+        return self.first._is_light() and self.second._is_light()
+
     def _has_density(self) -> bool:
         return all(copula._has_density() or not powers.all() for copula, powers in self._factors())
 
@@ -166,6 +169,9 @@ class OrdinalSum(GenericPair):
 
     def _has_density(self) -> bool:
         return all(copula._has_density() for _, _, copula in self._blocks())
+
+    def _is_light(self) -> bool:
+        return len(self.copulas) <= 10 and all(copula._is_light() for copula in self.copulas)
 
     def _by_block(
         self, u: Floats, column: int, value: Callable[[Any, Floats, Floats, float, float], Floats]

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..._errors import ParameterError, check_real
+from ..._data import as_floats
+from ..._errors import ParameterError, check_flag, check_real
 from ..._numerics.quadrature import integrate
 from ..._numerics.roots import invert_increasing
 from ..._numerics.taylor import Differentiable, quietly, vectorised
@@ -285,8 +286,13 @@ class Inversion(FromFunction):
     ) -> None:
         if margins is not None and (not np.iterable(margins) or len(list(margins)) != 2):
             raise ParameterError("margins must be two distributions, or two quantile functions.")
-        self._set(joint=joint, margins=margins and tuple(margins), of_survival=bool(survival))
-        self._set(support=(float(support[0]), float(support[1])))
+        check_flag("survival", survival)
+        margins = None if margins is None else tuple(margins)
+        self._set(joint=joint, margins=margins, of_survival=bool(survival))
+        ends = as_floats(support, "support")
+        if ends.shape != (2,) or not ends[0] < ends[1]:
+            raise ParameterError(f"support must be (low, high); got {support!r}.")
+        self._set(support=tuple(ends.tolist()))
         self._check("this joint function, with these margins or this support,", tolerance=1e-6)
 
     @property

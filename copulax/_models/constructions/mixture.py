@@ -80,6 +80,9 @@ class ConvexSum(GenericPair):
         first, second = self._sum(lambda c: np.array(c._rotate(90).tail_dependence()))
         return float(first), float(second)
 
+    def _is_light(self) -> bool:
+        return all(part._is_light() for _, part in self._parts())
+
     def _has_density(self) -> bool:
         return all(part._has_density() for _, part in self._parts())
 
@@ -206,7 +209,8 @@ class Frechet(BoundsMixture):
 
     def __init__(self, alpha: float, beta: float) -> None:
         self._set(alpha=check_real("alpha", alpha), beta=check_real("beta", beta))
-        if min(self.alpha, self.beta) < 0 or self.alpha + self.beta > 1 + 1e-15:
+        weights = self.alpha, self.beta
+        if min(weights) < 0 or max(weights) > 1 or sum(weights) > 1 + 1e-15:
             raise ParameterError(
                 f"alpha and beta must not be negative, nor sum to more than 1; got {alpha}, {beta}."
             )

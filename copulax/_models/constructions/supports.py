@@ -94,6 +94,9 @@ class PrescribedSupport(OnSegments):
             else np.minimum(rising, falling),
         )
 
+    def _is_light(self) -> bool:
+        return True
+
     def _branches(self, v: Floats) -> tuple[Floats, Floats]:
         return self.theta * v, 1 - (1 - self.theta) * v
 
@@ -201,6 +204,9 @@ class Shuffle(OnSegments):
         return np.column_stack(
             [left, low + width * self.flips, left + width, low + width * ~self.flips, width]
         )
+
+    def _is_light(self) -> bool:
+        return len(self.widths) <= 1000
 
     def _strip(self, u: Floats) -> Integers:
         return np.asarray(np.searchsorted(self._lefts, np.nan_to_num(u), side="right") - 1)

@@ -45,7 +45,7 @@ def _symmetric(data: Any, what: str) -> Floats:
         raise ParameterError(f"{what} must be a square matrix; got shape {matrix.shape}.")
     if not np.isfinite(matrix).all() or not np.allclose(matrix, matrix.T, rtol=1e-7, atol=1e-8):
         raise ParameterError(f"{what} must be finite and symmetric.")
-    return np.asarray((matrix + matrix.T) / 2)
+    return np.asarray(matrix / 2 + matrix.T / 2)
 
 
 def _cholesky(matrix: Floats, what: str) -> Floats:
@@ -61,7 +61,7 @@ def _cholesky(matrix: Floats, what: str) -> Floats:
 class Correlation(Value):
     """A correlation matrix. `numpy.asarray` gives its entries."""
 
-    kind: ClassVar[str]
+    _kind: ClassVar[str]
     dim: int
 
     def _entries(self) -> Floats:
@@ -173,7 +173,7 @@ class Exchangeable(_OneCorrelation):
     10
     """
 
-    kind = "exchangeable"
+    _kind = "exchangeable"
 
     @staticmethod
     def _lowest(dim: int) -> float:
@@ -193,7 +193,7 @@ def lags_of(dim: int) -> Any:
 class AR1(_OneCorrelation):
     """Columns k apart have the correlation corr^k."""
 
-    kind = "ar1"
+    _kind = "ar1"
 
     def _entries(self) -> Floats:
         return np.asarray((self.corr ** np.arange(self.dim))[lags_of(self.dim)])
@@ -202,7 +202,7 @@ class AR1(_OneCorrelation):
 class Toeplitz(Correlation):
     """Columns k apart have the correlation ``lags[k - 1]``."""
 
-    kind = "toeplitz"
+    _kind = "toeplitz"
     lags: Floats
 
     def __init__(self, lags: Any) -> None:
@@ -212,7 +212,16 @@ class Toeplitz(Correlation):
                 "lags must be the dim - 1 correlations at lags 1, 2, ..., in (-1, 1)."
             )
         self._set(lags=frozen(values), dim=len(values) + 1)
-        self._log_determinant()
+        # Durbin's recursion, since the matrix itself could take far more memory than its lags.
+        slopes, variance = np.empty(0), 1.0
+        for k, lag in enumerate(values):
+            partial = (lag - (slopes * values[:k][::-1]).sum()) / variance
+            variance *= (1 - partial) * (1 + partial)
+            if not variance > 1e-15:
+                raise ParameterError(
+                    f"lags must give a positive definite matrix, but the first {k + 1} do not."
+                )
+            slopes = np.append(slopes - partial * slopes[::-1], partial)
 
     @property
     def nparams(self) -> int:
@@ -234,12 +243,15 @@ class Graphical(Correlation):
     ((0, 1), (1, 2))
     """
 
-    kind = "graphical"
+    _kind = "graphical"
     precision: Floats
 
     def __init__(self, precision: Any) -> None:
         entries = _symmetric(precision, "precision")
-        _cholesky(entries, "precision")
+        if (_cholesky(entries, "precision").diagonal() < 1e-7 * entries.diagonal() ** 0.5).any():
+            raise ParameterError("precision must be positive definite, but is all but singular.")
+        if not 1e-150 < entries.diagonal().min() <= entries.max() < 1e150:
+            raise ParameterError("precision's diagonal must lie between 1e-150 and 1e150.")
         self._set(precision=frozen(entries), dim=len(entries))
 
     @property
@@ -270,7 +282,7 @@ class Factor(Correlation):
     0.4
     """
 
-    kind = "factor"
+    _kind = "factor"
     loadings: Floats
 
     def __init__(self, loadings: Any) -> None:

@@ -35,7 +35,8 @@ class ShockFamily(ExtremeValueFamily):
 
     @classmethod
     def _make_kernel(cls, values: Sequence[float], rotation: int, **options: Any) -> PairKernel:
-        weights = (values[0], values[-1]) if min(values) else (0.0, 0.0)
+        # A smaller weight changes no digit, and its reciprocal could overflow.
+        weights = (values[0], values[-1]) if min(values) > 1e-100 else (0.0, 0.0)
         return super()._make_kernel(weights, rotation, **options)
 
 

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..._data import as_bounded, as_floats, shaped_like
+from ..._data import as_bounded, as_floats, check_magnitude, shaped_like
 from ..._errors import DataError, NotSupportedError, ParameterError, check_real
 from ..._numerics.roots import invert_increasing
 from ..._numerics.smoothing import KernelSmoother, reference_bandwidth
@@ -25,8 +25,8 @@ _NEW_STYLE = {
 
 
 class Marginal(Value, abc.ABC):
-    kind: ClassVar[str]
-    continuous: bool = True
+    _kind: ClassVar[str]
+    _continuous: bool = True
 
     def cdf(self, x: Any) -> Any:
         at = as_floats(x, "x")
@@ -60,7 +60,7 @@ class Marginal(Value, abc.ABC):
     def _level(self, x: Floats) -> Floats:
         """The cdf, taken at the middle of any jump."""
         here = self._tails(x)[0]
-        return here if self.continuous else (here + self._tails(np.nextafter(x, -np.inf))[0]) / 2
+        return here if self._continuous else (here + self._tails(np.nextafter(x, -np.inf))[0]) / 2
 
     def _public(self) -> Any:
         return self
@@ -84,7 +84,7 @@ class ForeignMargin(Marginal):
         jumps = hasattr(distribution, "pmf") and (
             hasattr(distribution, "ppf") or "Discrete" in str(type(distribution).mro())
         )
-        self._set(distribution=distribution, continuous=not jumps)
+        self._set(distribution=distribution, _continuous=not jumps)
 
     def _call(self, old: str, new: str, x: Floats) -> Floats:
         method = getattr(self.distribution, old, None) or getattr(self.distribution, new)
@@ -98,7 +98,7 @@ class ForeignMargin(Marginal):
         return self._call("ppf", "icdf", q)
 
     def _logpdf(self, x: Floats) -> Floats:
-        return self._call("logpdf", "logpdf", x) if self.continuous else super()._logpdf(x)
+        return self._call("logpdf", "logpdf", x) if self._continuous else super()._logpdf(x)
 
     def _public(self) -> Any:
         return self.distribution
@@ -113,7 +113,7 @@ class ForeignMargin(Marginal):
 class ScipyMargin(ForeignMargin):
     """A distribution of scipy.stats, by its name there and its parameters in order."""
 
-    kind = "scipy"
+    _kind = "scipy"
     name: str
     parameters: tuple[float, ...]
 
@@ -121,6 +121,7 @@ class ScipyMargin(ForeignMargin):
         from scipy import stats
 
         values = tuple(check_real(f"each parameter of {name}", x) for x in parameters)
+        name = str(name)
         family = getattr(stats, name, None) if name in stats.__all__ else None
         if isinstance(family, stats.rv_continuous | stats.rv_discrete) and len(values) == len(
             names := parameter_names(family)
@@ -168,8 +169,8 @@ class EmpiricalMargin(Marginal):
     0.75
     """
 
-    kind = "empirical"
-    continuous = False
+    _kind = "empirical"
+    _continuous = False
     data: Floats
 
     def __init__(self, data: Any) -> None:
@@ -200,19 +201,22 @@ class KernelMargin(Marginal):
     0.5
     """
 
-    kind = "kernel"
+    _kind = "kernel"
     data: Floats
     bandwidth: float
 
     def __init__(self, data: Any, bandwidth: float | None = None) -> None:
         values = _sample(data)
+        check_magnitude(values, "a margin's data")
         width = (
             reference_bandwidth(values, True)
             if bandwidth is None
             else check_real("bandwidth", bandwidth)
         )
-        if not width > 0:
-            raise ParameterError("bandwidth must be positive, and the data not constant.")
+        if not 1e-150 < width < 1e150:
+            raise ParameterError(
+                "bandwidth must be positive, between 1e-150 and 1e150, and the data not constant."
+            )
         self._set(data=values, bandwidth=width)
 
     @cached

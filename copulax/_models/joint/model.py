@@ -46,7 +46,7 @@ class Joint(Value):
     29.2
     """
 
-    kind = "joint"
+    _kind = "joint"
     copula: Copula
     frame: str | None
     _margins: tuple[Marginal, ...]

@@ -13,7 +13,7 @@ from ..._numerics.taylor import quietly
 from ..._random import generator, is_engine, uniforms
 from ..._ranks.correlation import rho_matrix, tau_matrix
 from ..._ranks.empirical import count_below
-from ..._ranks.ranking import Ranks, rank_into
+from ..._ranks.ranking import TIES, Ranks, rank_into
 from ..._types import Floats, Integers, Labels, NanPolicy, Ties
 from ..base import Copula, box_mass, interior, keep_missing, within_bounds
 from ..concordance import concordance_on_grid
@@ -65,6 +65,7 @@ class EmpiricalCopula(GenericPair):
         rng: Any = None,
     ) -> None:
         check_option("smoothing", smoothing, (None, "beta", "checkerboard"))
+        check_option("ties", ties, TIES)
         table = complete_rows(as_table(data), nan_policy)
         u = np.empty(table.values.shape, order="F")
         if rank_into(table.values, u, ties, rng).any() and smoothing:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._data import as_floats, as_table, complete_rows
+from ..._data import as_floats, as_table, check_magnitude, complete_rows
 from ..._errors import DataError, ParameterError, check_real
 from ..._kernels import windows
 from ..._numerics.smoothing import KernelSmoother, reference_bandwidth
@@ -92,6 +92,8 @@ class KernelCopula(GenericPair):
             raise DataError(
                 f"data must be 2 columns of finite numbers; got shape {table.values.shape}."
             )
+        for j, column in enumerate(table.values.T):
+            check_magnitude(column, table.label(j))
         h = (
             _reference_bandwidth(table.values)
             if bandwidth is None
@@ -103,12 +105,12 @@ class KernelCopula(GenericPair):
             ]
         widths = as_floats(margin_bandwidths, "margin_bandwidths")
         if (
-            not h > 0
+            not 1e-9 <= h <= 1e3
             or widths.shape not in ((), (2,))
-            or not ((widths > 0) & (widths < np.inf)).all()
+            or not ((widths > 1e-150) & (widths < 1e150)).all()
         ):
             raise ParameterError(
-                "bandwidth must be positive, and margin_bandwidths two positive numbers."
+                "bandwidth must lie in [1e-9, 1000], and margin_bandwidths two positive numbers."
             )
         self._set(_data=frozen(table.values), _columns=table.names, bandwidth=h)
         self._set(margin_bandwidths=frozen(widths * np.ones(2)))

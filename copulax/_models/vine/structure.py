@@ -120,16 +120,19 @@ class VineStructure(Value):
     True
     """
 
-    kind = "vine"
+    _kind = "vine"
     _dim: int
     _trees: tuple[tuple[Edge, ...], ...]
     _order: tuple[int, ...]
 
     def __init__(self, dim: int, edges: Iterable[Any], order: Sequence[int] | None = None) -> None:
-        self._set(_dim=check_integer("dim", dim, 2, 10**6))
+        edges = _sequence(edges, "edges")
+        # Work grows with dim, so a large one must come with as many edges or an order.
+        most = max(10_000, len(edges) + 1) if order is None else None
+        self._set(_dim=check_integer("dim", dim, 2, most))
         wanted = None if order is None else _permutation(order, self._dim)
         trees: list[list[Edge]] = []
-        for item in _sequence(edges, "edges"):
+        for item in edges:
             edge = _as_edge(item, self._dim)
             trees += [[] for _ in range(len(edge.given) + 1 - len(trees))]
             trees[len(edge.given)].append(edge)

@@ -1,0 +1,155 @@
+"""Each argument of each public entry point, replaced by something that it was not meant for."""
+
+import contextlib
+import inspect
+import warnings
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from public_api import entry_points
+from scipy import stats
+
+import copulax as cx
+
+X = cx.Gumbel(2, 3).sample(30, rng=1)
+PAIR, POINT, C = X[:, :2], [0.3, 0.6], cx.Gumbel(2)
+PATH = cx.VineStructure.dvine([0, 1, 2])
+VINE, NESTED = cx.Vine(PATH, [C] * 3), cx.NestedArchimedean("gumbel", (2, [0, (3, [1, 2])]))
+RESULT, NORMALS = cx.fit(PAIR, "gumbel"), [stats.norm()] * 2
+JOINT, FEW = cx.Joint(C, NORMALS), {"n_resamples": 2}
+
+WRONG = [
+    *(None, "text", b"", np.nan, np.inf, -1, 0, 2.5, 1j, True, 10**400, object(), lambda: 0),
+    *([], [[]], [None], [[1, 2], [3]], ["a", "b"], {}, {"a": 1}, {0: None}, np.empty((2, 2, 2))),
+    np.array([0.2, 0.3]),
+]
+
+# Right arguments: by position, and a dict of any that make the call quick.
+CALLS = {
+    **dict.fromkeys(["Independence", "Comonotone", "Countermonotone", "show_config"], ()),
+    **dict.fromkeys(["Clayton", "Gumbel", "Frank", "Joe", "Galambos", "HuslerReiss"], (2,)),
+    **dict.fromkeys(["AMH", "FGM", "Plackett", "Gaussian", "Schlather", "CuadrasAuge"], (0.5,)),
+    **dict.fromkeys(["Mardia", "PrescribedSupport"], (0.5,)),
+    **dict.fromkeys(["BB1", "BB6", "BB7", "BB8"], (2, 1)),
+    **dict.fromkeys(["StudentT", "TEV", "AR1", "Exchangeable"], (0.5, 3)),
+    **dict.fromkeys(["Tawn", "AsymmetricGalambos"], (0.5, 0.5, 2)),
+    **dict.fromkeys(["Frechet", "MarshallOlkin"], (0.2, 0.3)),
+    **dict.fromkeys(["Factor", "Toeplitz", "EmpiricalMargin", "KernelMargin"], (POINT,)),
+    **dict.fromkeys(["pseudo_obs", "kendall_tau", "spearman_rho", "kendall_scores"], (PAIR,)),
+    **dict.fromkeys(["empirical_kendall", "estimate_pickands", "EmpiricalCopula"], (PAIR,)),
+    **dict.fromkeys(["independence_test", "exchangeability_test"], (PAIR, FEW)),
+    **dict.fromkeys(["radial_symmetry_test", "extreme_value_test"], (PAIR, FEW)),
+    **dict.fromkeys(["select", "fit", "fit_vine", "fit_joint"], (PAIR, "gumbel")),
+    **dict.fromkeys(
+        ["match_correlation", "implied_correlation", "joint_with_correlation"],
+        (0.5, NORMALS, {"breakpoints": 3}),
+    ),
+    "Archimedean": (lambda t: 1 / t - 1,),
+    "Distorted": (C, np.sqrt, np.square),
+    "ExtremeValue": ([1, 0.8, 1],),
+    "Graphical": (np.eye(3),),
+    "Inversion": (lambda x, y: x * y, [lambda p: p] * 2),
+    "Joint": (C, NORMALS),
+    "KernelCopula": (PAIR, {"bandwidth": 0.2}),
+    "Khoudraji": (C, C, POINT),
+    "Margin": ("gamma",),
+    "Maxima": (C, 2),
+    "Mixture": ([C, C],),
+    "NestedArchimedean": ("gumbel", (2, [0, 1])),
+    "OrdinalSum": ([C], [0, 1]),
+    "QuadraticSections": (lambda v: 0 * v,),
+    "Ruschendorf": (lambda u, v: u * v,),
+    "Shuffle": ([1, 0],),
+    "Vine": (PATH, [C] * 3),
+    "VineStructure": (2, [(0, 1)]),
+    "bootstrap": (RESULT, FEW),
+    "check_copula": (C, {"grid": 3}),
+    "concordance": (C, cx.Independence()),
+    "debye": (1, 0.5),
+    "empirical_tail_dependence": (PAIR, 0.5),
+    "extreme_value_attractor": (C,),
+    "fit_nested": (X, "gumbel", "itau"),
+    "gof_test": (PAIR, "gumbel", FEW),
+    "load": ("saved.json",),
+    "save": (C, "other.json"),
+    "threads": (1,),
+    "truncated_normal_moments": (POINT, [1, 2]),
+    "vuong_test": (RESULT, RESULT),
+    **{f"plot.{name}": (PAIR, C) for name in ("scatter", "kendall", "kendall_lambda")},
+    **{f"plot.{name}": (PAIR, C) for name in ("kendall_qq", "pickands", "tail_concentration")},
+    **{"plot.contour": (C,), "plot.surface": (C,), "plot.pairs": (PAIR,)},
+    **{"plot.vine": (VINE,), "plot.nested": (NESTED,)},
+}
+METHODS = [
+    *((C, name, (POINT,)) for name in ("cdf", "pdf", "hinv1", "rosenblatt", "kendall_cdf")),
+    *((C, name, (POINT,)) for name in ("generator", "generator_inverse", "kendall_lambda")),
+    *((C, name, (POINT,)) for name in ("pickands", "stable_tail_dependence")),
+    *((C, name, (0.5,)) for name in ("from_tau", "from_rho")),
+    *((model, "sample", (2,)) for model in (C, VINE, NESTED, JOINT)),
+    *((JOINT, name, (POINT,)) for name in ("cdf", "logpdf", "exceedance", "return_period")),
+    *((cx.KernelMargin(POINT), name, (0.5,)) for name in ("cdf", "sf", "ppf", "logpdf")),
+    *((VINE, name, (1,)) for name in ("tree", "truncate")),
+    *((PATH, name, ([0, 1],)) for name in ("cvine", "dvine")),
+    (PATH, "from_matrix", (PATH.to_matrix(),)),
+    (C, "prob", ([0, 0], POINT)),
+    (C, "rotate", (90,)),
+    (NESTED, "margin", ([0, 1],)),
+    (NESTED, "conditional_cdf", (X, [0])),
+    (VINE, "tau", ({"rng": 1, "n_draws": 256},)),
+    (RESULT, "confint", ()),
+    (cx.Shuffle, "approximating", (C, 0.5)),
+    (cx.MarshallOlkin, "from_rates", (1, 1, 1)),
+    (cx.Margin, "of", ("norm", 0, 1)),
+]
+
+
+def failures(function, arguments, **extra):
+    """What went wrong, other than in an error that is meant for users."""
+    options = arguments[-1] if arguments and isinstance(arguments[-1], dict) else {}
+    signature = inspect.signature(function)
+    right = signature.bind(*arguments[: len(arguments) - bool(options)], **options, **extra)
+    function(*right.args, **right.kwargs)
+    right.apply_defaults()
+    found = []
+    for name, parameter in signature.parameters.items():
+        if parameter.kind is parameter.VAR_POSITIONAL:
+            continue
+        for wrong in WRONG:
+            value = {"unknown": wrong} if parameter.kind is parameter.VAR_KEYWORD else wrong
+            call = inspect.BoundArguments(signature, {**right.arguments, name: value})
+            if wrong is None and name in ("ax", "inverse", "margins"):  # right, and slow
+                continue
+            try:
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore", cx.CopulaWarning)
+                    result = function(*call.args, **call.kwargs)
+                    if isinstance(result, contextlib.AbstractContextManager):
+                        result.__enter__(), result.__exit__(None, None, None)
+            except (cx.CopulaError, FileNotFoundError):
+                pass
+            except Exception as error:
+                found.append(f"{name}={str(wrong)[:12]}: {error!r}"[:150])
+    return "\n".join(found)
+
+
+def test_every_entry_point_is_listed():
+    assert set(CALLS) == set(entry_points())
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_functions_and_constructors(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    cx.save(C, "saved.json")
+    projection = "3d" if name == "plot.surface" else None
+    extra = {"ax": Figure().add_subplot(projection=projection)} if "plot" in name else {}
+    found = failures(entry_points()[name], CALLS[name], **extra)
+    assert not found, found
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "arguments"), METHODS, ids=[f"{type(o).__name__}.{n}" for o, n, _ in METHODS]
+)
+def test_methods(owner, name, arguments):
+    found = failures(getattr(owner, name), arguments)
+    assert not found, found

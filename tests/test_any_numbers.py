@@ -1,0 +1,227 @@
+"""Any finite or non-finite numbers give a right answer or a clear error."""
+
+import contextlib
+import inspect
+import warnings
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+from strategies import examples, numbers, probabilities, tables
+from test_constructions import SAVED
+from vines import random_vine
+
+import copulax as cx
+from copulax._models.registry import FAMILIES, SINGULAR
+
+SAMPLE = cx.Gumbel(2, 3).sample(40, rng=1)
+MODELS = {
+    **SAVED,
+    **{f.family: f.from_tau(0.3, 3) for f in (cx.Clayton, cx.Gumbel, cx.Frank, cx.Joe, cx.AMH)},
+    "negative": cx.Clayton(-0.4, 3),
+    "survival": cx.Gumbel(30, 3).survival(),
+    "gaussian": cx.Gaussian(cx.Factor([0.9, 0.5, -0.3])),
+    "t": cx.StudentT(cx.AR1(0.9, 3), 0.3),
+    "galambos": cx.Galambos(2, 3),
+    "nested": cx.NestedArchimedean("joe", (1.5, [0, (9, [1, 2])])),
+    "vine": random_vine(4, 1),
+    "generator": cx.Archimedean(lambda t: t**-2.0 - 1),
+    "sections": cx.QuadraticSections(lambda v: v * (1 - v)),
+    "kernel": cx.KernelCopula(SAMPLE[:, :2]),
+    **{f"empirical {s}": cx.EmpiricalCopula(SAMPLE, s) for s in (None, "beta", "checkerboard")},
+}
+ESTIMATES = ("kernel", "empirical None")  # their margins are not uniform
+
+
+@contextlib.contextmanager
+def or_refused():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", cx.CopulaWarning)
+        try:
+            yield
+        except cx.CopulaError as error:
+            assert len(str(error).split()) > 3, error  # noqa: PT017
+
+
+def check_points(model, u, bounded=True):
+    missing = np.isnan(u).any(axis=1)
+    pairs = ["hfunc1", "hfunc2", "hinv1", "hinv2"] * (model.dim == 2)
+    for name in ["cdf", "logpdf", "rosenblatt", "inverse_rosenblatt", *pairs]:
+        with or_refused():
+            values = getattr(model, name)(u)
+            assert not ((u < 0) | (u > 1)).any(), name
+            assert (missing == np.isnan(values).T).all(), name
+            assert name == "logpdf" or not ((values < 0) | (values > 1)).any(), name
+            if name == "cdf" and bounded:
+                assert not (values > u.min(axis=1)).any()
+                assert not (values < u.sum(axis=1) - (model.dim - 1) - 1e-14).any()
+    with or_refused():
+        mass = model.prob(np.minimum(u, u[::-1]), np.maximum(u, u[::-1]))
+        assert (np.isnan(mass) == missing | missing[::-1]).all()
+        assert not (bounded * mass > np.abs(u - u[::-1]).min(axis=1) + 1e-9).any()
+
+
+@pytest.mark.parametrize("name", MODELS)
+@examples(4)
+@given(data=st.data())
+def test_any_points(name, data):
+    model = MODELS[name]
+    u = data.draw(tables(probabilities, st.integers(0, 12), st.just(model.dim)))
+    check_points(model, u, name not in ESTIMATES)
+    if len(u):
+        u[-1, -1] = data.draw(numbers)
+        with or_refused():
+            assert np.isnan(model.cdf(u[-1])) or 0 <= u[-1, -1] <= 1
+
+
+@pytest.mark.parametrize("family", [f for f in FAMILIES + SINGULAR if f is not cx.Shuffle])
+@examples(15)
+@given(data=st.data())
+def test_any_parameters(family, data):
+    ranges = {p.name: st.floats(p.low, p.high) for p in getattr(family, "_parameters", ())}
+    names = [name for name in inspect.signature(family).parameters if name != "dim"]
+    values = [data.draw(ranges.get(name, st.floats(0, 0.5)) | numbers) for name in names]
+    with or_refused():
+        model = family(*values).rotate(data.draw(st.sampled_from([0, 90, 180, 270])))
+        assert np.isfinite(values).all()
+        check_points(model, data.draw(tables(probabilities, st.just(5), st.just(2))))
+        draws = model.sample(50, rng=1)
+        assert 0 < draws.min() <= draws.max() < 1
+        assert all(0 <= tail <= 1 for tail in model.tail_dependence())
+
+
+@pytest.mark.parametrize("family", [f for f in FAMILIES if hasattr(f, "from_tau")])
+@examples(4)
+@given(tau=numbers)
+def test_any_tau(family, tau):
+    with or_refused():
+        model = family.from_tau(tau, *[4] * (family is cx.StudentT))
+        assert model.tau() == pytest.approx(tau, abs=1e-7)
+
+
+some_rows = st.integers(0, 14)
+any_tables = tables(numbers, some_rows, st.integers(2, 3)) | tables(
+    st.floats(allow_nan=False), st.integers(2, 14), st.integers(2, 3)
+)
+
+
+@examples(150)
+@given(x=any_tables, ties=st.sampled_from(["average", "min", "max"]))
+def test_any_data_are_ranked(x, ties):
+    # Comparing, unlike subtracting, is exact for any doubles.
+    below, equal = (x[:, None] > x).sum(axis=1), (x[:, None] == x).sum(axis=1)
+    ranks = below + {"min": 1, "max": equal, "average": (equal + 1) / 2}[ties]
+    expected = np.where(x == x, ranks / ((x == x).sum(axis=0) + 1), np.nan)
+    np.testing.assert_array_equal(cx.pseudo_obs(x, ties, nan_policy="omit"), expected)
+    with or_refused():
+        tau, rho, scores = cx.kendall_tau(x), cx.spearman_rho(x), cx.kendall_scores(x)
+        assert tau[0, 1] == pytest.approx(stats.kendalltau(*below.T[:2]).statistic)
+        assert rho[0, 1] == pytest.approx(stats.spearmanr(*below.T[:2]).statistic)
+        assert (scores * (len(x) - 1)).round().tolist() == [(x < r).all(1).sum() for r in x]
+
+
+FITS = {
+    "select": lambda x: cx.select(x, "all").results,
+    "kendall": lambda x: cx.select(x, ["gumbel", "clayton"], "kendall", rotations=False).results,
+    "irho": lambda x: [cx.fit(x, "gaussian", "irho")],
+    "uniform": lambda x: cx.select(np.clip(x, 5e-324, 1 - 2.0**-53), uniform=True).results,
+    "vine": lambda x: [cx.fit_vine(x)],
+    "nested": lambda x: [cx.fit_nested(x, "frank")],
+    **{m: lambda x, m=m: [cx.fit_joint(x, "frank", m)] for m in ("empirical", "kernel", "norm")},
+}
+
+
+@pytest.mark.parametrize("name", FITS)
+@examples(10)
+@given(x=any_tables)
+def test_any_data_are_fitted(name, x):
+    with or_refused():
+        results = FITS[name](x)
+        for result in results:
+            assert result.nobs == len(x)
+            assert result.loglik < np.inf
+        draws = getattr(results[0], "joint", results[0].copula).sample(5, rng=1)
+        assert not np.isnan(draws).any()
+        assert str(results[0])
+
+
+TESTS = [
+    cx.independence_test,
+    cx.exchangeability_test,
+    cx.radial_symmetry_test,
+    cx.extreme_value_test,
+    lambda x, count, rng: cx.gof_test(x, "frank", count, rng=rng),
+    lambda x, count, rng: cx.independence_test(x, statistic="tau"),
+    lambda x, count, rng: cx.vuong_test(cx.fit(x, "gumbel"), cx.fit(x, "frank")),
+]
+
+
+@pytest.mark.parametrize("test", TESTS)
+@examples(10)
+@given(x=any_tables)
+def test_any_data_are_tested(test, x):
+    with or_refused():
+        result = test(x, 3, rng=1)
+        assert 0 <= result.pvalue <= 1
+        assert np.isfinite(result.statistic)
+
+
+ESTIMATORS = [
+    lambda x: cx.EmpiricalCopula(x, "beta").cdf(SAMPLE[:, : x.shape[1]]),
+    lambda x: cx.KernelCopula(x[:, :2], bandwidth=0.2).cdf(SAMPLE[:, :2]),
+    lambda x: cx.EmpiricalMargin(x[:, 0]).cdf(x[:, 0]),
+    lambda x: cx.KernelMargin(x[:, 0]).cdf(x[:, 0]),
+    lambda x: cx.empirical_kendall(x)(SAMPLE),
+    lambda x: cx.estimate_pickands(x[:, :2], convex=True)(SAMPLE),
+    lambda x: cx.empirical_tail_dependence(x, 1),
+    lambda x: np.abs(cx.match_correlation(None, x, breakpoints=5)),
+]
+
+
+@pytest.mark.parametrize("estimate", ESTIMATORS)
+@examples(12)
+@given(x=any_tables)
+def test_any_data_give_estimates(estimate, x):
+    with or_refused():
+        values = np.asarray(estimate(x))
+        assert ((values >= 0) & (values <= 1)).all()
+
+
+@examples(60)
+@given(a=numbers, b=numbers, c=numbers)
+def test_any_scalars(a, b, c):
+    assert np.isnan(cx.debye(2, a)) == np.isnan(a)
+    joint = cx.Joint(cx.Gumbel(2), [stats.expon(), cx.KernelMargin([0, 1, 3])])
+    for method in (joint.cdf, joint.pdf, joint.exceedance, joint.return_period):
+        assert np.isnan(a) or np.isnan(b) or method([a, b]) >= 0
+    for call in (
+        lambda: cx.truncated_normal_moments(a, b),
+        lambda: np.hstack(cx.truncated_normal_moments([a, -1], [b, 1], c)),
+        lambda: cx.Gaussian(cx.Toeplitz([a, b])).logpdf(SAMPLE),
+        lambda: cx.Gaussian(cx.Factor([a, b, c])).sample(3),
+        lambda: cx.Gaussian(cx.Graphical([[a, b, 0], [b, c, 0], [0, 0, 1]])).logpdf(SAMPLE),
+        lambda: cx.StudentT(cx.Exchangeable(a, 3), b).logpdf(SAMPLE),
+        lambda: cx.NestedArchimedean("gumbel", (a, [0, (b, [1, 2])])).sample(3),
+        lambda: cx.MarshallOlkin.from_rates(a, b, c).tau(),
+        lambda: cx.Khoudraji(cx.Frank(1), cx.Joe(2), [a, b]).logpdf(SAMPLE[:, :2]),
+        lambda: cx.OrdinalSum([cx.Frank(1)], [a, b]).cdf(SAMPLE[:, :2]),
+        lambda: cx.Joe(2).sample(3, given={0: a}),
+    ):
+        with or_refused():
+            assert not np.isnan(call()).any()
+
+
+def test_cases_that_a_longer_search_found():
+    check_points(cx.MarshallOlkin(0.5, 5e-324), SAMPLE[:, :2])
+    assert cx.CuadrasAuge(1e-310).hinv2([0.3, 0.6]) == pytest.approx(0.3)
+    for build in (
+        lambda: cx.Frechet(1 + 2.0**-52, 0),
+        lambda: cx.Graphical(np.full((2, 2), 58.19039433007134)),
+        lambda: cx.QuadraticSections(lambda: 0),
+    ):
+        with pytest.raises(cx.ParameterError, match=r"more than 1|singular|must take 1"):
+            build()
+    with pytest.raises(cx.DataError, match="too near an edge"):
+        cx.fit(np.vstack([SAMPLE, [5e-324] * 3]), "t", fixed={"df": 0.6}, uniform=True).confint()
