@@ -9,7 +9,7 @@ export PYTHONPATH := $(CURDIR)
 export PATH := $(abspath $(BIN)):$(PATH)
 
 .PHONY: build demo test test-sanitized test-emulated lint accuracy wheel check-wheel clean
-.PHONY: bench bench-quick bench-math bench-compare
+.PHONY: bench bench-quick bench-compare
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -75,12 +75,6 @@ bench-quick: build $(VENV)/.has-bench $(VENV)/.has-dask
 
 bench-compare: $(VENV)/.has-build
 	$(BIN)/python bench/compare.py $(or $(BASE),$(error give BASE=<commit>)) $(ARGS)
-
-XSIMD = $$($(BIN)/python -c "import pythran; print(pythran.__path__[0])")
-bench-math: $(VENV)/.has-build
-	mkdir -p build
-	$(CXX) -O2 -std=c++17 $(FLAGS) -Isrc/_kernels/include -I$(XSIMD) bench/vector_math.cpp -o build/vector_math
-	build/vector_math
 
 clean:
 	rm -rf build dist *.egg-info

@@ -1,10 +1,10 @@
-// Nanoseconds per element of our exp and log beside xsimd's: `make bench-math`.
+// Nanoseconds per element of our exp and log beside xsimd's, for bench_widths.py.
 #include <chrono>
 #include <cstdio>
 
 #include "dual.hpp"
 
-constexpr int SIZE = 1024, ROUNDS = 2000;
+constexpr int SIZE = 1024, ROUNDS = 500;
 double input[SIZE], output[SIZE];
 
 template <class Pass>

@@ -220,8 +220,9 @@ def test_cases_that_a_longer_search_found():
         lambda: cx.Frechet(1 + 2.0**-52, 0),
         lambda: cx.Graphical(np.full((2, 2), 58.19039433007134)),
         lambda: cx.QuadraticSections(lambda: 0),
+        lambda: cx.OrdinalSum([cx.Frank(1)], [np.inf, np.inf]),
     ):
-        with pytest.raises(cx.ParameterError, match=r"more than 1|singular|must take 1"):
+        with pytest.raises(cx.ParameterError, match=r"more than 1|singular|must take 1|rising"):
             build()
     with pytest.raises(cx.DataError, match="too near an edge"):
-        cx.fit(np.vstack([SAMPLE, [5e-324] * 3]), "t", fixed={"df": 0.6}, uniform=True).confint()
+        cx.fit(np.vstack([SAMPLE, [5e-324] * 3]), "gaussian", uniform=True).confint()

@@ -137,7 +137,7 @@ class OrdinalSum(GenericPair):
 
     def __init__(self, copulas: Sequence[Copula], intervals: Any) -> None:
         found = tuple(check_pair(copula, "each copula") for copula in check_copulas(copulas))
-        ends = as_floats(intervals, "intervals")
+        ends = np.clip(as_floats(intervals, "intervals"), -1, 2)  # an infinity is as wrong as these
         ends = np.column_stack([ends[:-1], ends[1:]]) if ends.ndim == 1 else ends
         ordered = (np.diff(np.concatenate([[0], ends.ravel(), [1]])) >= 0).all()
         if ends.shape != (len(found), 2) or not ordered or not (np.diff(ends) > 0).all():
