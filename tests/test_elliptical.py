@@ -239,3 +239,18 @@ U = cx.Independence(4).sample(50, rng=1)
 def test_bad_input(call, message):
     with pytest.raises(cx.CopulaError, match=message):
         call()
+
+
+def test_a_t_fit_to_repeated_columns_is_at_its_bound():
+    for seed in range(3):
+        x = cx.Gaussian(0.5).sample(12_000, rng=seed)[:, [0, 1, 1]]
+        with pytest.warns(cx.CopulaWarning):
+            assert "corr" in cx.fit(x, "t").at_boundary
+
+
+def test_a_factor_fit_toward_no_uniqueness_does_not_stall():
+    corr = np.corrcoef(np.random.default_rng(0).normal(size=(5, 7)))
+    x = cx.StudentT(corr, 0.7).sample(12_000, rng=1)
+    fits = [cx.fit(rows, "gaussian", factors=2) for rows in (x, x[::-1], x[np.argsort(x[:, 0])])]
+    assert np.ptp([fit.loglik for fit in fits]) < 1e-3
+    assert fits[0].loglik > 8544  # there is a lesser optimum at 7740

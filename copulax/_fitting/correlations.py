@@ -30,8 +30,10 @@ from .._types import Floats
 from . import graphs
 from .observations import Observations
 
-# An eigenvalue, or a uniqueness, is kept at or above this.
+# An eigenvalue is kept at or above this.
 LEAST = 1e-8
+# The longest row of loadings, which leaves a uniqueness of 1e-6.
+LONGEST = math.sqrt(1 - 1e-6)
 
 
 class Scatter:
@@ -213,12 +215,14 @@ def ar1(scatter: Scatter, _: Correlation | None) -> Correlation:
     return AR1(_least(cost, -1), dim)
 
 
-def _factor_cost(scatter: Scatter, free: Floats) -> tuple[float, Floats]:
-    """With its gradient. A row's loadings are free / sqrt(1 + |free|^2)."""
-    noise = 1 / (1 + row_dots(free, free))[:, None]
-    loadings = free * np.sqrt(noise)
+def _factor_cost(scatter: Scatter, loadings: Floats) -> tuple[float, Floats]:
+    """With its gradient."""
+    noise = 1 - row_dots(loadings, loadings)[:, None]
+    # On these axes the sums below do not cancel, however small a uniqueness is.
+    axes = np.linalg.eigh(dense().cross(loadings, loadings / noise))[1]
+    loadings = multiply(loadings, axes)
     weighted = loadings / noise
-    covariance = np.linalg.inv(np.eye(free.shape[1]) + dense().cross(loadings, weighted))
+    covariance = np.linalg.inv(np.eye(len(axes)) + dense().cross(loadings, weighted))
     gain, spread = multiply(weighted, covariance), scatter.times(weighted)
     inner, own = dense().cross(weighted, spread), scatter.diagonal[:, None]
     cost = (
@@ -232,8 +236,7 @@ def _factor_cost(scatter: Scatter, free: Floats) -> tuple[float, Floats]:
     diagonal = (1 - own / noise) / noise + (
         (2 * spread_gain / noise - gain) * weighted - inner_gain * gain
     ).sum(axis=1, keepdims=True)
-    slope = 2 * (applied - diagonal * loadings)
-    return float(cost), np.sqrt(noise) * (slope - loadings * row_dots(loadings, slope)[:, None])
+    return float(cost), multiply(2 * (applied - diagonal * loadings), axes.T)
 
 
 def _principal_loadings(scatter: Scatter, factors: int) -> Floats:
@@ -250,38 +253,45 @@ def _principal_loadings(scatter: Scatter, factors: int) -> Floats:
     )
 
 
-def factor(factors: int, scatter: Scatter, last: Factor | None) -> Correlation:
+def _polar(rows: Floats) -> tuple[Floats, Floats]:
+    length = np.maximum(np.sqrt(row_dots(rows, rows)), 1e-100)[:, None]
+    return length, rows / length
+
+
+def _best_loadings(scatter: Scatter, start: Floats) -> tuple[float, Floats]:
+    """A row's length is the sine of a free one, so the least uniqueness is an ordinary optimum."""
     from scipy.optimize import minimize
 
-    loadings = last.loadings if last else _principal_loadings(scatter, factors)
-    start = loadings / np.sqrt(1 - row_dots(loadings, loadings))[:, None]
-
     def cost(flat: Floats) -> tuple[float, Floats]:
-        value, gradient = _factor_cost(scatter, flat.reshape(start.shape))
-        return value, gradient.ravel()
+        angle, direction = _polar(flat.reshape(start.shape))
+        value, slope = _factor_cost(scatter, LONGEST * np.sin(angle) * direction)
+        along = direction * row_dots(direction, slope)[:, None]
+        gradient = along * np.cos(angle) + (slope - along) * np.sin(angle) / angle
+        return value, LONGEST * gradient.ravel()
 
-    reach = 1000.0
-    units = np.repeat(np.sqrt(1 + row_dots(start, start)), factors)
-    options: Any = {
-        "scale": units,
-        "offset": 0 * units,
-        "gtol": 1e-7,
-        "maxfun": 3000,
-        "maxCGit": 30,
-    }
-    found = minimize(
-        cost,
-        start.ravel(),
-        jac=True,
-        method="TNC",
-        bounds=[(-reach, reach)] * start.size,
-        options=options,
-    )
-    free = found.x.reshape(start.shape)
+    length, direction = _polar(start)
+    free = (np.arcsin(np.minimum(length, 0.9999)) * direction).ravel()
+    # Wide differences for the curvature: the gradient loses digits as a uniqueness nears 0.
+    options: Any = {"accuracy": 1e-4, "scale": np.ones(free.size), "offset": np.zeros(free.size)}
+    options.update(gtol=1e-7, ftol=1e-12, xtol=0, stepmx=0.5, maxfun=3000, maxCGit=30)
+    found = minimize(cost, free, jac=True, method="TNC", options=options)
+    angle, direction = _polar(found.x.reshape(start.shape))
+    return found.fun, LONGEST * np.sin(angle) * direction
+
+
+def factor(factors: int, scatter: Scatter, last: Factor | None) -> Correlation:
+    start = last.loadings if last else _principal_loadings(scatter, factors)
+    cost, loadings = _best_loadings(scatter, start)
+    if last is None and row_dots(loadings, loadings).max() > 0.999:
+        # Each choice of columns to explain in full can be an optimum of its own.
+        for shift in np.random.default_rng(0).normal(size=(6, *start.shape)):
+            other = _best_loadings(scatter, 0.7 * _polar(start + shift)[1])
+            if other[0] < cost - 1e-7:
+                cost, loadings = other
     # Any rotation fits as well; this one makes the factors orthogonal, the strongest first.
-    free = multiply(free, np.linalg.eigh(dense().cross(free, free))[1][:, ::-1])
-    free *= np.where(free.sum(axis=0) < 0, -1, 1)
-    return Factor(free / np.sqrt(1 + row_dots(free, free))[:, None])
+    free = loadings / np.sqrt(1 - row_dots(loadings, loadings))[:, None]
+    axes = np.linalg.eigh(dense().cross(free, free))[1][:, ::-1]
+    return Factor(multiply(loadings, axes * np.where(free.sum(axis=0) @ axes < 0, -1, 1)))
 
 
 def needs_full_rank(estimator: Estimator) -> bool:
