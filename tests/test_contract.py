@@ -128,6 +128,7 @@ def test_rosenblatt_round_trip(c):
     np.testing.assert_array_equal(u[:, 0], INNER[:, 0])
 
 
+@pytest.mark.threaded
 @every
 def test_draws(c):
     n = 20_000

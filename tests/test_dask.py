@@ -109,7 +109,7 @@ def test_random_ties_give_a_fair_permutation(client):
     assert (cx.pseudo_obs(x, "min") <= u).all()
     assert (u <= cx.pseudo_obs(x, "max")).all()
     assert abs(cx.kendall_tau(u[:, 3], every_rank)) < 0.03
-    with dask.config.set(scheduler="sync", **{"dataframe.shuffle.method": "tasks"}):
+    with dask.config.set(scheduler="sync"):
         np.testing.assert_array_equal(cx.pseudo_obs(split(x), "random", rng=1), u)
 
 
@@ -121,6 +121,26 @@ def test_other_shapes_without_a_cluster():
         np.testing.assert_array_equal(cx.pseudo_obs(vector), cx.pseudo_obs(x[:, 0]))
     assert cx.pseudo_obs(split(x)[:0]).compute().shape == (0, 2)
     assert_same(cx.fit(split(PAIR[:500]), "gumbel"), cx.fit(PAIR[:500], "gumbel"))
+
+
+def test_partitions_are_read_by_column_name():
+    table = pd.DataFrame(PAIR[:500], columns=["a", "b"])
+    parts = [table[:250], table[["b", "a"]][250:]]
+    data = dd.from_map(lambda k: parts[k], [0, 1], meta=table[:0], enforce_metadata=False)
+    np.testing.assert_array_equal(cx.pseudo_obs(data), cx.pseudo_obs(table))
+
+
+def test_ties_in_a_small_partition_do_not_warn():
+    x = np.vstack([PAIR[:1000].round(), PAIR[1000:]])
+    uneven = da.from_array(x, chunks=((500, 500, N - 1000), -1))
+    assert_same(cx.fit(uneven, "frank"), cx.fit(x, "frank"))
+
+
+def test_a_client_that_is_only_current(cluster):
+    u = cx.Clayton(-0.4).sample(12_000, rng=1)
+    with cluster.as_current():
+        found = cx.select(split(u), ["clayton", "frank"], uniform=True)
+    assert_same(found.best, cx.fit(u, "clayton", uniform=True))
 
 
 def test_no_bucket_takes_a_whole_column(monkeypatch):
@@ -287,6 +307,9 @@ def test_tasks_use_one_thread(client):
 @pytest.mark.parametrize(
     "call",
     [
+        lambda x: cx.fit(x, "gumbel", "itau"),
+        lambda x: cx.select(x, criterion="kendall"),
+        lambda x: cx.fit_vine(x, method="itau"),
         cx.kendall_tau,
         cx.spearman_rho,
         cx.kendall_scores,
@@ -313,9 +336,6 @@ def test_clear_errors():
     u = split(FOUR[:5000, :2])
     result = cx.fit(u, "gumbel", uniform=True)
     for call in (
-        lambda: cx.fit(u, "gumbel", "itau"),
-        lambda: cx.select(u, criterion="kendall"),
-        lambda: cx.fit_vine(u, method="itau"),
         lambda: cx.bootstrap(result),
         lambda: cx.vuong_test(result, result),
     ):
@@ -331,6 +351,9 @@ def test_clear_errors():
         (split(PAIR)[:1], {}, "at least 2 complete rows"),
         (split(PAIR)[:, 0], {}, "at least 2 columns"),
         (da.ones((3, 3, 3)), {}, "must be a table"),
+        (da.ones((3, 0)), {}, "must be a table"),
+        (split(PAIR[:300].T, 1), {}, "must be a row"),
+        (frame(PAIR)["a"].sum(), {}, "Dask array or data frame"),
         (dask.delayed(PAIR), {}, "Dask array or data frame"),
     ):
         with pytest.raises(cx.DataError, match=message):
@@ -355,7 +378,7 @@ def test_a_failed_pass_leaves_no_thread_waiting():
     with pytest.raises(KeyboardInterrupt):
         lockstep.map(lambda k: lockstep.map(count, [0, k]), [0, 1])
     for thread in set(threading.enumerate()) - before:
-        if thread.name.endswith("(work)"):
+        if thread.name == "copulax":
             thread.join(10)
             assert not thread.is_alive()
 
@@ -406,3 +429,23 @@ def test_the_commands_errors(tmp_path, capsys):
     assert "1.parquet: it lacks the column 'b'" in run_fit(capsys, tmp_path)
     (tmp_path / "1.parquet").write_bytes(b"PAR1 cut short")
     assert "1.parquet: it is damaged" in run_fit(capsys, tmp_path)
+
+
+def test_an_untidy_folder_loses_no_row_and_gains_no_column(tmp_path, capsys):
+    table = pd.DataFrame(PAIR[:3000], columns=["a", "b"]).assign(id=range(3000))
+    table.index = pd.Index(FOUR[:3000, 0], name="key")
+    folder = tmp_path / "data"
+    for name in ("data/_year=1", "data/_temporary", "elsewhere"):
+        (tmp_path / name).mkdir(parents=True)
+    (folder / "link").symlink_to(tmp_path / "elsewhere")
+    (folder / "loop").symlink_to(folder)
+    table[:2].assign(b=None).to_parquet(folder / "0.parquet")
+    pd.DataFrame().to_parquet(folder / "1.parquet")
+    table[2:1000].to_parquet(folder / "_year=1" / "0.parquet")
+    table[:9].to_parquet(folder / "_temporary" / "0.parquet")
+    table[1000:].astype({"a": str}).to_parquet(tmp_path / "elsewhere" / "0.parquet")
+    found = run_fit(capsys, folder, "--missing", "omit", "--families", "gumbel")
+    assert (found["nobs"], found["columns"]) == (2998, ["a", "b"])
+    assert found["params"] == pytest.approx(cx.fit(PAIR[2:3000], "gumbel").params)
+    table[:9].assign(a=["x", *"12345678"]).to_parquet(folder / "z.parquet")
+    assert "z.parquet: row 1 has 'x' in column 'a'" in run_fit(capsys, folder)

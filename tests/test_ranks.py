@@ -7,7 +7,7 @@ from scipy import stats
 import copulax as cx
 from copulax._ranks import ranking
 
-pytestmark = pytest.mark.kernels
+pytestmark = [pytest.mark.kernels, pytest.mark.threaded]
 
 COLUMNS = {
     "normal": lambda rng, n: rng.normal(size=n),

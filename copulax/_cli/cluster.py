@@ -23,7 +23,7 @@ from .analysis import Analysis, analyse, check_width
 from .arguments import UsageError
 from .terminal import say
 
-_FOR_ONE_FILE = ("delimiter", "decimal", "encoding", "sheet", "skip", "skip_footer", "na", "gof")
+_FOR_ONE_FILE = ("delimiter", "encoding", "sheet", "skip", "skip_footer", "gof")
 
 
 def is_wanted(options: argparse.Namespace) -> bool:
@@ -86,7 +86,6 @@ def _prepared(options: argparse.Namespace, reading: Reading) -> survey.Survey:
     check_width(names)
     found, _ = survey.read(frame)
     refuse, total = functools.partial(_refuse, names), found.partitions.n
-    refuse((found.low == -np.inf) | (found.high == np.inf), "an infinite value", "mend it")
     if options.missing == "raise":
         refuse(found.missing > 0, "missing values", "--missing omit leaves their rows out")
     if options.log_returns:

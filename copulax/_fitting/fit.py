@@ -106,8 +106,6 @@ def fit_observed(
     cls = with_density(find_class(family))
     check_option("method", method, METHODS)
     check_option("rotation", rotation, ROTATIONS)
-    if method == "itau":
-        seen.require_memory("method='itau'")
     fixed = {} if fixed is None else fixed
     check_fixed(fixed, [cls])
     if structured and not issubclass(cls, EllipticalFamily):
@@ -176,7 +174,9 @@ def fit(
     >>> round(cx.fit(data, "gumbel").params["theta"], 1)
     2.0
     """
-    seen = observe_anywhere(data, uniform=uniform, nan_policy=nan_policy, ties=ties, rng=rng)
+    seen = observe_anywhere(
+        data, method, uniform=uniform, nan_policy=nan_policy, ties=ties, rng=rng
+    )
     result = fit_observed(
         seen,
         family,

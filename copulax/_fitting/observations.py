@@ -13,7 +13,6 @@ from .._data import (
     check_variation,
     column_label,
     complete_rows,
-    needs_memory,
     spread_rows,
 )
 from .._errors import DataError, check_option, warn
@@ -63,10 +62,6 @@ class Observations:
 
     def fingerprint(self) -> float:
         return float(self.u[:: max(self.n // 16, 1)].sum())
-
-    def require_memory(self, what: str) -> None:
-        if not self.in_memory:
-            raise needs_memory(what)
 
     def total(self, function: Callable[[Floats], Any]) -> Any:
         """Of a function that adds up over stretches of rows."""
@@ -158,6 +153,11 @@ def warn_of_trouble(seen: Observations) -> None:
     _warn_of_perfect_dependence(seen)
 
 
+def check_orientation(n: int, dim: int) -> None:
+    if n <= 3 and dim > 50:
+        raise DataError(f"data has {n} rows and {dim} columns; each observation must be a row.")
+
+
 def check_scale_options(uniform: Uniform, nan_policy: NanPolicy, ties: Ties) -> None:
     check_option("ties", ties, TIES)
     check_option("nan_policy", nan_policy, ("raise", "omit"))
@@ -178,9 +178,7 @@ def observe(
     """With `rank`, even uniform data are ranked."""
     check_scale_options(uniform, nan_policy, ties)
     table = as_table(data)
-    n, dim = table.values.shape
-    if n <= 3 and dim > 50:
-        raise DataError(f"data has {n} rows and {dim} columns; each observation must be a row.")
+    check_orientation(*table.values.shape)
     table = _inside_unit_cube(table, nan_policy) if uniform else complete_rows(table, nan_policy)
     if uniform and not rank:
         seen, tied_pairs = Observations(table.values, table.names, None, uniform == "known"), None

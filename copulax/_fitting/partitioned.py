@@ -15,7 +15,13 @@ from .._partitions.graph import kept
 from .._partitions.ranking import pseudo_observations
 from .._partitions.table import Partitions, gathered, totals
 from .._types import Floats, Names, NanPolicy, Ties, Uniform
-from .observations import Observations, check_scale_options, observe, warn_of_trouble
+from .observations import (
+    Observations,
+    check_orientation,
+    check_scale_options,
+    observe,
+    warn_of_trouble,
+)
 from .rows import SMALL, Evaluation, LocalRows, PairRows, Problem, Rows, rows_of, subsample_rows
 
 T = TypeVar("T")
@@ -169,16 +175,22 @@ def observe_survey(
             f"spans {found.low[j]} to {found.high[j]}. Leave uniform out to have the data ranked."
         )
     found = survey.complete_rows(found, nan_policy)
-    warn_of_trouble(Observations.ranking(found.sample, found.names))
+    check_orientation(found.partitions.n, found.dim)
+    # Thinned until each row stands for as many, since small partitions are sampled more densely.
+    even = np.diff(np.floor(found.weights.cumsum() / found.weights.max() + 1e-9), prepend=0) > 0
+    warn_of_trouble(Observations.ranking(found.sample[even], found.names))
     return PartitionedObservations(found, uniform, ties, rng)
 
 
 def observe_anywhere(
-    data: Any, *, uniform: Uniform, nan_policy: NanPolicy, ties: Ties, rng: Any
+    data: Any, *choices: Any, uniform: Uniform, nan_policy: NanPolicy, ties: Ties, rng: Any
 ) -> Observations:
-    """`observe`, for callers that work through sums and so can take a Dask collection."""
+    """`observe`, for callers that can take a Dask collection unless their `choices` need tau."""
     if not is_lazy(data):
         return observe(data, uniform=uniform, nan_policy=nan_policy, ties=ties, rng=rng)
     check_scale_options(uniform, nan_policy, ties)
+    for choice in choices:
+        if isinstance(choice, str) and choice in ("itau", "kendall"):
+            raise needs_memory(f"{choice!r}, which counts concordant pairs,")
     found, _ = survey.read(data)
     return observe_survey(found, uniform=uniform, nan_policy=nan_policy, ties=ties, rng=rng)

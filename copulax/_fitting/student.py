@@ -124,7 +124,7 @@ def _mixed(images: list[Floats], residuals: list[Floats]) -> Floats:
     """Anderson's step: the mix of the last images whose residuals most nearly cancel."""
     changes = np.diff(residuals, axis=0)
     products = np.einsum("in,jn->ij", changes, changes)
-    scale = np.sqrt(products.diagonal()) + 1e-300
+    scale = np.sqrt(products.diagonal()) + 1e-100
     right = np.einsum("in,n->i", changes, residuals[-1]) / scale
     shares = np.linalg.lstsq(products / np.outer(scale, scale), right, rcond=1e-10)[0] / scale
     return np.asarray(images[-1] - np.einsum("i,in->n", shares, np.diff(images, axis=0)))

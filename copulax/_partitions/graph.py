@@ -51,9 +51,18 @@ class Pieces(NamedTuple):
     empty: Any  # one of no rows
 
 
+def _aligned(columns: list[Any], frame: Any) -> Any:
+    """Dask lets a partition hold the columns in an order of its own."""
+    if list(frame.columns) == columns:
+        return frame
+    if len(frame.columns) != len(columns) or set(frame.columns) != set(columns):
+        raise DataError(f"a partition has the columns {list(frame.columns)}, and not {columns}.")
+    return frame[columns]
+
+
 def pieces_of(data: Any, what: str) -> Pieces:
     if isinstance(data, dask_module("dask.array").Array):
-        if data.ndim not in (1, 2) or np.isnan(data.shape[1:]).any():
+        if data.ndim not in (1, 2) or not all(size > 0 for size in data.shape[1:]):
             raise DataError(
                 f"{what} must be a table with a known number of columns; got shape {data.shape}."
             )
@@ -61,10 +70,13 @@ def pieces_of(data: Any, what: str) -> Pieces:
             data = data.rechunk({1: -1} if np.isnan(data.shape[0]) else {0: "auto", 1: -1})
         empty = np.empty((0, *data.shape[1:]), data.dtype)
         return Pieces(list(data.to_delayed().ravel()), data.chunks[0], empty)
-    if not hasattr(type(data), "partitions"):
+    if not hasattr(type(data), "partitions") or getattr(data, "ndim", 0) == 0:
         raise DataError(f"{what} must be a Dask array or data frame; got a {type(data).__name__}.")
     empty = dask_module("dask.dataframe.dispatch").make_meta(data)
-    return Pieces(data.to_delayed(), [np.nan] * data.npartitions, empty)
+    blocks = data.to_delayed()
+    if empty.ndim == 2:
+        blocks = for_each("align", functools.partial(_aligned, list(empty.columns)), blocks)
+    return Pieces(blocks, [np.nan] * data.npartitions, empty)
 
 
 def joined(blocks: Sequence[Any], sizes: Sequence[float], row_shape: tuple[int, ...]) -> Any:
@@ -93,10 +105,16 @@ def _read(folder: _Folder, number: int) -> Floats:
     return np.asarray(np.load(os.path.join(folder.path, f"{number}.npy"), mmap_mode="r"))
 
 
+def on_cluster() -> bool:
+    """Whether a client would compute a graph now, and not a local scheduler."""
+    scheduler = dask_module("dask.base").get_scheduler()
+    return hasattr(getattr(scheduler, "__self__", None), "scheduler_info")
+
+
 def kept(blocks: Sequence[Any]) -> list[Any]:
     """Computed once: on a cluster's workers, which spill to disk, or else in temporary files."""
     dask = dask_module("dask")
-    if hasattr(getattr(dask.base.get_scheduler(), "__self__", None), "scheduler_info"):
+    if on_cluster():
         return list(dask.persist(*blocks))
     folder, numbers = _Folder(), range(len(blocks))
     dask.compute(*for_each("write", functools.partial(_write, folder), blocks, numbers))

@@ -1,5 +1,6 @@
 """Lets several ordinary, blocking computations share each pass over the data."""
 
+import contextvars
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError, Future
@@ -64,7 +65,11 @@ class Lockstep:
             self._active = True
         try:
             for _ in range(count):
-                threading.Thread(target=work, daemon=True).start()
+                # The context holds Dask's current client.
+                context = contextvars.copy_context()
+                threading.Thread(
+                    target=context.run, args=(work,), name="copulax", daemon=True
+                ).start()
             if nested:
                 finished.wait()
             else:

@@ -18,7 +18,7 @@ import numpy as np
 from .._kernels import ranking
 from .._random import generator
 from .._types import Floats, Integers
-from .graph import dask_module, for_each, joined, kept
+from .graph import dask_module, for_each, joined, kept, on_cluster
 from .survey import Survey, check_missing, read, survey
 
 
@@ -107,7 +107,10 @@ def _shuffled(frames: list[Any], count: int) -> list[Any]:
     table = dask_module("dask.dataframe").from_delayed(frames, meta=_frame((), 0, ()))
     if count == 1:
         return list(table.repartition(npartitions=1).to_delayed())
-    return list(table.set_index("to", divisions=[*range(count), count - 1]).to_delayed())
+    # While a client is open, Dask's default is a method that only a cluster can run.
+    method = None if on_cluster() else "disk"
+    shuffled = table.set_index("to", divisions=[*range(count), count - 1], shuffle_method=method)
+    return list(shuffled.to_delayed())
 
 
 def _ranked(found: Survey, ties: str, divisors: Floats) -> list[Any]:

@@ -68,7 +68,9 @@ def select(
     >>> best.family, best.copula.rotation
     ('clayton', 90)
     """
-    seen = observe_anywhere(data, uniform=uniform, nan_policy=nan_policy, ties=ties, rng=rng)
+    seen = observe_anywhere(
+        data, method, criterion, uniform=uniform, nan_policy=nan_policy, ties=ties, rng=rng
+    )
     selection = select_observed(
         seen,
         families,
@@ -106,8 +108,6 @@ def select_observed(
     check_flag("rotations", rotations)
     classes, fixed = find_classes(families), {} if fixed is None else fixed
     check_fixed(fixed, [cls for cls in classes if issubclass(cls, PairFamily)])
-    if by_kendall or method == "itau":
-        seen.require_memory("criterion='kendall'" if by_kendall else "method='itau'")
     measure = distance_from(kendall_steps(seen.ranks, convention), distance) if by_kendall else None
     method = method or ("itau" if by_kendall else "mpl")
 

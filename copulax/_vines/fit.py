@@ -144,7 +144,9 @@ def fit_vine(
     >>> {str(edge): copula.family for edge, copula in vine.tree(0).items()}
     {'0, 1': 'clayton', '0, 2': 'gumbel'}
     """
-    seen = observe_anywhere(data, uniform=uniform, nan_policy=nan_policy, ties=ties, rng=rng)
+    seen = observe_anywhere(
+        data, method, uniform=uniform, nan_policy=nan_policy, ties=ties, rng=rng
+    )
     result = select_vine(
         seen,
         families,
@@ -198,10 +200,8 @@ def select_vine(
         structure = refit.structure
         check_fixed(fixed, [type(c) for c in refit._copulas.values() if isinstance(c, PairFamily)])
 
-    if method == "itau":
-        seen.require_memory("method='itau'")
-        if tau_rows is not None:
-            raise ParameterError("method='itau' needs the taus of all rows; leave tau_rows out.")
+    if method == "itau" and tau_rows is not None:
+        raise ParameterError("method='itau' needs the taus of all rows; leave tau_rows out.")
     if tau_rows is None:
         tau_rows = seen.n if seen.in_memory else SAMPLE_ROWS
     tau_rows, dim = check_integer("tau_rows", tau_rows, 10), seen.dim

@@ -53,9 +53,14 @@ def read_row_groups(source: Any, packed: int, groups: Any = None, columns: Any =
     return table
 
 
+def sheet_of(table: Any) -> Sheet:
+    saved = (table.schema.pandas_metadata or {}).get("index_columns", ())
+    index = [name for name in saved if isinstance(name, str)]
+    return Sheet(table.column_names, table.columns, index_names=index)
+
+
 def read_parquet(content: bytes) -> Sheet:
-    table = read_row_groups(pa.BufferReader(content), len(content))
-    return Sheet(table.column_names, table.columns)
+    return sheet_of(read_row_groups(pa.BufferReader(content), len(content)))
 
 
 def _check_npy_size(content: bytes) -> None:

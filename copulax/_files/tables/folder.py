@@ -2,13 +2,15 @@
 
 import functools
 import os
-from typing import Any
+from collections.abc import Collection, Iterable, Iterator
+from typing import Any, NamedTuple
 
 import pyarrow.parquet
 
 from ..._errors import FormatError
 from ..._partitions.graph import dask_module
-from .binary import read_row_groups
+from .binary import read_row_groups, sheet_of
+from .columns import Column
 from .reading import explained, to_table
 from .sheet import Reading, Sheet
 
@@ -16,16 +18,16 @@ _OPENING_ROWS = 5000
 _EXTENSIONS = (".parquet", ".parq", ".pq")
 
 
-def _files(path: str) -> list[str]:
+def _files(path: str, visited: set[str]) -> list[str]:
     if not os.path.isdir(path):
-        os.stat(path)
         return [path]
-    found = []
-    for folder, subfolders, names in os.walk(path):
-        # Writers keep their own bookkeeping under such names.
-        subfolders[:] = [name for name in subfolders if not name.startswith((".", "_"))]
-        found += [os.path.join(folder, name) for name in names if not name.startswith((".", "_"))]
-    return sorted(found, key=dask_module("dask.utils").natural_sort_key)
+    if os.path.realpath(path) in visited:
+        return []
+    visited.add(os.path.realpath(path))
+    # Writers keep their own bookkeeping under such names, but "_key=value" holds rows.
+    names = [name for name in os.listdir(path) if "=" in name or not name.startswith((".", "_"))]
+    names.sort(key=dask_module("dask.utils").natural_sort_key)
+    return [found for name in names for found in _files(os.path.join(path, name), visited)]
 
 
 def _is_parquet(path: str) -> bool:
@@ -33,55 +35,81 @@ def _is_parquet(path: str) -> bool:
         return path.lower().endswith(_EXTENSIONS) or stream.read(4) == b"PAR1"
 
 
-def _read_groups(columns: dict[str, str], piece: tuple[str, list[int]]) -> Any:
-    path, groups = piece
+class _Piece(NamedTuple):
+    path: str
+    groups: list[int]
+    first_row: int
+
+
+def _read_piece(columns: dict[str, str], reading: Reading, piece: tuple[Any, ...]) -> Any:
+    path, groups, first_row = piece
     with explained(path):
-        if absent := columns.keys() - pyarrow.parquet.read_schema(path).names:
-            raise FormatError(f"it lacks the column {min(absent)!r}, which the first file has.")
         table = read_row_groups(path, os.path.getsize(path), groups, list(columns))
+        sheet = Sheet(None, [], lambda row: f"row {first_row + row + 1}")
         floats = {
-            name: table[own].cast(pyarrow.float64(), safe=False).to_numpy()
+            name: Column(name, name, _typed(table[own]), reading).values(sheet, reading, set())
             for own, name in columns.items()
         }
     return dask_module("pandas").DataFrame(floats, copy=False)
 
 
-def _pieces(path: str, width: int) -> list[tuple[str, list[int]]]:
+def _typed(cells: Any) -> Any:
+    """Where a file has no value in a column, its writer could not tell the type."""
+    return cells.cast(pyarrow.float64()) if pyarrow.types.is_null(cells.type) else cells
+
+
+def _pieces(path: str, metadata: Any, columns: Collection[str]) -> Iterator[_Piece]:
     """A file's row groups, in runs of about two million values."""
-    with explained(path):
-        metadata = pyarrow.parquet.read_metadata(path)
-    runs: list[list[int]] = [[]]
-    cells = 0
+    if absent := set(columns) - set(metadata.schema.names):
+        raise FormatError(f"Cannot read {path}: it lacks the column {min(absent)!r}.")
+    groups: list[int] = []
+    first = end = 0
     for k in range(metadata.num_row_groups):
-        if cells >= 2 * 10**6:
-            runs, cells = [*runs, []], 0
-        runs[-1].append(k)
-        cells += width * metadata.row_group(k).num_rows
-    return [(os.path.abspath(path), run) for run in runs]
+        groups, end = [*groups, k], end + metadata.row_group(k).num_rows
+        if (end - first) * len(columns) >= 2 * 10**6 or k == metadata.num_row_groups - 1:
+            yield _Piece(os.path.abspath(path), groups, first)
+            groups, first = [], end
 
 
-def _columns(files: list[str], reading: Reading) -> dict[str, str]:
-    """Each variable's name in the files and in results, judged by the first rows."""
+def _opening(files: Iterable[str]) -> Any:
+    """The first rows, from as many files as it takes and as agree on their types."""
+    table = None
     for path in files:
         with explained(path), pyarrow.parquet.ParquetFile(path) as file:
-            for batch in file.iter_batches(_OPENING_ROWS):
-                table = pyarrow.Table.from_batches([batch])
-                found = to_table(Sheet(table.column_names, table.columns, whole=False), reading)
-                return {table.column_names[j]: name for name, j in found.positions.items()}
-    raise FormatError(f"Cannot read {os.path.dirname(files[0]) or files[0]}: it has no rows.")
+            part = pyarrow.Table.from_batches([next(file.iter_batches(_OPENING_ROWS))])
+            part = part.replace_schema_metadata(file.schema_arrow.metadata)
+        try:
+            parts = [part] if table is None else [table, part]
+            table = pyarrow.concat_tables(parts, promote_options="permissive")
+        except pyarrow.ArrowException:
+            break
+        if len(table) >= _OPENING_ROWS:
+            break
+    return table
 
 
 def open_parquet(path: str, reading: Reading) -> Any:
     """A folder's files count in the natural order of their names."""
-    everything = _files(path)
-    files = [name for name in everything if _is_parquet(name)]
-    if not files:
-        raise FormatError(f"Cannot read {path} through Dask: it holds no Parquet file.")
+    everything, files = _files(path, set()), {}
+    for name in filter(_is_parquet, everything):
+        with explained(name):
+            files[name] = pyarrow.parquet.read_metadata(name)
     if others := len(everything) - len(files):
         reading.notices.append(f"Left out {others:,} file(s) that are not Parquet.")
-    columns = _columns(files, reading)
-    pieces = [piece for name in files for piece in _pieces(name, len(columns))]
+    files = {name: metadata for name, metadata in files.items() if metadata.num_rows}
+    if not files:
+        raise FormatError(f"Cannot read {path} through Dask: it holds no Parquet file with rows.")
+    opening = _opening(files)
+    sheet = sheet_of(opening)._replace(columns=list(map(_typed, opening.columns)), whole=False)
+    with explained(path):
+        found = to_table(sheet, reading).positions
+    columns = {opening.column_names[j]: name for name, j in found.items()}
+    everywhere = {name for data in files.values() for name in data.schema.to_arrow_schema().names}
+    if later := sorted(everywhere - set(opening.column_names)):
+        reading.notices.append(
+            f"Left out {', '.join(map(repr, later))}, which the first files lack."
+        )
+    pieces = [piece for item in files.items() for piece in _pieces(*item, columns)]
+    read = functools.partial(_read_piece, columns, reading)
     meta = dict.fromkeys(columns.values(), "f8")
-    return dask_module("dask.dataframe").from_map(
-        functools.partial(_read_groups, columns), pieces, meta=meta, enforce_metadata=False
-    )
+    return dask_module("dask.dataframe").from_map(read, pieces, meta=meta, enforce_metadata=False)

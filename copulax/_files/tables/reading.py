@@ -113,7 +113,9 @@ def to_table(sheet: Sheet, reading: Reading) -> Loaded:
     kept, left_out = {}, []
     for j in chosen or range(len(columns)):
         column, reason = columns[j], "dates or text"
-        if chosen or column.is_numeric:
+        if not chosen and sheet.names and sheet.names[j] in sheet.index_names:
+            reason = "the index"
+        elif chosen or column.is_numeric:
             values = column.values(sheet, reading, marks)
             reason = "" if chosen else column.why_no_variable(values, j == 0) or ""
             reason = "" if reason == "empty" and not sheet.whole else reason

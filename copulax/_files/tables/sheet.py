@@ -1,6 +1,6 @@
 """What a file holds before its cells become numbers, and the options for reading it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -32,3 +32,5 @@ class Sheet(NamedTuple):
     semicolons: bool = False
     # Else these are only the first rows.
     whole: bool = True
+    # The names under which a data frame's index was saved.
+    index_names: Collection[str] = ()
