@@ -1,7 +1,10 @@
 """Independent tasks, on Python threads or on a user's executor."""
 
+import copy
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
+
+import numpy as np
 
 from ._errors import ParameterError
 from ._kernels import runtime
@@ -14,13 +17,28 @@ R = TypeVar("R")
 _BATCHES = 32
 
 
-def single_threaded(function: Callable[..., R], *arguments: Any) -> R:
-    """For a task that has been given one core by whoever runs it."""
-    token = runtime.requested_threads.set(1)
-    try:
-        return function(*arguments)
-    finally:
-        runtime.requested_threads.reset(token)
+class OneCoreTask:
+    """A function for a scheduler or an executor, which gives it one core.
+
+    An array that has crossed a network can start at any byte, and the kernels need aligned ones.
+    """
+
+    def __init__(self, function: Callable[..., Any], arrived: bool = False) -> None:
+        self.function = copy.deepcopy(function) if arrived else function
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return OneCoreTask, (self.function, True)
+
+    def __call__(self, *arguments: Any) -> Any:
+        aligned = (
+            x.copy("K") if isinstance(x, np.ndarray) and not x.flags.aligned else x
+            for x in arguments
+        )
+        token = runtime.requested_threads.set(1)
+        try:
+            return self.function(*aligned)
+        finally:
+            runtime.requested_threads.reset(token)
 
 
 def check_executor(executor: Any) -> None:
@@ -35,7 +53,7 @@ def map_batches(function: Callable[[Any], Iterable[R]], tasks: Any, executor: An
     """The results of `function`, which takes a slice of the tasks, in order."""
     size = -(-len(tasks) // _BATCHES)
     futures = [
-        executor.submit(single_threaded, function, tasks[first : first + size])
+        executor.submit(OneCoreTask(function), tasks[first : first + size])
         for first in range(0, len(tasks), size)
     ]
     try:

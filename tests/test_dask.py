@@ -1,6 +1,7 @@
 """The same answers from partitions on a real cluster as from memory."""
 
 import contextlib
+import functools
 import json
 import logging
 import os
@@ -9,6 +10,7 @@ import signal
 import threading
 import warnings
 
+import cloudpickle
 import dask
 import dask.array as da
 import dask.dataframe as dd
@@ -22,6 +24,7 @@ from vines import random_vine
 import copulax as cx
 from copulax._cli.main import main
 from copulax._kernels import runtime
+from copulax._parallel import OneCoreTask
 from copulax._partitions import ranking, table
 from copulax._partitions.lockstep import Lockstep
 
@@ -449,3 +452,18 @@ def test_an_untidy_folder_loses_no_row_and_gains_no_column(tmp_path, capsys):
     assert found["params"] == pytest.approx(cx.fit(PAIR[2:3000], "gumbel").params)
     table[:9].assign(a=["x", *"12345678"]).to_parquet(folder / "z.parquet")
     assert "z.parquet: row 1 has 'x' in column 'a'" in run_fit(capsys, folder)
+
+
+def test_arrays_that_arrive_unaligned_are_aligned_for_the_kernels():
+    def shifted(buffer):
+        return memoryview(b"\0" + bytes(buffer))[1:]
+
+    def alignment(held, given):
+        return held.flags.aligned, given.flags.aligned, held.tolist(), given.tolist()
+
+    x, buffers = np.arange(3.0), []
+    sent = OneCoreTask(functools.partial(alignment, x)), x
+    header = cloudpickle.dumps(sent, protocol=5, buffer_callback=buffers.append)
+    task, given = pickle.loads(header, buffers=map(shifted, buffers))
+    assert not given.flags.aligned
+    assert task(given) == (True, True, [0, 1, 2], [0, 1, 2])

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import DataError, missing_extra
-from .._parallel import single_threaded
+from .._parallel import OneCoreTask
 from .._types import Floats
 
 
@@ -24,19 +24,9 @@ def dask_module(name: str) -> Any:
         raise ImportError(missing_extra(error, "dask")) from None
 
 
-class _Task:
-    """Dask gives each task one core, so our kernels take no more. Dask does not look inside."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self.function = function
-
-    def __call__(self, *arguments: Any) -> Any:
-        return single_threaded(self.function, *arguments)
-
-
 def for_each(name: str, function: Callable[..., Any], *lists: Iterable[Any]) -> list[Any]:
     """`map`, delayed. The name is what Dask's dashboard shows."""
-    task = dask_module("dask").delayed(_Task(function), name=name, pure=False)
+    task = dask_module("dask").delayed(OneCoreTask(function), name=name, pure=False)
     return [
         task(*arguments, dask_key_name=f"copulax-{name}-{uuid.uuid4().hex}")
         for arguments in zip(*lists, strict=True)
@@ -51,7 +41,7 @@ class Pieces(NamedTuple):
     empty: Any  # one of no rows
 
 
-def _aligned(columns: list[Any], frame: Any) -> Any:
+def _in_order(columns: list[Any], frame: Any) -> Any:
     """Dask lets a partition hold the columns in an order of its own."""
     if list(frame.columns) == columns:
         return frame
@@ -75,7 +65,7 @@ def pieces_of(data: Any, what: str) -> Pieces:
     empty = dask_module("dask.dataframe.dispatch").make_meta(data)
     blocks = data.to_delayed()
     if empty.ndim == 2:
-        blocks = for_each("align", functools.partial(_aligned, list(empty.columns)), blocks)
+        blocks = for_each("align", functools.partial(_in_order, list(empty.columns)), blocks)
     return Pieces(blocks, [np.nan] * data.npartitions, empty)
 
 

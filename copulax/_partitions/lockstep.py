@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError, Future
 from typing import Any, TypeVar
 
-from .._parallel import single_threaded
+from .._parallel import OneCoreTask
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -47,7 +47,7 @@ class Lockstep:
                 try:
                     if self._abandoned:
                         raise CancelledError
-                    outcome.set_result(single_threaded(function, task))
+                    outcome.set_result(OneCoreTask(function)(task))
                 except BaseException as error:
                     outcome.set_exception(error)
             with self._changed:
