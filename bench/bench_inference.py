@@ -27,7 +27,15 @@ def rows(n):
 
 
 @entries(
-    Race("multiplier test, 4,000 rows, 1,000 resamples", 4000, rows, same_verdict, MULTIPLIER, 100)
+    Race(
+        "multiplier test, 4,000 rows, 1,000 resamples",
+        4000,
+        rows,
+        same_verdict,
+        MULTIPLIER,
+        100,
+        300,
+    )
 )
 def test_race(benchmark, race, name, size):
     run(benchmark, race, name, size)

@@ -8,7 +8,7 @@ tools/copy_tree.sh build/sanitized
 cd build/sanitized
 export PYTHONPATH=$PWD COPULAX_TEST_REFERENCES=$PWD/references
 COPULAX_SANITIZE=1 COPULAX_BUILD_ISAS=$2 "$1" setup.py --quiet build_ext --inplace
-rm -rf references report.*
+rm -rf references report.* printed
 mkdir references
 
 compiler=${CXX:-c++}
@@ -18,9 +18,12 @@ export ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1:malloc_context_si
 export LD_PRELOAD UBSAN_OPTIONS=log_path=$PWD/report OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1
 selection="not resources" status=0
 for isa in $("$1" -c "from copulax import _kernels; print(*_kernels.usable_instruction_sets())"); do
-    COPULAX_ISA=$isa "$1" -m pytest -q -n auto --dist loadgroup -m "$selection" "${@:3}" || status=1
+    COPULAX_ISA=$isa "$1" -m pytest -q -n auto --dist loadgroup -m "$selection" "${@:3}" 2>&1 |
+        tee -a printed || status=1
     selection="kernels and not resources"
 done
+# Dask replaces a worker that a sanitizer has stopped, and its test then passes.
+if grep 'runtime error:' printed; then status=1; fi
 if compgen -G 'report.*'; then
     cat report.*
     status=1
