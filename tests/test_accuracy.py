@@ -111,3 +111,10 @@ def test_debye(k, remembered):
         expected = remembered(lambda: [by_quadrature(value) for value in x.tolist()])
     assert_close(cx.debye(k, x), expected, x, rtol=1e-13, floor=1e-300)
     np.testing.assert_array_equal(cx.debye(k, [0, np.inf, -np.inf, np.nan]), [1, 0, np.inf, np.nan])
+
+
+@pytest.mark.parametrize("u", [1e-40, 0.004, 0.3])
+def test_an_inverse_holds_where_a_power_of_v_underflows(u):
+    model = cx.BB7(9, 4).rotate(180)
+    reached = oracle.exact(model, u, model.hinv1([u, 1e-300])).hfunc1
+    assert float(reached * 1e300) == pytest.approx(1, rel=1e-11)

@@ -22,7 +22,7 @@ cdef void beta_weights(
     cdef double total = 0.0, odds = u / (1.0 - u)
     mode = max(mode, 0) if density else mode
     # One place before `out` holds the term just below the window.
-    out[-1] = 0.0
+    (out - 1)[0] = 0.0
     out[mode] = 1.0
     for k in range(mode + 1, size):
         out[k] = out[k - 1] * (odds * (trials - (first + k) + 1) / (first + k))

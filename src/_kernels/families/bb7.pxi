@@ -43,6 +43,8 @@ cdef inline Unit[Vec] bb7_evaluate(
     cdef Vec excess = clayton_excess(at_least(-log_q(a), FLOOR), at_least(-log_q(b), FLOOR), delta)
     cdef Vec rise = bb7_rise(a, b, excess, theta * (log_v - log_u))
     if conditional:
+        # Below the floor the excess is proportional to b.
+        excess = excess * at_most(b.p * (1.0 / FLOOR), 1.0)
         return exp_unit((1.0 - theta) * reciprocal(theta) * rise - (1.0 + delta) * excess)
     return joe_split(u, theta * log_u, rise, a.q * exp(-excess), theta)
 
