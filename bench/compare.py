@@ -1,7 +1,8 @@
 """Time two revisions in turns on this machine, and fail if the working tree is slower.
 
 Both run this checkout's workloads. A workload is slower if it is so by more than the margin in
-most turns, by a rank test, and is so again in fresh processes.
+most turns, and then by a rank test in each of three fresh pairs of processes. One pair would not
+do, since where a process's memory happens to lie can cost it a tenth.
 """
 
 import argparse
@@ -18,7 +19,7 @@ from pathlib import Path
 from scipy import stats
 
 ROOT = Path(__file__).resolve().parent.parent
-FIRST_TURNS, CONFIRMING_TURNS = 5, 15
+FIRST_TURNS, CONFIRMING_TURNS = 5, 11
 # A turn repeats a quick call for this long, and keeps its best time.
 TURN_SECONDS = 0.02
 
@@ -95,7 +96,9 @@ def ratios(base, head, name, turns):
 def slower(base_folder, head_folder, pattern="", margin=0.1, scale=1.0):
     """Each workload that is slower, with its median ratio."""
     suspects = None
-    for turns in (FIRST_TURNS, CONFIRMING_TURNS):
+    for turns in (FIRST_TURNS, *[CONFIRMING_TURNS] * 3):
+        if suspects:
+            print("Again, in fresh processes:")
         with contextlib.ExitStack() as stack:
             base, head = (
                 stack.enter_context(contextlib.closing(Revision(folder, scale)))
@@ -115,7 +118,6 @@ def slower(base_folder, head_folder, pattern="", margin=0.1, scale=1.0):
                     suspects[name] = ratio
         if not suspects:
             break
-        print("Again, in fresh processes:" if turns == FIRST_TURNS else "")
     return suspects
 
 
@@ -154,7 +156,7 @@ def main():
     parser.add_argument("base", nargs="?", default="HEAD", help="a commit")
     parser.add_argument("-k", default="", help="only workloads that match this regular expression")
     parser.add_argument("--margin", type=float, default=0.1, help="the slowdown to tolerate")
-    parser.add_argument("--scale", type=float, default=1.0, help="multiplies the rows")
+    parser.add_argument("--scale", type=float, default=0.2, help="multiplies the rows")
     parser.add_argument("--serve", action="store_true", help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.serve:

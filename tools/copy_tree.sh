@@ -7,4 +7,4 @@ cd "$(dirname "$0")/.."
 if [ -f "$target/.copied" ]; then (cd "$target" && xargs -0 rm -f < .copied); fi
 comm -z -23 <(git ls-files -z --cached --others --exclude-standard | sort -z) \
     <(git ls-files -z --deleted | sort -z) > "$target/.copied"
-xargs -0 cp --parents --preserve=mode,timestamps --target-directory="$target" < "$target/.copied"
+xargs -0 cp --no-dereference --parents --preserve=mode,timestamps --target-directory="$target" < "$target/.copied"
