@@ -8,7 +8,7 @@ KERNELS ?=
 export PYTHONPATH := $(CURDIR)
 export PATH := $(abspath $(BIN)):$(PATH)
 
-.PHONY: build demo test test-sanitized test-emulated lint accuracy wheel check-wheel clean
+.PHONY: requirements build demo test test-sanitized test-emulated lint accuracy wheel check-wheel clean
 .PHONY: bench bench-quick bench-compare
 
 $(BIN)/python:
@@ -17,8 +17,10 @@ $(BIN)/python:
 # One stamp for each group of requirements in pyproject.toml.
 $(VENV)/.has-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python tools/requirements.py $* > $@.txt
-	$(BIN)/python -m pip install --quiet --requirement $@.txt
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --requirement $@.txt
 	mv $@.txt $@
+
+requirements: $(foreach group,cli dask test bench,$(VENV)/.has-$(group))
 
 build: $(VENV)/.has-build
 ifeq ($(KERNELS),wheel)

@@ -36,7 +36,12 @@ ISA_FLAGS = {
     "baseline": {"unix": [], "msvc": []},
     "avx2": {"unix": AVX2, "msvc": ["/arch:AVX2"]},
     "avx512": {
-        "unix": [*AVX2, *(f"-mavx512{part}" for part in ("f", "dq", "bw", "vl", "cd"))],
+        "unix": [
+            *AVX2,
+            *(f"-mavx512{part}" for part in ("f", "dq", "bw", "vl", "cd")),
+            # GCC 12 warns of its own intrinsics, thousands of times.
+            "-Wno-uninitialized",
+        ],
         "msvc": ["/arch:AVX512"],
     },
 }

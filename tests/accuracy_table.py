@@ -70,7 +70,7 @@ def shown(values):
     if np.isnan(values).all():
         return "-"
     worst = np.nanmax(values)
-    return "≥ 1" if worst >= 1 else f"{max(worst, 1e-16):.0e}".replace("e-0", "e-")
+    return "≥ 1" if worst >= 0.95 else f"{max(worst, 1e-16):.0e}".replace("e-0", "e-")
 
 
 if __name__ == "__main__":
@@ -79,7 +79,7 @@ if __name__ == "__main__":
         for family in FAMILIES[1:]:
             models = [m.rotate(a) for m in members(family, [0.3, 0.8]) for a in (0, 90, 180)]
             found[family.__name__] = np.array(list(pool.map(errors, models)))
-    for title, points in (("Within 1e-9 of no edge", INSIDE), ("Down to 1e-300", slice(None))):
+    for title, points in (("To 1e-9 from an edge", INSIDE), ("To 1e-300", slice(None))):
         print(f"\n{title}:\n\n| family | {' | '.join(OPERATIONS)} |\n{'| --- ' * 5}|")
         for name, table in found.items():
             cells = [

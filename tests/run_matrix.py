@@ -1,4 +1,7 @@
-"""Run the tests marked `kernels` on each instruction set, at 1 and at 2 threads."""
+"""Run the tests marked `kernels` on each instruction set, with 2 threads and with 1.
+
+Only those marked `threaded` run twice, since a kernel keeps small input on one thread anyway.
+"""
 
 import os
 import subprocess
@@ -11,8 +14,9 @@ from copulax._kernels import usable_instruction_sets
 
 def run(setting, *options):
     isa, threads = setting
+    marks = "kernels" if threads > 1 else "kernels and threaded"
     done = subprocess.run(
-        [sys.executable, "-m", "pytest", "-q", "-m", "kernels", "-p", "no:cacheprovider", *options],
+        [sys.executable, "-m", "pytest", "-q", "-m", marks, "-p", "no:cacheprovider", *options],
         env={
             **os.environ,
             "COPULAX_ISA": isa,
@@ -29,9 +33,9 @@ def run(setting, *options):
 
 
 if __name__ == "__main__":
-    settings = [(isa, threads) for isa in usable_instruction_sets() for threads in (1, 2)]
+    settings = [(isa, threads) for threads in (2, 1) for isa in usable_instruction_sets()]
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(os.cpu_count()) as pool:
         os.environ["COPULAX_TEST_REFERENCES"] = folder
-        # The first runs share the cores, so that each reference value is computed only once.
-        failures = [run(setting, "-n", "auto") for setting in settings[:2]]
-        sys.exit(any([*failures, *pool.map(run, settings[2:])]))
+        # The first run takes all the cores, so that each reference value is computed only once.
+        failed = run(settings[0], "-n", "auto")
+        sys.exit(any([failed, *pool.map(run, settings[1:])]))
