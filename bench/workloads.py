@@ -22,7 +22,7 @@ class Workload(NamedTuple):
 
 def typical(family):
     start = family._starts(0.45)[-1]
-    return family(*(p.clip(x) for p, x in zip(family._parameters, start, strict=True)))
+    return family(*(np.clip(x, *p.search) for p, x in zip(family._parameters, start, strict=True)))
 
 
 SINGULAR = [

@@ -2,6 +2,8 @@
 
 import itertools
 
+import numpy as np
+
 import copulax as cx
 from copulax._models.registry import FAMILIES
 
@@ -9,7 +11,7 @@ from copulax._models.registry import FAMILIES
 def members(family, taus):
     """Members with about these taus, as far as the family reaches."""
     found = [
-        family(*(p.clip(x) for p, x in zip(family._parameters, start, strict=True)))
+        family(*(np.clip(x, *p.search) for p, x in zip(family._parameters, start, strict=True)))
         for tau in taus
         for start in family._starts(tau)[::2]
     ]

@@ -346,3 +346,11 @@ def test_the_validity_check_says_where(function, problem):
 def test_bad_input(call, message):
     with pytest.raises(cx.CopulaError, match=message):
         call()
+
+
+def test_few_maxima_of_very_many_draws():
+    u = cx.Maxima(cx.Gumbel(2, 3), 3000).sample(500, rng=1)
+    assert np.abs(u.mean(axis=0) - 0.5).max() < 0.05
+    assert cx.kendall_tau(u)[0, 2] == pytest.approx(0.5, abs=0.08)
+    with pytest.raises(cx.NotSupportedError, match="extreme_value_attractor"):
+        cx.Maxima(cx.Gumbel(2, 3), 10**9).sample(100)

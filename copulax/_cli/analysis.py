@@ -9,7 +9,7 @@ from .._fitting.fit import fit_observed
 from .._fitting.observations import Observations
 from .._fitting.result import FitResult
 from .._inference.goodness import gof_test
-from .._joint.margins import FittedMargin, fit_margin
+from .._joint.margins import WORDS, FittedMargin, fit_margin
 from .._models.joint.margins import Margin
 from .._models.joint.model import Joint
 from .._selection.result import Selection
@@ -19,7 +19,6 @@ from .._vines.fit import select_vine
 from .arguments import UsageError
 
 _MOST_VARIABLES = 1000
-_WORDS = ("empirical", "kernel", "auto")
 
 
 class Analysis(NamedTuple):
@@ -41,10 +40,10 @@ def _recipes(options: argparse.Namespace, dim: int) -> list[Any]:
     if len(words) not in (1, dim):
         raise UsageError(f"--margins takes one name, or one for each of the {dim} columns.")
     try:
-        return [word if word in _WORDS else Margin(word) for word in words] * (dim // len(words))
+        return [word if word in WORDS else Margin(word) for word in words] * (dim // len(words))
     except CopulaError:
         raise UsageError(
-            f"--margins takes {', '.join(_WORDS)}, or the name of a continuous distribution in "
+            f"--margins takes {', '.join(WORDS)}, or the name of a continuous distribution in "
             f"scipy.stats, such as gamma; got {','.join(words)!r}."
         ) from None
 

@@ -28,6 +28,8 @@ from .._types import Floats
 _ANY_SIGN = ("norm", "t", "logistic", "laplace", "gumbel_r", "gumbel_l", "genextreme", "johnsonsu")
 _POSITIVE = ("expon", "lognorm", "gamma", "weibull_min", "lomax", "fisk")
 _THINNED = 1000
+# The margins that are asked for by a word that is no name in scipy.stats.
+WORDS = ("empirical", "kernel", "auto")
 
 
 class Unfrozen(NamedTuple):
@@ -155,7 +157,7 @@ def fit_margin(recipe: Any, x: Floats, label: str) -> FittedMargin:
         raise DataError(f"{label} has an infinite value, which no margin can take.")
     if not (isinstance(recipe, str) and recipe == "empirical"):
         check_magnitude(x, label)
-    if isinstance(recipe, str) and recipe in ("empirical", "kernel", "auto"):
+    if isinstance(recipe, str) and recipe in WORDS:
         if recipe == "auto":
             return _automatic(x)
         return FittedMargin((EmpiricalMargin if recipe == "empirical" else KernelMargin)(x), recipe)

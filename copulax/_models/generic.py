@@ -12,7 +12,6 @@ from .._types import Floats, Integers
 from . import measures
 from .base import Copula, in_slabs, interior, keep_missing, within_bounds
 from .concordance import concordance_of, rho_on_grid
-from .estimate import NoExactFormError
 from .pair import PairCopula
 
 
@@ -190,11 +189,6 @@ class Rotated(GenericPair):
     def _sample(self, n: int, rng: Any) -> Floats:
         back = Rotated(self.base, 360 - self.rotation)
         return interior(back._turned(self.base._sample(n, rng)))
-
-    def _kendall_cdf(self, t: Floats) -> Floats:
-        if self.dim != 2:
-            raise NoExactFormError.of(self, "Kendall function")
-        return super()._kendall_cdf(t)
 
     def _margin(self, columns: list[int]) -> Copula:
         if self.dim == 2:

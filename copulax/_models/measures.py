@@ -10,6 +10,7 @@ from .._numerics.interpolation import evaluate_smooth
 from .._numerics.quadrature import refine, unit_rule
 from .._numerics.roots import invert_increasing
 from .._types import Floats, Integers
+from .estimate import NoExactFormError
 from .pair import PairCopula
 from .parameter import Scale
 
@@ -156,6 +157,8 @@ def _levels_on_lattice(part: PairCopula, copula: PairCopula) -> Floats:
 
 
 def kendall_function(copula: PairCopula, t: Floats) -> Floats:
+    if copula.dim > 2:
+        raise NoExactFormError.of(copula, "Kendall function in more than two dimensions")
     if copula._has_density() or not len(t):
         return kendall_by_quadrature(copula, t)
     # A singular part may lie along a level curve, so K can jump, and mass is counted instead.

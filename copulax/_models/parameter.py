@@ -59,9 +59,6 @@ class Parameter:
             )
         return number + 0.0  # -0.0 would print differently from the 0.0 that it equals
 
-    def clip(self, value: float) -> float:
-        return min(max(value, self.search[0]), self.search[1])
-
 
 # Far past any dependence that a double can tell from perfect, yet safe from overflow.
 HUGE = 1e15

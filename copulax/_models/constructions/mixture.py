@@ -13,7 +13,6 @@ from ..._types import Floats
 from ..base import Copula, within_bounds
 from ..basic import Comonotone, Countermonotone, Independence
 from ..concordance import concordance_of
-from ..estimate import NoExactFormError
 from ..generic import GenericPair, conditional
 from ..measures import solve_increasing
 from ..pair import PairCopula
@@ -121,11 +120,6 @@ class ConvexSum(GenericPair):
             rows = np.flatnonzero(chosen == k)
             out[rows] = part._sample(len(rows), source)
         return out
-
-    def _kendall_cdf(self, t: Floats) -> Floats:
-        if self.dim > 2:
-            raise NoExactFormError.of(self, "Kendall function in more than two dimensions")
-        return super()._kendall_cdf(t)
 
     def _kendall_at_zero(self) -> float:
         return super()._kendall_at_zero() if self.dim == 2 else 0.0

@@ -141,11 +141,6 @@ class EllipticalFamily(PairFamily):
             return super()._estimated_prob(lower, upper, rng, n_draws)
         return self._law.estimated_prob(lower, upper, rng, n_draws)
 
-    def _kendall_cdf(self, t: Floats) -> Floats:
-        if self.dim > 2:
-            raise NoExactFormError.of(self, "Kendall function in more than two dimensions")
-        return super()._kendall_cdf(t)
-
     def _margin(self, columns: list[int]) -> Self:
         if self._correlation is None:
             return super()._margin(columns)

@@ -11,7 +11,6 @@ from ..._numerics import tables
 from ..._random import generator, is_engine
 from ..._types import Floats
 from ..base import box_mass, interior, within_bounds
-from ..estimate import NoExactFormError
 from ..family import OneParameter
 from ..parameter import ATANH, HUGE, LINEAR, LOG, Parameter
 from .base import ExtremeValueFamily
@@ -146,11 +145,6 @@ class Galambos(ExtremeValueFamily, OneParameter):
     def _map(self, operation: Any, u: Floats) -> Floats:
         self._require_pair("this operation of Galambos")
         return super()._map(operation, u)
-
-    def _kendall_cdf(self, t: Floats) -> Floats:
-        if self.dim > 2:
-            raise NoExactFormError.of(self, "Kendall function in more than two dimensions")
-        return super()._kendall_cdf(t)
 
     def _margin(self, columns: list[int]) -> Self:
         return super()._margin(columns) if self.dim == 2 else self._replace(_dim=len(columns))

@@ -14,7 +14,6 @@ from ..archimedean.family import ArchimedeanFamily
 from ..base import Copula, interior, within_bounds
 from ..basic import Comonotone, Independence
 from ..elliptical.copulas import Gaussian, StudentT
-from ..estimate import NoExactFormError
 from ..generic import ConditionalPair, Rotated, conditional
 from .base import MaxStable
 from .families import TEV, Galambos
@@ -84,15 +83,17 @@ class Maxima(ConditionalPair):
     def _sample(self, n: int, rng: Any) -> Floats:
         if is_engine(rng) or (self.dim == 2 and self.n > 50):
             return super()._sample(n, rng)
+        if self.dim > 2 and n * self.n > 10**10:
+            raise NotSupportedError(
+                f"these rows would take {n * self.n:.3g} draws of the copula, and the limit is "
+                "1e10; draw fewer, or use extreme_value_attractor."
+            )
         source, largest = generator(rng), np.zeros((n, self.dim))
-        for _ in range(self.n):
-            np.maximum(largest, self.copula._sample(n, source), out=largest)
+        together = max(2**16 // max(n, 1), 1)
+        for first in range(0, self.n if n else 0, together):
+            draws = self.copula._sample(n * min(together, self.n - first), source)
+            np.maximum(largest, draws.reshape(-1, n, self.dim).max(axis=0), out=largest)
         return interior(largest**self.n)
-
-    def _kendall_cdf(self, t: Floats) -> Floats:
-        if self.dim > 2:
-            raise NoExactFormError.of(self, "Kendall function in more than two dimensions")
-        return super()._kendall_cdf(t)
 
     def _margin(self, columns: list[int]) -> Copula:
         return Maxima(self.copula._margin(columns), self.n)
