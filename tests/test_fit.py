@@ -1,7 +1,9 @@
 """Estimates against plain SciPy optimisers, and the awkward samples."""
 
+import gc
 import itertools
 import pickle
+import weakref
 
 import numpy as np
 import pytest
@@ -261,3 +263,16 @@ def test_an_optimum_beside_the_edge_of_the_support(copula):
     found = cx.fit(u, "clayton", uniform=True)
     assert found.params["theta"] == pytest.approx(expected, abs=1e-8)
     assert found.loglik == pytest.approx(-cost(expected), abs=1e-6)
+
+
+@pytest.mark.parametrize(("family", "dim"), [("gumbel", 2), ("bb1", 2), ("gumbel", 3), ("t", 3)])
+def test_the_rows_are_freed_with_the_result(family, dim):
+    u = cx.Gumbel(2, dim).sample(1500, rng=1).copy()
+    rows = weakref.ref(u)
+    gc.disable()
+    try:
+        cx.fit(u, family, uniform=True)
+        del u
+        assert rows() is None
+    finally:
+        gc.enable()

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from .._numerics.roots import root_between
 from .._types import Floats
 from .rows import Bounds, Evaluation, Problem, Rows, rows_of
 
@@ -36,8 +37,6 @@ def _usable(at: Evaluation) -> bool:
 
 def _root_of_score(objective: Objective, start: Evaluation, bounds: Bounds, tol: float) -> Optimum:
     """One parameter: walk uphill until the score changes sign, then use Brent's method."""
-    from scipy.optimize import brentq
-
     low, high = bounds[0]
     here = start.point[0]
     seen = {here: start}
@@ -52,7 +51,7 @@ def _root_of_score(objective: Objective, start: Evaluation, bounds: Bounds, tol:
     while here != (high if uphill > 0 else low) and score(here) != 0:
         there = min(max(here + uphill * step, low), high)
         if score(there) * uphill < 0:
-            root = brentq(score, here, there, xtol=tol, maxiter=300)
+            root = root_between(score, here, there, tol)
             inside = [z for z, at in seen.items() if _usable(at)]
             here = min(inside, key=lambda z: abs(z - root))
             edge = any(abs(z - here) < 10 * tol for z in seen.keys() - inside)

@@ -10,6 +10,7 @@ from scipy import special
 from .._models.elliptical import law
 from .._models.elliptical.copulas import StudentT
 from .._models.elliptical.correlation import Correlation, dense, row_dots
+from .._numerics.roots import root_between
 from .._types import Floats
 from .correlations import Estimator, Scatter
 from .observations import Observations
@@ -84,8 +85,6 @@ class _StudentProfile:
         return float(_row_terms(scores, self.correlation, df)[2].mean())
 
     def best_df(self, tolerance: float) -> float:
-        from scipy.optimize import brentq
-
         low, high = StudentT.df.search
         seen: dict[float, float] = {}
 
@@ -102,7 +101,7 @@ class _StudentProfile:
         while here != (high if rising else low):
             there = min(here * 3, high) if rising else max(here / 2, low)
             if (score(1 / there) > 0) != rising:
-                return 1 / float(brentq(score, 1 / here, 1 / there, xtol=tolerance))
+                return 1 / root_between(score, 1 / here, 1 / there, tolerance)
             here = there
         return here
 

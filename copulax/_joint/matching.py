@@ -17,6 +17,7 @@ from .._errors import DataError, ParameterError, check_integer, check_real
 from .._models.elliptical.copulas import Gaussian
 from .._models.joint.margins import EmpiricalMargin, Marginal, as_marginal
 from .._models.joint.model import Joint, frame_library
+from .._numerics.roots import root_between
 from .._progress import progress
 from .._types import Floats
 
@@ -219,8 +220,6 @@ def implied_correlation(corr: Any, margins: Any, *, breakpoints: int = 81) -> An
 def _normal_correlation(
     first: _Hinges, second: _Hinges, target: float, pair: tuple[int, int]
 ) -> float:
-    from scipy.optimize import brentq
-
     if target == 0:
         return 0.0
     end = math.copysign(_EDGE, target)
@@ -233,7 +232,7 @@ def _normal_correlation(
         )
     if abs(target) >= abs(reach):
         return end
-    return float(brentq(lambda corr: _pearson(first, second, corr) - target, 0, end, xtol=1e-9))
+    return root_between(lambda corr: _pearson(first, second, corr) - target, 0, end, 1e-9)
 
 
 def match_correlation(target: Any, margins: Any, *, breakpoints: int = 81) -> Any:

@@ -8,7 +8,7 @@ from scipy import special
 
 from .._numerics.interpolation import evaluate_smooth
 from .._numerics.quadrature import refine, unit_rule
-from .._numerics.roots import invert_increasing
+from .._numerics.roots import invert_increasing, root_between
 from .._types import Floats, Integers
 from .estimate import NoExactFormError
 from .pair import PairCopula
@@ -96,8 +96,6 @@ def solve_increasing(
     function: Callable[[float], float], target: float, span: tuple[float, float], scale: Scale
 ) -> tuple[float, bool]:
     """Where in `span` an increasing measure is nearest to `target`, and whether it is there."""
-    from scipy.optimize import brentq
-
     below, above = function(span[0]) - target, function(span[1]) - target
     # Where the range starts at independence, quadrature misses its 0 by a rounding error or so.
     slack = 1e-14 * (abs(target) < 1e-13)
@@ -112,7 +110,7 @@ def solve_increasing(
     def at(z: float) -> float:
         return min(max(scale.back(z), span[0]), span[1])
 
-    root = brentq(lambda z: function(at(z)) - target, low, high, xtol=1e-300, maxiter=2000)
+    root = root_between(lambda z: function(at(z)) - target, low, high, 1e-300)
     return at(root), True
 
 

@@ -1,4 +1,4 @@
-"""Roots of many monotone functions at once."""
+"""Roots: of one function, or of many monotone ones at once."""
 
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -11,6 +11,14 @@ from .taylor import quietly
 Function: TypeAlias = Callable[[Floats, Integers], Floats]
 # The function's slope, from (x, rows, its value); and a first guess.
 Newton: TypeAlias = tuple[Callable[[Floats, Integers, Floats], Floats], Floats]
+
+
+def root_between(function: Callable[[float], float], a: float, b: float, tolerance: float) -> float:
+    """By Brent's method."""
+    from scipy.optimize import brentq
+
+    # SciPy puts its function in a reference cycle, which would keep all that ours holds in memory.
+    return float(brentq(lambda x, f: f(x), a, b, (function,), tolerance, maxiter=2000))
 
 
 def _by_newton(
