@@ -17,6 +17,8 @@ from .._types import Floats
 from .rows import Bounds, Evaluation, Problem, Rows, rows_of
 
 Objective: TypeAlias = Callable[[Sequence[float]], Evaluation]
+# How near one parameter comes to its optimum, on its search scale, where passes are cheap.
+EXACT = 1e-10
 
 
 class Optimum(NamedTuple):
@@ -35,8 +37,25 @@ def _usable(at: Evaluation) -> bool:
     return math.isfinite(at.loglik + sum(at.gradient))
 
 
+def _cubic_peak(before: Evaluation, after: Evaluation, bounds: Bounds) -> tuple[Optimum, float]:
+    """One parameter: the peak of the cubic through two passes, and a bound on its error."""
+    span = after.point[0] - before.point[0]
+    first, slope = before.gradient[0], after.gradient[0]
+    bend = span and (6 * (after.loglik - before.loglik) / span - 4 * slope - 2 * first) / span
+    if bend > 0 and abs(slope) < bend and abs(span) > 1e-100:
+        skew, step = (slope + bend * span - first) / (span * span) / bend, slope / bend
+        step -= skew * step * step
+        point = after.point[0] + step
+        if bounds[0][0] < point < bounds[0][1]:
+            rise = step * (slope - step * bend * (1 / 2 + step * skew / 3))
+            error = abs(step) * span * span * max(1, skew * skew)
+            near = abs(step) <= 0.1 * abs(span)
+            return Optimum([point], after.loglik + rise, True), error if near else math.inf
+    return Optimum(after.point, after.loglik, False), math.inf
+
+
 def _root_of_score(objective: Objective, start: Evaluation, bounds: Bounds, tol: float) -> Optimum:
-    """One parameter: walk uphill until the score changes sign, then use Brent's method."""
+    """One parameter: walk uphill until the score changes sign, then close in on the root."""
     low, high = bounds[0]
     here = start.point[0]
     seen = {here: start}
@@ -51,6 +70,16 @@ def _root_of_score(objective: Objective, start: Evaluation, bounds: Bounds, tol:
     while here != (high if uphill > 0 else low) and score(here) != 0:
         there = min(max(here + uphill * step, low), high)
         if score(there) * uphill < 0:
+            # Where the likelihood is smooth, cubics need half the passes of Brent's method.
+            bracket = [(min(here, there), max(here, there))]
+            before, last = seen[here], seen[there]
+            for _ in range(3 * (tol == EXACT)):
+                peak, error = _cubic_peak(before, last, bracket)
+                if error < tol:
+                    return peak
+                if not peak.converged:
+                    break
+                before, last = last, objective(peak.point)
             root = root_between(score, here, there, tol)
             inside = [z for z, at in seen.items() if _usable(at)]
             here = min(inside, key=lambda z: abs(z - root))
@@ -90,27 +119,6 @@ def _snapped(point: Sequence[float], bounds: Bounds) -> list[float]:
         low if z < low + 1e-13 else high if z > high - 1e-13 else z
         for z, (low, high) in zip(point, bounds, strict=True)
     ]
-
-
-def _cubic_optimum(before: Evaluation, after: Evaluation, bounds: Bounds) -> Optimum | None:
-    """One parameter: the peak of the cubic through two passes, if its error is below 3e-8."""
-    span = after.point[0] - before.point[0]
-    if span == 0:
-        return None
-    first, slope = before.gradient[0], after.gradient[0]
-    bend = (6 * (after.loglik - before.loglik) / span - 4 * slope - 2 * first) / span
-    if not bend > 0:
-        return None
-    twist = (slope + bend * span - first) / span**2
-    step = slope / bend
-    step -= twist / bend * step**2
-    error = abs(step) * span**2 * max(1, (twist / bend) ** 2)
-    point = after.point[0] + step
-    if error > 3e-8 or abs(step) > 0.1 * abs(span) or not bounds[0][0] < point < bounds[0][1]:
-        return None
-    return Optimum(
-        [point], after.loglik + step * (slope - step * (bend / 2 + step * twist / 3)), True
-    )
 
 
 def _curvature(objective: Objective, point: Sequence[float], bounds: Bounds) -> Floats | None:
@@ -173,8 +181,8 @@ def _polish(
         there = objective(target)
         if not _usable(there):
             break
-        if len(bounds) == 1 and (peak := _cubic_optimum(here, there, bounds)):
-            return peak
+        if len(bounds) == 1 and (found := _cubic_peak(here, there, bounds))[1] < 3e-8:
+            return found[0]
         change = np.subtract(here.gradient, there.gradient)
         pushed = curvature @ step
         if change @ step > 1e-6 * (pushed @ step):
@@ -266,7 +274,7 @@ class Search:
             followed = filter(_usable, starts) if candidate.multimodal and not guesses else [start]
             found = [_truncated_newton(objective, at, bounds, rows.n) for at in followed]
             return max(found, key=lambda optimum: optimum.loglik)
-        tolerance = 1e-10 if rows is self.rows else 1e-3
+        tolerance = EXACT if rows is self.rows else 1e-3
         best = _root_of_score(objective, start, bounds, tolerance)
         if best.point[0] == bounds[0][0] and not guesses:
             # A bound can be a peak of its own, with a higher one inside.
