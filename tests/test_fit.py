@@ -159,7 +159,11 @@ def test_strong_dependence(c, n):
 @pytest.mark.parametrize("family", PARAMETRIC)
 def test_perfect_dependence(family, method):
     x = np.random.default_rng(1).normal(size=300)
-    fixed = {p.name: p.clip(2) for p in family._parameters[1:]} if method == "itau" else None
+    fixed = (
+        {p.name: np.clip(2, *p.search) for p in family._parameters[1:]}
+        if method == "itau"
+        else None
+    )
     for data, rotation in [({"a": x, "b": x}, 0), ({"a": x, "b": -x}, 90)]:
         with pytest.warns(cx.CopulaWarning, match="'a' and column 'b' are perfectly dependent"):
             result = cx.fit(data, family, method, rotation=rotation, fixed=fixed)
