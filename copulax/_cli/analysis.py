@@ -75,6 +75,13 @@ def check_width(names: list[str]) -> None:
         )
 
 
+def rows_left_out(complete: int, total: int, column: str) -> str:
+    return (
+        f"Left out {total - complete:,} of {total:,} rows for missing values, "
+        f"most often in {column!r}."
+    )
+
+
 def analyse(
     seen: Observations, data: dict[str, Floats], options: argparse.Namespace, notices: list[str]
 ) -> Analysis:

@@ -19,7 +19,7 @@ from .._partitions import survey
 from .._partitions.graph import dask_module, for_each, kept
 from .._partitions.table import gathered
 from .._types import Floats
-from .analysis import Analysis, analyse, check_width
+from .analysis import Analysis, analyse, check_width, rows_left_out
 from .arguments import UsageError
 from .terminal import say
 
@@ -95,10 +95,7 @@ def _prepared(options: argparse.Namespace, reading: Reading) -> survey.Survey:
         refuse(outside, "a value not strictly inside (0, 1)", "leave out --uniform")
     worst, found = names[found.missing.argmax()], survey.complete_rows(found, "omit")
     if found.partitions.n < total:
-        reading.notices.append(
-            f"Left out {total - found.partitions.n:,} of {total:,} rows for missing values, "
-            f"most often in {worst!r}."
-        )
+        reading.notices.append(rows_left_out(found.partitions.n, total, worst))
     return _log_returns(found) if options.log_returns else found
 
 

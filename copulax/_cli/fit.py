@@ -13,7 +13,7 @@ from .._files.tables.sheet import Reading
 from .._fitting.observations import observe
 from .._types import Floats
 from . import cluster
-from .analysis import Analysis, analyse, check_width
+from .analysis import Analysis, analyse, check_width, rows_left_out
 from .arguments import UsageError
 from .summary import as_json, as_text
 from .terminal import check_destinations, say
@@ -40,10 +40,8 @@ def _prepared(table: Loaded, options: argparse.Namespace, notices: list[str]) ->
         _refuse(table, outside, "a value not strictly inside (0, 1)", "leave out --uniform")
     if missing.any():
         values = values[~missing.any(axis=1)]
-        notices.append(
-            f"Left out {len(missing) - len(values):,} of {len(missing):,} rows for missing values, "
-            f"most often in {table.names[missing.sum(axis=0).argmax()]!r}."
-        )
+        worst = table.names[missing.sum(axis=0).argmax()]
+        notices.append(rows_left_out(len(values), len(missing), worst))
     return np.diff(np.log(values), axis=0) if options.log_returns else values
 
 

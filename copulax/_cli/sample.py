@@ -46,7 +46,7 @@ def run(options: argparse.Namespace) -> None:
     model = load(options.model)
     names = model.columns or [f"x{j}" for j in range(model.dim)]
     if isinstance(model, Joint):
-        model = Joint(model.copula, model._margins)  # arrays, not frames
+        model = model._replace(frame=None)  # arrays, not frames
     blocks = _blocks(model, options.n, options.seed)
     if path is None:
         write_table(sys.stdout.buffer, kind, blocks, names, options.n)

@@ -54,6 +54,19 @@ def _cubic_peak(before: Evaluation, after: Evaluation, bounds: Bounds) -> tuple[
     return Optimum(after.point, after.loglik, False), math.inf
 
 
+def _by_cubics(objective: Objective, before: Evaluation, last: Evaluation) -> Optimum | None:
+    """The peak between two passes. A smooth one takes half the passes of Brent's method."""
+    ends = before.point[0], last.point[0]
+    for _ in range(3):
+        peak, error = _cubic_peak(before, last, [(min(ends), max(ends))])
+        if error < EXACT:
+            return peak
+        if not peak.converged:
+            break
+        before, last = last, objective(peak.point)
+    return None
+
+
 def _root_of_score(objective: Objective, start: Evaluation, bounds: Bounds, tol: float) -> Optimum:
     """One parameter: walk uphill until the score changes sign, then close in on the root."""
     low, high = bounds[0]
@@ -70,16 +83,8 @@ def _root_of_score(objective: Objective, start: Evaluation, bounds: Bounds, tol:
     while here != (high if uphill > 0 else low) and score(here) != 0:
         there = min(max(here + uphill * step, low), high)
         if score(there) * uphill < 0:
-            # Where the likelihood is smooth, cubics need half the passes of Brent's method.
-            bracket = [(min(here, there), max(here, there))]
-            before, last = seen[here], seen[there]
-            for _ in range(3 * (tol == EXACT)):
-                peak, error = _cubic_peak(before, last, bracket)
-                if error < tol:
-                    return peak
-                if not peak.converged:
-                    break
-                before, last = last, objective(peak.point)
+            if tol == EXACT and (peak := _by_cubics(objective, seen[here], seen[there])):
+                return peak
             root = root_between(score, here, there, tol)
             inside = [z for z, at in seen.items() if _usable(at)]
             here = min(inside, key=lambda z: abs(z - root))

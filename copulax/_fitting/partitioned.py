@@ -84,9 +84,6 @@ class SampledObservations(Observations):
     def u(self) -> NoReturn:  # type: ignore[override]
         raise needs_memory("this operation on a fit")
 
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self)
-
     def fingerprint(self) -> float:
         return 0.0
 
