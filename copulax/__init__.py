@@ -8,7 +8,7 @@
 (1000000, 2)
 """
 
-from ._errors import (
+from ._core.errors import (
     CopulaError,
     CopulaWarning,
     DataError,
@@ -16,12 +16,22 @@ from ._errors import (
     NotSupportedError,
     ParameterError,
 )
+from ._core.threads import show_config, threads
 from ._files.models import load, save
-from ._fitting.bootstrap import bootstrap
 from ._fitting.fit import fit
+from ._fitting.joint.fit import JointFitResult, fit_joint
+from ._fitting.joint.matching import (
+    implied_correlation,
+    joint_with_correlation,
+    match_correlation,
+    truncated_normal_moments,
+)
 from ._fitting.nested import fit_nested
 from ._fitting.result import FitResult
-from ._fitting.tails import empirical_tail_dependence, estimate_pickands
+from ._fitting.selection.result import Selection
+from ._fitting.selection.select import select
+from ._fitting.vine.fit import fit_vine
+from ._fitting.vine.result import VineFitResult
 from ._inference.goodness import gof_test
 from ._inference.properties import (
     exchangeability_test,
@@ -30,14 +40,8 @@ from ._inference.properties import (
     radial_symmetry_test,
 )
 from ._inference.result import TestResult
+from ._inference.tails import empirical_tail_dependence, estimate_pickands
 from ._inference.vuong import vuong_test
-from ._joint.fit import JointFitResult, fit_joint
-from ._joint.matching import (
-    implied_correlation,
-    joint_with_correlation,
-    match_correlation,
-    truncated_normal_moments,
-)
 from ._models.archimedean.classical import AMH, Clayton, Frank, Gumbel, Joe
 from ._models.archimedean.custom import Archimedean
 from ._models.archimedean.nested import NestedArchimedean
@@ -75,12 +79,8 @@ from ._numerics.special import debye
 from ._ranks.correlation import kendall_tau, spearman_rho
 from ._ranks.ranking import pseudo_obs
 from ._ranks.scores import empirical_kendall, kendall_scores
-from ._runtime import show_config, threads
-from ._selection.result import Selection
-from ._selection.select import select
+from ._uncertainty.bootstrap import bootstrap
 from ._version import __version__
-from ._vines.fit import fit_vine
-from ._vines.result import VineFitResult
 
 __all__ = [
     "AMH",

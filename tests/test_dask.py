@@ -23,8 +23,8 @@ from vines import random_vine
 
 import copulax as cx
 from copulax._cli.main import main
+from copulax._core.parallel import OneCoreTask
 from copulax._kernels import runtime
-from copulax._parallel import OneCoreTask
 from copulax._partitions import ranking, table
 from copulax._partitions.lockstep import Lockstep
 

@@ -10,7 +10,7 @@ from scipy import optimize, stats
 from test_many_contract import LOADINGS, MATRIX, PRECISION
 
 import copulax as cx
-from copulax._fitting.elliptical import _from_ranks, unstructured
+from copulax._fitting.elliptical.fit import _from_ranks, unstructured
 
 approx = pytest.approx
 

@@ -11,8 +11,8 @@ from cases import TYPICAL, spread_rotations
 from scipy import optimize
 
 import copulax as cx
-from copulax._fitting import optimise
 from copulax._models.registry import FAMILIES
+from copulax._optimise import search as optimise
 
 PARAMETRIC = [family for family in FAMILIES if family._parameters]
 

@@ -9,9 +9,9 @@ from scipy import integrate, stats
 from vines import random_vine
 
 import copulax as cx
-from copulax._fitting.resampling import Resamples
 from copulax._inference.process import PairProcess
 from copulax._kernels import streams
+from copulax._uncertainty.resampling import Resamples
 
 approx = pytest.approx
 X = cx.Tawn(0.6, 0.9, 3).sample(150, rng=1)

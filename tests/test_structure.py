@@ -9,10 +9,10 @@ import public_api
 import copulax as cx
 
 PACKAGE = Path(cx.__file__).parent
-# A folder may import from those before it. Modules directly in the package are its foundation.
+# A folder may import from those before it. "" is the modules directly in the package.
 LAYERS = [
-    *("_kernels", "", "_numerics", "_partitions", "_ranks", "_models", "_fitting", "_selection"),
-    *("_vines", "_joint", "_inference", "_files", "plot", "_cli"),
+    *("_kernels", "", "_core", "_numerics", "_partitions", "_ranks", "_models", "_observations"),
+    *("_optimise", "_uncertainty", "_fitting", "_inference", "_files", "plot", "_cli"),
 ]
 
 

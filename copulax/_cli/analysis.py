@@ -4,18 +4,18 @@ import argparse
 import os
 from typing import Any, NamedTuple
 
-from .._errors import CopulaError, DataError, NotSupportedError
+from .._core.errors import CopulaError, DataError, NotSupportedError
+from .._core.types import Floats
 from .._fitting.fit import fit_observed
-from .._fitting.observations import Observations
+from .._fitting.joint.margins import WORDS, FittedMargin, fit_margin
 from .._fitting.result import FitResult
+from .._fitting.selection.result import Selection
+from .._fitting.selection.select import select_observed
+from .._fitting.vine.fit import select_vine
 from .._inference.goodness import gof_test
-from .._joint.margins import WORDS, FittedMargin, fit_margin
 from .._models.joint.margins import Margin
 from .._models.joint.model import Joint
-from .._selection.result import Selection
-from .._selection.select import select_observed
-from .._types import Floats
-from .._vines.fit import select_vine
+from .._observations.memory import Observations
 from .arguments import UsageError
 
 _MOST_VARIABLES = 1000

@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from .._data import spread_rows
-from .._errors import CopulaError, DataError
+from .._core.errors import CopulaError, DataError
+from .._core.input import spread_rows
+from .._core.types import Floats
 from .._files.tables.folder import open_parquet
 from .._files.tables.sheet import Reading
-from .._fitting.partitioned import SAMPLE_ROWS, observe_survey
+from .._observations.partitioned import SAMPLE_ROWS, observe_survey
 from .._partitions import survey
 from .._partitions.graph import dask_module, for_each, kept
 from .._partitions.table import gathered
-from .._types import Floats
 from .analysis import Analysis, analyse, check_width, rows_left_out
 from .arguments import UsageError
 from .terminal import say

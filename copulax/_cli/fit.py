@@ -5,13 +5,13 @@ import json
 
 import numpy as np
 
-from .._errors import DataError
+from .._core.errors import DataError
+from .._core.types import Floats
 from .._files.atomic import replacing
 from .._files.models import save
 from .._files.tables.reading import Loaded, read_table
 from .._files.tables.sheet import Reading
-from .._fitting.observations import observe
-from .._types import Floats
+from .._observations.memory import observe
 from . import cluster
 from .analysis import Analysis, analyse, check_width, rows_left_out
 from .arguments import UsageError

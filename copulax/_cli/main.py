@@ -11,8 +11,8 @@ import threading
 import warnings
 from collections.abc import Iterator, Sequence
 
-from .._errors import CopulaError, missing_extra
-from .._runtime import show_config, threads
+from .._core.errors import CopulaError, missing_extra
+from .._core.threads import show_config, threads
 from .arguments import UsageError, parser
 from .terminal import say
 

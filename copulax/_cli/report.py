@@ -11,8 +11,8 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from .. import plot
+from .._fitting.vine.result import VineFitResult
 from .._version import __version__
-from .._vines.result import VineFitResult
 from .analysis import Analysis
 from .summary import tables, verdict
 

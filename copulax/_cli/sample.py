@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from .._core.progress import progress_bar
+from .._core.types import Floats
 from .._files.atomic import replacing
 from .._files.models import load
 from .._files.tables.writing import FORMATS, write_table
 from .._models.joint.model import Joint
-from .._progress import progress_bar
-from .._types import Floats
 from .arguments import UsageError
 from .terminal import check_destinations
 

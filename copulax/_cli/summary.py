@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from .._display import Report, describe_family, describe_measure, describe_params
+from .._core.display import Report, describe_family, describe_measure, describe_params
 from .._fitting.result import FitResult
+from .._fitting.selection.result import CRITERIA
+from .._fitting.vine.result import VineFitResult
 from .._models.vine.structure import label
-from .._selection.result import CRITERIA
-from .._vines.result import VineFitResult
 from .analysis import Analysis
 
 _MOST_EDGES = 200

@@ -4,11 +4,11 @@ import json
 import os
 from typing import Any, Literal
 
-from .._errors import CopulaError, FormatError, ParameterError, check_option
+from .._core.errors import CopulaError, FormatError, ParameterError, check_option
 from .._fitting.result import FitResult
+from .._fitting.selection.result import Selection
 from .._models.base import Copula
 from .._models.joint.model import Joint
-from .._selection.result import Selection
 from . import native, vinecopulib
 from .atomic import replacing
 

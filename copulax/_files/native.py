@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import FormatError
+from .._core.errors import FormatError
 from .._models.family import PairFamily
 from .._models.generic import Rotated
 from .._models.value import Value

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .._errors import CopulaError, FormatError
+from .._core.errors import CopulaError, FormatError
 from .._models.archimedean.classical import Clayton, Frank, Gumbel, Joe
 from .._models.archimedean.two_parameter import BB1, BB6, BB7, BB8
 from .._models.base import Copula

@@ -1,1 +1,1 @@
-"""Estimation of one family."""
+"""Estimating and choosing models."""

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from typing import Any
 
 from .._models.base import Copula
-from .coordinates import Builder, Free, take_apart
-from .likelihood import by_differences
-from .observations import Observations
-from .optimise import Search
-from .resampling import Origin
+from .._observations.memory import Observations
+from .._observations.rows import Evaluation, LocalRows
+from .._optimise.coordinates import Builder, Free, take_apart
+from .._optimise.search import Search
+from .._uncertainty.resampling import Origin
+from .pair.candidate import by_differences
 from .result import FitResult
-from .rows import Evaluation, LocalRows
 
 
 class ModelProblem:

@@ -7,7 +7,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._errors import DataError, NotSupportedError, ParameterError, check_option
+from .._core.errors import DataError, NotSupportedError, ParameterError, check_option
+from .._core.types import NanPolicy, Ties, Uniform
 from .._models.base import Copula
 from .._models.constructions.combined import Khoudraji
 from .._models.constructions.mixture import Mixture
@@ -16,17 +17,16 @@ from .._models.elliptical.correlation import Graphical, Unstructured
 from .._models.family import PairFamily
 from .._models.pair import ROTATIONS
 from .._models.registry import find_class, with_density
-from .._types import NanPolicy, Ties, Uniform
+from .._observations.memory import Observations
+from .._observations.partitioned import observe_anywhere
+from .._uncertainty.elliptical import elliptical_errors
+from .._uncertainty.influence import family_errors
+from .._uncertainty.resampling import Origin
 from .composite import fit_composite
-from .correlations import Estimator, choose_estimator, graphical
-from .elliptical import fit_elliptical
-from .elliptical_errors import elliptical_errors
-from .influence import family_errors
-from .likelihood import Candidate
-from .observations import Observations
-from .parametric import check_fixed, fit_parameters, fixed_values
-from .partitioned import observe_anywhere
-from .resampling import Origin
+from .elliptical.correlations import Estimator, choose_estimator, graphical
+from .elliptical.fit import fit_elliptical
+from .pair.candidate import Candidate
+from .pair.estimator import check_fixed, fit_parameters, fixed_values
 from .result import METHODS, FitResult
 
 

@@ -10,20 +10,20 @@ from typing import Any, Literal
 import numpy as np
 from scipy import special
 
-from .._data import column_index
-from .._errors import DataError, ParameterError, check_option, check_real
+from .._core.errors import DataError, ParameterError, check_option, check_real
+from .._core.input import column_index
+from .._core.types import Floats, NanPolicy, Ties, Uniform
 from .._models.archimedean.frailty import ClassicalFamily
 from .._models.archimedean.nested import MAX_DEPTH, NestedArchimedean, nested_family
 from .._models.base import Copula
+from .._observations.memory import Observations, observe
+from .._observations.rows import Evaluation, LocalRows
+from .._optimise.search import Optimum, Search
 from .._ranks.correlation import tau_matrix
 from .._ranks.ranking import Ranks
-from .._types import Floats, NanPolicy, Ties, Uniform
-from .likelihood import by_differences
-from .observations import Observations, observe
-from .optimise import Optimum, Search
-from .resampling import Origin
+from .._uncertainty.resampling import Origin
+from .pair.candidate import by_differences
 from .result import FitResult
-from .rows import Evaluation, LocalRows
 
 
 @dataclass(eq=False)

@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from .._display import (
+from .._core.display import (
     Displayed,
     Report,
     describe_columns,
@@ -18,12 +18,12 @@ from .._display import (
     describe_measure,
     describe_params,
 )
-from .._errors import CopulaError, DataError, NotSupportedError, warn
-from .._types import Names
-from .bootstrap import bootstrap, tail_share
-from .coordinates import take_apart
-from .observations import Observations
-from .resampling import Origin
+from .._core.errors import CopulaError, DataError, NotSupportedError, warn
+from .._core.types import Names
+from .._observations.memory import Observations
+from .._optimise.coordinates import take_apart
+from .._uncertainty.bootstrap import bootstrap, tail_share
+from .._uncertainty.resampling import Origin
 
 METHODS = {
     "mpl": "maximum pseudo-likelihood",

@@ -7,8 +7,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._display import describe_family
-from .._errors import (
+from .._core.display import describe_family
+from .._core.errors import (
     DataError,
     NotSupportedError,
     ParameterError,
@@ -16,21 +16,21 @@ from .._errors import (
     check_option,
     warn,
 )
+from .._core.types import Floats, Integers, NanPolicy
 from .._fitting.fit import fit_observed
-from .._fitting.influence import family_influence, moved
-from .._fitting.observations import Observations
-from .._fitting.resampling import Resamples
 from .._fitting.result import FitResult
+from .._fitting.vine.fit import select_vine
 from .._models.archimedean.family import ArchimedeanFamily
 from .._models.base import Copula
 from .._models.estimate import NoExactFormError
 from .._models.extreme.base import MaxStable
 from .._models.family import PairFamily
 from .._models.vine.model import Vine
+from .._observations.memory import Observations
 from .._ranks.ranking import Ranks
 from .._ranks.scores import dominated_counts, kendall_steps
-from .._types import Floats, Integers, NanPolicy
-from .._vines.fit import select_vine
+from .._uncertainty.influence import family_influence, moved
+from .._uncertainty.resampling import Resamples
 from .process import IGNORED_TIES, PairProcess, observe_ranks, ranked, ties_matter, with_ties_of
 from .result import TestResult, resampled_result
 

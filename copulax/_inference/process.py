@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._fitting.observations import Observations, observe
-from .._fitting.resampling import Resamples
+from .._core.parallel import map_batches
+from .._core.progress import progress, progress_bar
+from .._core.types import Floats, Integers, NanPolicy
 from .._kernels import multipliers, streams
-from .._parallel import map_batches
-from .._progress import progress, progress_bar
+from .._observations.memory import Observations, observe
 from .._ranks.empirical import count_below
 from .._ranks.ranking import Ranks, rank_into
-from .._types import Floats, Integers, NanPolicy
+from .._uncertainty.resampling import Resamples
 
 # The resamples that one sweep of the kernel serves.
 _PER_SEED = 8

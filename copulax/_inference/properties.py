@@ -8,14 +8,14 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from scipy import special
 
-from .._errors import DataError, NotSupportedError, check_option, warn
-from .._fitting.observations import Observations, observe
-from .._fitting.resampling import Resamples
+from .._core.errors import DataError, NotSupportedError, check_option, warn
+from .._core.types import Floats, NanPolicy
+from .._observations.memory import Observations, observe
 from .._ranks.correlation import tau_matrix
 from .._ranks.empirical import count_at_or_below
 from .._ranks.ranking import Ranks
 from .._ranks.scores import at_or_below, dominated_counts
-from .._types import Floats, NanPolicy
+from .._uncertainty.resampling import Resamples
 from .process import IGNORED_TIES, PairProcess, observe_ranks, ranked, ties_matter, with_ties_of
 from .result import TestResult, resampled_result
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._display import Displayed, Report
+from .._core.display import Displayed, Report
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)

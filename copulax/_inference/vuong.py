@@ -6,11 +6,11 @@ from typing import Literal
 import numpy as np
 from scipy import special
 
-from .._display import describe_family
-from .._errors import DataError, ParameterError, check_option
-from .._fitting.influence import add_rank_terms, column_slopes
+from .._core.display import describe_family
+from .._core.errors import DataError, ParameterError, check_option
+from .._core.types import Floats
 from .._fitting.result import FitResult
-from .._types import Floats
+from .._uncertainty.influence import add_rank_terms, column_slopes
 from .result import TestResult
 
 

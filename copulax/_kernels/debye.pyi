@@ -1,3 +1,3 @@
-from .._types import Floats
+from .._core.types import Floats
 
 def debye(k: int, x: Floats, rule: Floats) -> Floats: ...

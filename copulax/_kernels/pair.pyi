@@ -1,6 +1,6 @@
 import enum
 
-from .._types import Floats
+from .._core.types import Floats
 
 class Operation(enum.IntEnum):
     LOGPDF = ...

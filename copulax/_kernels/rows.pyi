@@ -3,7 +3,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._types import Floats, Integers
+from .._core.types import Floats, Integers
 
 class Finish(enum.IntEnum):
     AS_IS = ...

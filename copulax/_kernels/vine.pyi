@@ -1,4 +1,4 @@
-from .._types import Integers
+from .._core.types import Integers
 from .pair import PairKernel
 from .rows import RowKernel
 

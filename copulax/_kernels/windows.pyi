@@ -1,4 +1,4 @@
-from .._types import Floats, Integers
+from .._core.types import Floats, Integers
 
 def window_sums(
     by_column: Integers,

@@ -8,7 +8,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._data import (
+from .._core.errors import DataError, NotSupportedError, check_integer
+from .._core.input import (
     Table,
     all_within,
     as_bounded,
@@ -20,10 +21,9 @@ from .._data import (
     is_lazy,
     shaped_like,
 )
-from .._errors import DataError, NotSupportedError, check_integer
+from .._core.randomness import generator, uniforms
+from .._core.types import Floats, Names
 from .._partitions import lazy
-from .._random import generator, uniforms
-from .._types import Floats, Names
 from .estimate import DRAWS, Estimate, NoExactFormError, simulated_kendall, simulated_prob
 from .value import Value
 

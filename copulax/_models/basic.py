@@ -6,10 +6,10 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from .._data import by_row
-from .._errors import DataError, check_integer
-from .._random import uniforms
-from .._types import Floats
+from .._core.errors import DataError, check_integer
+from .._core.input import by_row
+from .._core.randomness import uniforms
+from .._core.types import Floats
 from .archimedean.family import ArchimedeanFamily
 from .base import keep_missing
 from .pair import PairCopula

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import ParameterError
+from .._core.errors import ParameterError
+from .._core.types import Floats
 from .._numerics.quadrature import refine
-from .._types import Floats
 from .pair import PairCopula
 
 

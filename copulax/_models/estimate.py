@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .._errors import NotSupportedError, check_integer
-from .._random import generator
+from .._core.errors import NotSupportedError, check_integer
+from .._core.randomness import generator
+from .._core.types import Floats
 from .._ranks.empirical import count_at_or_below
-from .._types import Floats
 
 if TYPE_CHECKING:
     from .base import Copula

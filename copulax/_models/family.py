@@ -6,15 +6,15 @@ from typing import Any, ClassVar, Literal, Self, TypeAlias
 
 import numpy as np
 
-from .._data import Table, check_unit_range
-from .._errors import ParameterError, check_real
+from .._core.errors import ParameterError, check_real
+from .._core.input import Table, check_unit_range
+from .._core.randomness import uniforms
+from .._core.types import Floats
 from .._kernels import formulas
 from .._kernels.boxes import BoxKernel
 from .._kernels.pair import Operation, Output, PairKernel
 from .._kernels.rows import Finish
 from .._numerics.tables import KernelTable
-from .._random import uniforms
-from .._types import Floats
 from . import measures
 from .pair import PairCopula
 from .parameter import Parameter

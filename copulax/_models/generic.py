@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from .._core.types import Floats, Integers
 from .._numerics.roots import invert_increasing
 from .._numerics.special import expit, logit
-from .._types import Floats, Integers
 from . import measures
 from .base import Copula, in_slabs, interior, keep_missing, within_bounds
 from .concordance import concordance_of, rho_on_grid

@@ -6,10 +6,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
+from .._core.types import Floats, Integers
 from .._numerics.interpolation import evaluate_smooth
 from .._numerics.quadrature import refine, unit_rule
 from .._numerics.roots import invert_increasing, root_between
-from .._types import Floats, Integers
 from .estimate import NoExactFormError
 from .pair import PairCopula
 from .parameter import Scale

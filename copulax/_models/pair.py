@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import NotSupportedError, check_option
+from .._core.errors import NotSupportedError, check_option
+from .._core.types import Floats
 from .._kernels.pair import Operation
-from .._types import Floats
 from .base import Copula, interior, keep_missing
 
 ROTATIONS = (0, 90, 180, 270)

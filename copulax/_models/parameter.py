@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, overload
 
-from .._errors import ParameterError, check_real
+from .._core.errors import ParameterError, check_real
 
 
 class Scale(NamedTuple):

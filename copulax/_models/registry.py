@@ -1,6 +1,6 @@
 """Every family that can be fitted. A line here brings fitting, selection and the tests."""
 
-from .._errors import NotSupportedError, ParameterError
+from .._core.errors import NotSupportedError, ParameterError
 from .archimedean.classical import AMH, Clayton, Frank, Gumbel, Joe
 from .archimedean.two_parameter import BB1, BB6, BB7, BB8
 from .base import Copula

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._errors import ParameterError, check_integer, check_real
+from .._core.errors import ParameterError, check_integer, check_real
+from .._core.types import Floats
 from .._numerics.taylor import vectorised
-from .._types import Floats
 from .base import Copula
 from .concordance import check_pair
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._core.types import Floats
 from .._kernels import vectors
-from .._types import Floats
 
 _DEGREE = 24
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .._types import Floats
+from .._core.types import Floats
 
 
 @functools.cache

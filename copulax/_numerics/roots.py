@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._types import Floats, Integers
+from .._core.types import Floats, Integers
 from .taylor import quietly
 
 Function: TypeAlias = Callable[[Floats, Integers], Floats]

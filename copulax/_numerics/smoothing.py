@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._types import Floats
+from .._core.types import Floats
 
 
 def reference_bandwidth(sample: Floats, for_density: bool = False) -> float:

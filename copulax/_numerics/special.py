@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._data import as_floats, shaped_like
-from .._errors import check_integer
+from .._core.errors import check_integer
+from .._core.input import as_floats, shaped_like
+from .._core.types import Floats
 from .._kernels import debye as kernel
-from .._types import Floats
 
 
 # NumPy's vectorised exp and log make these several times as fast as SciPy's.

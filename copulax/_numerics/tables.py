@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._types import Floats
+from .._core.types import Floats
 
 _TERMS = 16
 _DF_TERMS = 24

@@ -8,8 +8,8 @@ from typing import Any, ParamSpec, TypeVar
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from .._errors import CopulaError, NotSupportedError, ParameterError
-from .._types import Floats
+from .._core.errors import CopulaError, NotSupportedError, ParameterError
+from .._core.types import Floats
 
 _FITTED_ORDER = 4
 

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._errors import DataError, missing_extra
-from .._parallel import OneCoreTask
-from .._types import Floats
+from .._core.errors import DataError, missing_extra
+from .._core.parallel import OneCoreTask
+from .._core.types import Floats
 
 
 def dask_module(name: str) -> Any:

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import DataError, NotSupportedError, check_integer
-from .._random import generator, is_engine
-from .._types import Floats
+from .._core.errors import DataError, NotSupportedError, check_integer
+from .._core.randomness import generator, is_engine
+from .._core.types import Floats
 from .graph import for_each, joined, pieces_of
 
 _MOST_CHUNKS = 10**6

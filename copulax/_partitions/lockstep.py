@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError, Future
 from typing import Any, TypeVar
 
-from .._parallel import OneCoreTask
+from .._core.parallel import OneCoreTask
 
 T = TypeVar("T")
 R = TypeVar("R")

@@ -15,9 +15,9 @@ from typing import Any
 
 import numpy as np
 
+from .._core.randomness import generator
+from .._core.types import Floats, Integers
 from .._kernels import ranking
-from .._random import generator
-from .._types import Floats, Integers
 from .graph import dask_module, for_each, joined, kept, on_cluster
 from .survey import Survey, check_missing, read, survey
 

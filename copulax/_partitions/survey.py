@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._data import (
+from .._core.errors import check_option, warn
+from .._core.input import (
     as_array,
     column_label,
     constant_column,
@@ -15,8 +16,7 @@ from .._data import (
     spread_rows,
     too_few_rows,
 )
-from .._errors import check_option, warn
-from .._types import Floats, Integers, Names
+from .._core.types import Floats, Integers, Names
 from .graph import for_each, kept, pieces_of
 from .table import Partitions, gathered
 

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._types import Floats, Integers
+from .._core.types import Floats, Integers
 from .graph import dask_module, for_each, kept
 from .lockstep import Lockstep
 

@@ -4,10 +4,10 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._data import Table, as_table, complete_rows, from_columns
-from .._errors import DataError, check_option
+from .._core.errors import DataError, check_option
+from .._core.input import Table, as_table, complete_rows, from_columns
+from .._core.types import Floats, Integers, NanPolicy
 from .._kernels import concordance, ranking
-from .._types import Floats, Integers, NanPolicy
 from .ranking import Ranks
 
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from .._core.types import Floats, Integers, Labels
 from .._kernels import concordance, dominance
-from .._types import Floats, Integers, Labels
 from .ranking import Ranks
 
 

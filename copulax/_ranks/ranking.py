@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .._data import Table, as_array, has_missing, is_lazy
-from .._errors import DataError, check_option
+from .._core.errors import DataError, check_option
+from .._core.input import Table, as_array, has_missing, is_lazy
+from .._core.randomness import generator
+from .._core.types import Floats, Integers, Labels, NanPolicy, Ties
 from .._kernels import ranking
 from .._partitions.ranking import lazy_pseudo_obs
-from .._random import generator
-from .._types import Floats, Integers, Labels, NanPolicy, Ties
 
 TIES = ("average", "max", "min", "random")
 

@@ -5,10 +5,10 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from .._data import as_floats, as_table, complete_rows, shaped_like
-from .._errors import check_option
+from .._core.errors import check_option
+from .._core.input import as_floats, as_table, complete_rows, shaped_like
+from .._core.types import Floats, Labels, NanPolicy
 from .._kernels import concordance, dominance
-from .._types import Floats, Labels, NanPolicy
 from .ranking import Ranks
 
 Convention: TypeAlias = Literal["strict", "inclusive"]

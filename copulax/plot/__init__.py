@@ -4,7 +4,7 @@ Data are ranked, and many rows are binned. A model may be a copula, a fit result
 several may be a list, a dict by label, or a selection, which stands for its best four.
 """
 
-from .._errors import missing_extra as _missing_extra
+from .._core.errors import missing_extra as _missing_extra
 
 try:
     import matplotlib as _matplotlib  # noqa: F401

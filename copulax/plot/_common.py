@@ -5,14 +5,14 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from .._display import describe_family
-from .._errors import DataError, ParameterError
-from .._fitting.observations import Observations, observe
+from .._core.display import describe_family
+from .._core.errors import DataError, ParameterError
+from .._core.types import Names, NanPolicy
 from .._fitting.result import FitResult
+from .._fitting.selection.result import Selection
 from .._models.base import Copula
 from .._models.joint.model import Joint
-from .._selection.result import Selection
-from .._types import Names, NanPolicy
+from .._observations.memory import Observations, observe
 
 INK, ACCENT = "#2a6aa8", "#d1495b"
 

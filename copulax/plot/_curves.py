@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import NotSupportedError, ParameterError
-from .._fitting.tails import empirical_tail_dependence, estimate_pickands
+from .._core.errors import NotSupportedError, ParameterError
+from .._core.types import Floats, NanPolicy
+from .._inference.tails import empirical_tail_dependence, estimate_pickands
 from .._ranks.scores import kendall_steps
-from .._types import Floats, NanPolicy
 from ._common import INK, axes, copula_of, labelled, ranked
 
 _GRID = (1 - np.cos(np.linspace(0, np.pi, 121)[1:-1])) / 2

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.colors import PowerNorm
 from scipy import special
 
-from .._errors import DataError, ParameterError, check_option
-from .._types import Floats, NanPolicy
+from .._core.errors import DataError, ParameterError, check_option
+from .._core.types import Floats, NanPolicy
 from ._common import ACCENT, INK, axes, copula_of, labels, ranked
 
 Scale = Literal["normal", "uniform"]

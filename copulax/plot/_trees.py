@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._display import describe_family
-from .._errors import ParameterError, check_integer
+from .._core.display import describe_family
+from .._core.errors import ParameterError, check_integer
 from .._models.archimedean.nested import NestedArchimedean
 from .._models.vine.model import Vine
 from .._models.vine.structure import label

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..._errors import FormatError
+from ..._core.errors import FormatError
 from .columns import is_text
 from .sheet import MAX_COLUMNS, Reading, Sheet
 from .text import read_text

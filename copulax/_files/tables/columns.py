@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..._errors import FormatError
-from ..._types import Floats
+from ..._core.errors import FormatError
+from ..._core.types import Floats
 from . import numbers
 from .sheet import Reading, Sheet
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import pyarrow.parquet
 
-from ..._errors import FormatError
+from ..._core.errors import FormatError
 from ..._partitions.graph import dask_module
 from .binary import read_row_groups, sheet_of
 from .columns import Column

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..._errors import FormatError
+from ..._core.errors import FormatError
 from .numbers import is_missing, is_number
 from .sheet import MAX_COLUMNS, Reading
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow.compute as pc
 
-from ..._errors import CopulaError, FormatError
-from ..._types import Floats
+from ..._core.errors import CopulaError, FormatError
+from ..._core.types import Floats
 from .binary import check_unpacked, read_npy, read_parquet, read_xlsx
 from .columns import Column
 from .sheet import Reading, Sheet

@@ -11,7 +11,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.csv
 
-from ..._errors import FormatError
+from ..._core.errors import FormatError
 from .layout import Layout, find_layout, is_comment
 from .sheet import Reading, Sheet
 

@@ -7,7 +7,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from ..._types import Floats
+from ..._core.types import Floats
 
 FORMATS = ("csv", "tsv", "parquet", "npy")
 

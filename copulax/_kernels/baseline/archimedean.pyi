@@ -1,6 +1,6 @@
 from collections.abc import Sequence
 
-from ..._types import Integers
+from ..._core.types import Integers
 from ..rows import RowKernel
 
 class ArchimedeanKernel(RowKernel):

@@ -1,3 +1,3 @@
-from ..._types import Integers, Labels
+from ..._core.types import Integers, Labels
 
 def count_below(places: Labels, limits: Labels) -> Integers: ...

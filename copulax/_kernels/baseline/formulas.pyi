@@ -1,6 +1,6 @@
 from collections.abc import Sequence
 
-from ..._types import Floats
+from ..._core.types import Floats
 from ..pair import PairKernel
 
 class FamilyKernel(PairKernel):

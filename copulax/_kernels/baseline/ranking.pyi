@@ -1,3 +1,3 @@
-from ..._types import Floats, Integers, Labels
+from ..._core.types import Floats, Integers, Labels
 
 def rank(values: Floats, out: Floats | Labels, ties: str, scaled: bool) -> Integers: ...

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from ..._core.types import Floats
 from ..._numerics.special import debye
-from ..._types import Floats
 from ..base import interior
 from ..extreme.base import ExtremeValueFamily
 from ..family import Measure

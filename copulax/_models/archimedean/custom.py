@@ -6,14 +6,14 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from ..._data import as_bounded, shaped_like
-from ..._errors import DataError, NotSupportedError, ParameterError, check_integer
+from ..._core.errors import DataError, NotSupportedError, ParameterError, check_integer
+from ..._core.input import as_bounded, shaped_like
+from ..._core.randomness import generator as make_generator
+from ..._core.randomness import is_engine
+from ..._core.types import Floats
 from ..._numerics.quadrature import integrate
 from ..._numerics.roots import invert_increasing
 from ..._numerics.taylor import quietly, vectorised
-from ..._random import generator as make_generator
-from ..._random import is_engine
-from ..._types import Floats
 from .. import measures
 from ..base import interior, keep_missing, within_bounds
 from ..generic import GenericPair

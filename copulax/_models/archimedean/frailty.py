@@ -6,12 +6,12 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ..._data import Table, check_unit_range
-from ..._errors import ParameterError, check_integer
+from ..._core.errors import ParameterError, check_integer
+from ..._core.input import Table, check_unit_range
+from ..._core.randomness import generator, is_engine, uniforms
+from ..._core.types import Floats
 from ..._kernels import archimedean
 from ..._kernels.rows import Finish
-from ..._random import generator, is_engine, uniforms
-from ..._types import Floats
 from ..base import box_mass, interior, within_bounds
 from ..estimate import NoExactFormError
 from ..family import OneParameter

@@ -5,8 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..._data import check_unit_range, column_indices
-from ..._types import Floats
+from ..._core.input import check_unit_range, column_indices
+from ..._core.types import Floats
 from ..base import Copula, interior
 
 

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..._errors import ParameterError
+from ..._core.errors import ParameterError
+from ..._core.randomness import generator, is_engine
+from ..._core.types import Floats, Integers
 from ..._kernels import archimedean
 from ..._kernels.rows import Finish
 from ..._numerics.roots import invert_increasing
 from ..._numerics.special import expit, logit
-from ..._random import generator, is_engine
-from ..._types import Floats, Integers
 from ..base import Copula, in_slabs, interior, keep_missing, within_bounds
 from ..registry import find_class
 from ..value import cached

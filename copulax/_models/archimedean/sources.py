@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..._errors import ParameterError
+from ..._core.errors import ParameterError
+from ..._core.types import Floats
 from ..._numerics import taylor
 from ..._numerics.interpolation import evaluate_smooth
 from ..._numerics.quadrature import unit_rule
 from ..._numerics.roots import invert_increasing
-from ..._types import Floats
 
 
 class Source(abc.ABC):

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..._data import as_floats
-from ..._errors import ParameterError
+from ..._core.errors import ParameterError
+from ..._core.input import as_floats
+from ..._core.randomness import generator, is_engine
+from ..._core.types import Floats
 from ..._numerics.taylor import quietly
-from ..._random import generator, is_engine
-from ..._types import Floats
 from ..base import Copula, interior, keep_missing, within_bounds
 from ..basic import Comonotone
 from ..concordance import check_pair

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..._data import as_floats
-from ..._errors import ParameterError, check_flag, check_real
+from ..._core.errors import ParameterError, check_flag, check_real
+from ..._core.input import as_floats
+from ..._core.types import Floats
 from ..._numerics.quadrature import integrate
 from ..._numerics.roots import invert_increasing
 from ..._numerics.taylor import Differentiable, quietly, vectorised
-from ..._types import Floats
 from ..base import Copula, keep_missing, within_bounds
 from ..concordance import check_pair, concordance_on_grid
 from ..generic import ConditionalPair, GenericPair, conditional, invert_hfunc

@@ -5,11 +5,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..._data import as_floats
-from ..._errors import ParameterError, check_real
+from ..._core.errors import ParameterError, check_real
+from ..._core.input import as_floats
+from ..._core.randomness import generator, is_engine
+from ..._core.types import Floats
 from ..._numerics.taylor import quietly
-from ..._random import generator, is_engine
-from ..._types import Floats
 from ..base import Copula, within_bounds
 from ..basic import Comonotone, Countermonotone, Independence
 from ..concordance import concordance_of

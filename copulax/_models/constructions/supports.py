@@ -5,9 +5,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..._data import as_floats
-from ..._errors import ParameterError, check_real
-from ..._types import Floats, Integers
+from ..._core.errors import ParameterError, check_real
+from ..._core.input import as_floats
+from ..._core.types import Floats, Integers
 from ..base import keep_missing, within_bounds
 from ..concordance import cdf_on_grid, check_pair
 from ..generic import GenericPair, conditional

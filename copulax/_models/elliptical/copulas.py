@@ -7,11 +7,11 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from ..._data import as_array
+from ..._core.input import as_array
+from ..._core.randomness import is_engine, uniforms
+from ..._core.types import Floats
 from ..._numerics import tables
 from ..._numerics.interpolation import evaluate_smooth
-from ..._random import is_engine, uniforms
-from ..._types import Floats
 from .. import measures
 from ..base import in_slabs, interior
 from ..estimate import Estimate, NoExactFormError

@@ -6,9 +6,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..._data import as_array, as_floats
-from ..._errors import ParameterError, check_integer, check_real
-from ..._types import Floats
+from ..._core.errors import ParameterError, check_integer, check_real
+from ..._core.input import as_array, as_floats
+from ..._core.types import Floats
 from ..value import Value, cached, frozen
 
 # A dense matrix of this size takes 800 MB.

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from ..._core.randomness import generator, uniforms
+from ..._core.types import Floats
 from ..._kernels import scores as kernels
 from ..._kernels.rows import Finish
 from ..._numerics import tables
-from ..._random import generator, uniforms
-from ..._types import Floats
 from ..base import in_slabs, keep_missing
 from ..estimate import REPLICATES, Estimate, averaged, replicate_size
 from .correlation import Correlation

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._data import as_bounded, as_points, shaped_like
-from ..._errors import NotSupportedError
+from ..._core.errors import NotSupportedError
+from ..._core.input import as_bounded, as_points, shaped_like
+from ..._core.types import Floats
 from ..._numerics.quadrature import integrate
-from ..._types import Floats
 from ..family import PairFamily
 from ..pair import PairCopula
 

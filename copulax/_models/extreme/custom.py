@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._data import as_floats
-from ..._errors import ParameterError
+from ..._core.errors import ParameterError
+from ..._core.input import as_floats
+from ..._core.types import Floats
 from ..._numerics.taylor import Differentiable, quietly
-from ..._types import Floats
 from ..base import keep_missing, within_bounds
 from ..generic import ConditionalPair, conditional
 from ..validity import check_copula

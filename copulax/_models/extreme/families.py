@@ -6,10 +6,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..._errors import NotSupportedError, check_integer
+from ..._core.errors import NotSupportedError, check_integer
+from ..._core.randomness import generator, is_engine
+from ..._core.types import Floats
 from ..._numerics import tables
-from ..._random import generator, is_engine
-from ..._types import Floats
 from ..base import box_mass, interior, within_bounds
 from ..family import OneParameter
 from ..parameter import ATANH, HUGE, LINEAR, LOG, Parameter

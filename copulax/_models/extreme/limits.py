@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._errors import NotSupportedError, ParameterError, check_integer
+from ..._core.errors import NotSupportedError, ParameterError, check_integer
+from ..._core.randomness import generator, is_engine
+from ..._core.types import Floats
 from ..._numerics.taylor import quietly
-from ..._random import generator, is_engine
-from ..._types import Floats
 from ..archimedean.classical import Gumbel
 from ..archimedean.custom import Archimedean
 from ..archimedean.family import ArchimedeanFamily

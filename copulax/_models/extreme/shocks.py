@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, Self
 
-from ..._errors import ParameterError, check_real
+from ..._core.errors import ParameterError, check_real
 from ..._kernels.pair import PairKernel
 from ..family import Measure, OneParameter
 from ..parameter import LINEAR, Parameter

@@ -6,12 +6,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..._data import as_bounded, as_floats, check_magnitude, shaped_like
-from ..._errors import DataError, NotSupportedError, ParameterError, check_real
+from ..._core.errors import DataError, NotSupportedError, ParameterError, check_real
+from ..._core.input import as_bounded, as_floats, check_magnitude, shaped_like
+from ..._core.types import Floats
 from ..._numerics.roots import invert_increasing
 from ..._numerics.smoothing import KernelSmoother, reference_bandwidth
 from ..._numerics.taylor import quietly
-from ..._types import Floats
 from ..value import Value, cached, frozen
 
 # The new-style distributions that are defined by a name and these parameters.

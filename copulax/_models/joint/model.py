@@ -6,12 +6,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..._data import as_points, held_columns, is_lazy
-from ..._errors import DataError, ParameterError, check_integer, check_option, check_real
+from ..._core.errors import DataError, ParameterError, check_integer, check_option, check_real
+from ..._core.input import as_points, held_columns, is_lazy
+from ..._core.types import Floats, Names
 from ..._kernels.pair import Operation
 from ..._numerics.taylor import quietly
 from ..._partitions import lazy
-from ..._types import Floats, Names
 from ..base import Copula, interior, keep_missing
 from ..estimate import DRAWS, Estimate
 from ..family import PairFamily

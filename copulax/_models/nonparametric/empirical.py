@@ -5,16 +5,16 @@ from typing import Any, Literal
 import numpy as np
 from scipy import special
 
-from ..._data import as_table, complete_rows
-from ..._errors import NotSupportedError, check_option
+from ..._core.errors import NotSupportedError, check_option
+from ..._core.input import as_table, complete_rows
+from ..._core.randomness import generator, is_engine, uniforms
+from ..._core.types import Floats, Integers, Labels, NanPolicy, Ties
 from ..._kernels import windows
 from ..._numerics.roots import invert_increasing
 from ..._numerics.taylor import quietly
-from ..._random import generator, is_engine, uniforms
 from ..._ranks.correlation import rho_matrix, tau_matrix
 from ..._ranks.empirical import count_below
 from ..._ranks.ranking import TIES, Ranks, rank_into
-from ..._types import Floats, Integers, Labels, NanPolicy, Ties
 from ..base import Copula, box_mass, interior, keep_missing, within_bounds
 from ..concordance import concordance_on_grid
 from ..estimate import NoExactFormError

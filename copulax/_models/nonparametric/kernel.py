@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from ..._data import as_floats, as_table, check_magnitude, complete_rows
-from ..._errors import DataError, ParameterError, check_real
+from ..._core.errors import DataError, ParameterError, check_real
+from ..._core.input import as_floats, as_table, check_magnitude, complete_rows
+from ..._core.types import Floats, NanPolicy
 from ..._kernels import windows
 from ..._numerics.smoothing import KernelSmoother, reference_bandwidth
 from ..._numerics.taylor import quietly
 from ..._ranks.correlation import tau_matrix
 from ..._ranks.empirical import count_below
 from ..._ranks.ranking import Ranks
-from ..._types import Floats, NanPolicy
 from ..archimedean.classical import Frank
 from ..base import keep_missing, within_bounds
 from ..concordance import cdf_on_grid, concordance_on_grid, rho_on_grid

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..._display import Report, describe_family, describe_measure, describe_params
-from ..._errors import NotSupportedError, ParameterError, check_integer
-from ..._random import uniforms
+from ..._core.display import Report, describe_family, describe_measure, describe_params
+from ..._core.errors import NotSupportedError, ParameterError, check_integer
+from ..._core.randomness import uniforms
+from ..._core.types import Floats
 from ..._ranks.correlation import rho_matrix, tau_matrix
 from ..._ranks.ranking import Ranks
-from ..._types import Floats
 from ..base import Copula
 from ..estimate import DRAWS, NoExactFormError, simulate
 from ..pair import PairCopula

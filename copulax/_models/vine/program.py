@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._core.types import Floats
 from ..._kernels.pair import Operation
 from ..._kernels.rows import Finish
 from ..._kernels.vine import VineKernel
-from ..._types import Floats
 from ..base import interior, keep_missing
 from ..basic import Independence
 from ..family import PairFamily

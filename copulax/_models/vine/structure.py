@@ -6,8 +6,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..._errors import ParameterError, check_integer
-from ..._types import Integers, Names
+from ..._core.errors import ParameterError, check_integer
+from ..._core.types import Integers, Names
 from ..value import Value
 
 # A variable given a sorted set of others: what flows into and out of an edge.

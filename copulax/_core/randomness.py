@@ -1,0 +1,40 @@
+"""From a user's `rng=` to random numbers."""
+
+import sys
+from typing import Any
+
+import numpy as np
+
+from .._kernels import streams
+from .errors import ParameterError
+from .types import Floats
+
+
+def generator(rng: Any) -> np.random.Generator:
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError) as error:
+        raise ParameterError(
+            f"rng must be a non-negative integer seed or a numpy Generator; got {rng!r}."
+        ) from error
+
+
+def is_engine(rng: Any) -> bool:
+    # Whoever holds an engine has imported scipy.stats, which is slow to import.
+    stats = sys.modules.get("scipy.stats")
+    return stats is not None and isinstance(rng, stats.qmc.QMCEngine)
+
+
+def uniforms(n: int, dim: int, rng: Any) -> Floats:
+    """A new (n, dim) array, strictly inside (0, 1), from a seed, a Generator or a QMC engine."""
+    if is_engine(rng):
+        if rng.d != dim:
+            raise ParameterError(
+                f"rng is a QMC engine of dimension {rng.d}; make one with d={dim}."
+            )
+        points = rng.random(n) if n else np.empty((0, dim))
+        return np.ascontiguousarray(np.clip(points, 2.0**-53, 1 - 2.0**-53), dtype=np.float64)
+    source = generator(rng)
+    out = np.empty((n, dim))
+    streams.fill_uniform(source, out.reshape(-1))
+    return out

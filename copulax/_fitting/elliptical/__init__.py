@@ -1,0 +1,1 @@
+"""Estimating the Gaussian and t copulas of many columns."""

@@ -1,0 +1,322 @@
+"""The correlation matrix of a given form that is likeliest for a scatter matrix S.
+
+Each estimator minimises log det R + tr(S / R) over matrices R with a unit diagonal. That is the
+Gaussian copula's estimate, and one step of the t copula's.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ..._core.errors import ParameterError, check_integer, check_option
+from ..._core.types import Floats
+from ..._models.elliptical.correlation import (
+    AR1,
+    Correlation,
+    Exchangeable,
+    Factor,
+    Graphical,
+    Toeplitz,
+    Unstructured,
+    dense,
+    lags_of,
+    multiply,
+    row_dots,
+    to_correlation,
+)
+from ..._observations.memory import Observations
+from . import graphs
+
+# An eigenvalue is kept at or above this.
+LEAST = 1e-8
+# The longest row of loadings, which leaves a uniqueness of 1e-6.
+LONGEST = math.sqrt(1 - 1e-6)
+
+
+class Scatter:
+    """The mean of weight * x x' over the rows, formed only if it is asked for."""
+
+    def __init__(self, x: Floats, weights: Floats | None = None) -> None:
+        self.x, self.n = x, len(x)
+        self.weighted = x if weights is None else x * weights[:, None]
+
+    @classmethod
+    def of(cls, matrix: Floats, n: int) -> "Scatter":
+        scatter = cls(matrix)
+        scatter.n, scatter.matrix, scatter.diagonal = n, matrix, matrix.diagonal()
+        return scatter
+
+    @functools.cached_property
+    def matrix(self) -> Floats:
+        product = dense().cross(self.x, self.weighted) / self.n
+        return np.asarray((product + product.T) / 2)
+
+    @functools.cached_property
+    def diagonal(self) -> Floats:
+        return np.asarray(np.einsum("ij,ij->j", self.x, self.weighted) / self.n)
+
+    def times(self, thin: Floats) -> Floats:
+        if "matrix" in vars(self) or len(thin) <= min(self.n, 400):
+            return multiply(self.matrix, thin)
+        return np.asarray(dense().cross(self.weighted, multiply(self.x, thin)) / self.n)
+
+
+# From the scatter, and the last estimate if there is one.
+Estimator: TypeAlias = Callable[[Scatter, Any], Correlation]
+
+
+def repaired(matrix: Floats, least: float) -> Floats:
+    """With its small eigenvalues raised."""
+    sizes, axes = np.linalg.eigh(matrix)
+    return to_correlation(multiply(axes * np.maximum(sizes, least), axes.T))
+
+
+def _cost(matrix: Floats, scatter: Floats) -> float:
+    try:
+        root = np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        return math.inf
+    return float(2 * np.log(root.diagonal()).sum() + (np.linalg.inv(matrix) * scatter).sum())
+
+
+def _descend(
+    start: Floats,
+    scatter: Floats,
+    step: Callable[[Floats], Floats],
+    project: Callable[[Floats], Floats],
+) -> Floats:
+    """Fisher scoring, with each step halved until it helps."""
+    matrix, cost = start, _cost(start, scatter)
+    for _ in range(200):
+        change = step(matrix)
+        for share in 0.5 ** np.arange(12):
+            trial = project(matrix + share * change)
+            gain = cost - _cost(trial, scatter)
+            if gain > -1e-11:
+                break
+        else:
+            break
+        matrix, cost = trial, cost - gain
+        if gain < 1e-11:
+            break
+    return matrix
+
+
+def _unit_diagonal_step(scatter: Floats, matrix: Floats) -> Floats:
+    """At the optimum R = S + R D R, for the diagonal D that gives R a unit diagonal."""
+    multipliers = np.linalg.solve(matrix * matrix, 1 - scatter.diagonal())
+    change = scatter + multiply(matrix * multipliers, matrix) - matrix
+    return np.asarray((change + change.T) / 2)
+
+
+def is_singular(matrix: Floats, least: float = LEAST) -> bool:
+    return _cost(matrix - least * np.eye(len(matrix)), matrix) == math.inf
+
+
+def unstructured(scatter: Scatter, last: Correlation | None) -> Correlation:
+    start = to_correlation(scatter.matrix)
+    if is_singular(start):
+        # The likelihood has no maximum.
+        return last or Unstructured(repaired(start, LEAST))
+    step = functools.partial(_unit_diagonal_step, scatter.matrix)
+    return Unstructured(
+        _descend(last.matrix if last else start, scatter.matrix, step, to_correlation)
+    )
+
+
+def graphical(adjacency: Any, scatter: Scatter, last: Correlation | None) -> Correlation:
+    start = to_correlation(scatter.matrix)
+    matrix = last.matrix if last else graphs.complete(repaired(start, LEAST), adjacency)[0]
+
+    def project(trial: Floats) -> Floats:
+        nonlocal matrix
+        completed = graphs.complete(to_correlation(trial), adjacency, matrix, 1e-9)[0]
+        matrix = matrix if is_singular(completed, 0) else completed  # the next one's start
+        return completed
+
+    step = functools.partial(_unit_diagonal_step, scatter.matrix)
+    best = _descend(matrix, scatter.matrix, step, project)
+    return Graphical(graphs.complete(best, adjacency, best)[1])
+
+
+def chosen_graph(scatter: Scatter, last: Graphical | None) -> Correlation:
+    if last is not None:
+        return graphical((last.precision != 0) & ~np.eye(last.dim, dtype=bool), scatter, last)
+    matrix = to_correlation(scatter.matrix)
+    penalty = math.log(scatter.n) / scatter.n / 2
+
+    def bic(graph: Any) -> float:
+        return float(
+            _cost(graphs.complete(matrix, graph, tolerance=1e-6)[0], matrix) + penalty * graph.sum()
+        )
+
+    return graphical(min(graphs.candidates(matrix, scatter.n), key=bic), scatter, None)
+
+
+def toeplitz(scatter: Scatter, last: Correlation | None) -> Correlation:
+    dim = len(scatter.diagonal)
+    lags = lags_of(dim)
+
+    def step(matrix: Floats) -> Floats:
+        precision: Floats = np.linalg.inv(matrix).astype(np.float64, copy=False)
+        slope = multiply(multiply(precision, scatter.matrix), precision) - precision
+        # The information is the precision's own autocorrelation, summed over the signs of lags.
+        spectrum = np.fft.rfft2(precision, (2 * dim, 2 * dim))
+        shifted = np.fft.irfft2(spectrum * spectrum.conj())
+        information = 2 * (shifted[1:dim, 1:dim] + shifted[1:dim, :dim:-1])
+        change = np.linalg.lstsq(information, np.bincount(lags.ravel(), slope.ravel())[1:])[0]
+        return np.asarray(np.append(0, change)[lags])
+
+    # Dividing each lag's sum by dim, not by its count, keeps this start positive definite.
+    sums = np.bincount(lags.ravel(), to_correlation(scatter.matrix).ravel())
+    start = last.matrix if last else np.append(1, sums[1:] / (2 * dim))[lags]
+    return Toeplitz(_descend(start, scatter.matrix, step, lambda trial: trial)[0, 1:])
+
+
+def _least(cost: Callable[[float], float], low: float) -> float:
+    """The minimum over (low, 1), searched on the logit scale."""
+    from scipy.optimize import minimize_scalar
+
+    def at(z: float) -> float:
+        return low + (1 - low) / (1 + math.exp(-z))
+
+    found = minimize_scalar(
+        lambda z: cost(at(z)), bounds=(-19, 19), method="bounded", options={"xatol": 1e-10}
+    )
+    return at(float(found.x))
+
+
+def exchangeable(scatter: Scatter, _: Correlation | None) -> Correlation:
+    dim = len(scatter.diagonal)
+    common = float(scatter.times(np.ones((dim, 1))).sum()) / dim
+    rest = float(scatter.diagonal.sum()) - common
+
+    def cost(corr: float) -> float:
+        large, small = 1 + (dim - 1) * corr, 1 - corr
+        return math.log(large) + common / large + (dim - 1) * math.log(small) + rest / small
+
+    return Exchangeable(_least(cost, -1 / (dim - 1)), dim)
+
+
+def ar1(scatter: Scatter, _: Correlation | None) -> Correlation:
+    squares, dim = scatter.diagonal, len(scatter.diagonal)
+    before, after = float(squares[:-1].sum()), float(squares[1:].sum())
+    across = float(scatter.matrix.diagonal(1).sum())
+
+    def cost(corr: float) -> float:
+        variance = (1 - corr) * (1 + corr)
+        return (dim - 1) * math.log(variance) + (
+            after - 2 * corr * across + corr**2 * before
+        ) / variance
+
+    return AR1(_least(cost, -1), dim)
+
+
+def _factor_cost(scatter: Scatter, loadings: Floats) -> tuple[float, Floats]:
+    """With its gradient."""
+    noise = 1 - row_dots(loadings, loadings)[:, None]
+    # On these axes the sums below do not cancel, however small a uniqueness is.
+    axes = np.linalg.eigh(dense().cross(loadings, loadings / noise))[1]
+    loadings = multiply(loadings, axes)
+    weighted = loadings / noise
+    covariance = np.linalg.inv(np.eye(len(axes)) + dense().cross(loadings, weighted))
+    gain, spread = multiply(weighted, covariance), scatter.times(weighted)
+    inner, own = dense().cross(weighted, spread), scatter.diagonal[:, None]
+    cost = (
+        np.sum(np.log(noise) + own / noise)
+        - np.linalg.slogdet(covariance)[1]
+        - np.sum(covariance * inner)
+    )
+    # G = K - K S K for the precision K, applied to the loadings, and its diagonal.
+    spread_gain, inner_gain = multiply(spread, covariance), multiply(gain, inner)
+    applied = gain - spread_gain / noise + multiply(inner_gain, covariance)
+    diagonal = (1 - own / noise) / noise + (
+        (2 * spread_gain / noise - gain) * weighted - inner_gain * gain
+    ).sum(axis=1, keepdims=True)
+    return float(cost), multiply(2 * (applied - diagonal * loadings), axes.T)
+
+
+def _principal_loadings(scatter: Scatter, factors: int) -> Floats:
+    dim = len(scatter.diagonal)
+    basis = np.random.default_rng(0).normal(size=(dim, min(factors + 4, dim)))
+    for _ in range(8):
+        basis = np.linalg.qr(scatter.times(basis))[0]
+    sizes, axes = np.linalg.eigh(dense().cross(np.ascontiguousarray(basis), scatter.times(basis)))
+    loadings = multiply(
+        basis, axes[:, -factors:] * np.sqrt(np.maximum(sizes[-factors:] - 0.5, 0.05))
+    )
+    return np.asarray(
+        loadings / np.sqrt(np.maximum(row_dots(loadings, loadings) / 0.95, 1))[:, None]
+    )
+
+
+def _polar(rows: Floats) -> tuple[Floats, Floats]:
+    length = np.maximum(np.sqrt(row_dots(rows, rows)), 1e-100)[:, None]
+    return length, rows / length
+
+
+def _best_loadings(scatter: Scatter, start: Floats) -> tuple[float, Floats]:
+    """A row's length is the sine of a free one, so the least uniqueness is an ordinary optimum."""
+    from scipy.optimize import minimize
+
+    def cost(flat: Floats) -> tuple[float, Floats]:
+        angle, direction = _polar(flat.reshape(start.shape))
+        value, slope = _factor_cost(scatter, LONGEST * np.sin(angle) * direction)
+        along = direction * row_dots(direction, slope)[:, None]
+        gradient = along * np.cos(angle) + (slope - along) * np.sin(angle) / angle
+        return value, LONGEST * gradient.ravel()
+
+    length, direction = _polar(start)
+    free = (np.arcsin(np.minimum(length, 0.9999)) * direction).ravel()
+    # Wide differences for the curvature: the gradient loses digits as a uniqueness nears 0.
+    options: Any = {"accuracy": 1e-4, "scale": np.ones(free.size), "offset": np.zeros(free.size)}
+    options.update(gtol=1e-7, ftol=1e-12, xtol=0, stepmx=0.5, maxfun=3000, maxCGit=30)
+    found = minimize(cost, free, jac=True, method="TNC", options=options)
+    angle, direction = _polar(found.x.reshape(start.shape))
+    return found.fun, LONGEST * np.sin(angle) * direction
+
+
+def factor(factors: int, scatter: Scatter, last: Factor | None) -> Correlation:
+    start = last.loadings if last else _principal_loadings(scatter, factors)
+    cost, loadings = _best_loadings(scatter, start)
+    if last is None and row_dots(loadings, loadings).max() > 0.999:
+        # Each choice of columns to explain in full can be an optimum of its own.
+        for shift in np.random.default_rng(0).normal(size=(6, *start.shape)):
+            other = _best_loadings(scatter, 0.7 * _polar(start + shift)[1])
+            if other[0] < cost - 1e-7:
+                cost, loadings = other
+    # Any rotation fits as well; this one makes the factors orthogonal, the strongest first.
+    free = loadings / np.sqrt(1 - row_dots(loadings, loadings))[:, None]
+    axes = np.linalg.eigh(dense().cross(free, free))[1][:, ::-1]
+    return Factor(multiply(loadings, axes * np.where(free.sum(axis=0) @ axes < 0, -1, 1)))
+
+
+def needs_full_rank(estimator: Estimator) -> bool:
+    return getattr(estimator, "func", estimator) in (unstructured, graphical, chosen_graph)
+
+
+def choose_estimator(structure: Any, factors: Any, graph: Any, seen: Observations) -> Estimator:
+    plain = {
+        "unstructured": unstructured,
+        "exchangeable": exchangeable,
+        "ar1": ar1,
+        "toeplitz": toeplitz,
+    }
+    structure = structure or ("graphical" if factors is None else "factor")
+    check_option("structure", structure, [*plain, "factor", "graphical"])
+    if (factors is not None and structure != "factor") or (
+        graph is not None and structure != "graphical"
+    ):
+        raise ParameterError("factors goes with structure='factor', and graph with 'graphical'.")
+    if structure == "factor":
+        return functools.partial(
+            factor, check_integer("factors", 1 if factors is None else factors, 1, seen.dim - 1)
+        )
+    if structure != "graphical":
+        return plain[structure]
+    if graph is None:
+        return chosen_graph
+    return functools.partial(graphical, graphs.adjacency_of(graph, seen.dim, seen.names))

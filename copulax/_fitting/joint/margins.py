@@ -1,0 +1,180 @@
+"""Estimating one margin."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._core.errors import DataError, ParameterError
+from ..._core.input import check_magnitude
+from ..._core.types import Floats
+from ..._models.joint.margins import (
+    EmpiricalMargin,
+    KernelMargin,
+    Margin,
+    Marginal,
+    as_marginal,
+    parameter_names,
+)
+from ..._models.parameter import ASINH, LOG, Scale
+from ..._numerics.taylor import quietly
+from ..._observations.rows import TableRows
+from ..._optimise.coordinates import Free
+from ..._optimise.search import Search
+from ..composite import ModelProblem
+
+_ANY_SIGN = ("norm", "t", "logistic", "laplace", "gumbel_r", "gumbel_l", "genextreme", "johnsonsu")
+_POSITIVE = ("expon", "lognorm", "gamma", "weibull_min", "lomax", "fisk")
+_THINNED = 1000
+# The margins that are asked for by a word that is no name in scipy.stats.
+WORDS = ("empirical", "kernel", "auto")
+
+
+class Unfrozen(NamedTuple):
+    """A family at given parameters, without the cost of freezing it."""
+
+    family: Any
+    values: Sequence[float]
+
+    def __getattr__(self, method: str) -> Any:
+        if method not in ("cdf", "sf", "logpdf"):
+            raise AttributeError(method)
+        return lambda x: getattr(self.family, method)(x, *self.values)
+
+    @quietly
+    def _logpdf(self, points: Floats) -> Floats:
+        return np.asarray(self.logpdf(points[:, 0]))
+
+
+class FittedMargin(NamedTuple):
+    margin: Marginal
+    # What repeats this fit, with any automatic choice made.
+    recipe: Any
+    values: tuple[float, ...] = ()
+    converged: bool = True
+
+    @property
+    def estimates(self) -> dict[str, float]:
+        if not isinstance(self.recipe, Margin):
+            return {}
+        named = zip(parameter_names(self.recipe.distribution), self.values, strict=True)
+        return {name: value for name, value in named if name not in self.recipe.fixed}
+
+
+def free_parameters(recipe: Margin, values: Sequence[float]) -> list[Free]:
+    unit = values[-1]
+    scales = {"loc": Scale(lambda x: x / unit, lambda z: z * unit, lambda x: unit), "scale": LOG}
+    return [
+        Free(name, value, (1e-300 if name == "scale" else -1e300, 1e300), scales.get(name, ASINH))
+        for name, value in zip(parameter_names(recipe.distribution), values, strict=True)
+        if name not in recipe.fixed
+    ]
+
+
+def with_free(recipe: Margin, free: Any) -> Unfrozen:
+    names = parameter_names(recipe.distribution)
+    return Unfrozen(
+        recipe.distribution, [recipe.fixed[k] if k in recipe.fixed else next(free) for k in names]
+    )
+
+
+def _start(recipe: Margin, x: Floats) -> tuple[Unfrozen, float]:
+    """SciPy's own fit to evenly spaced quantiles, and its log-likelihood on all of `x`."""
+    family, fixed = recipe.distribution, recipe.fixed
+    few = np.sort(x)[np.rint(np.linspace(0, len(x) - 1, min(len(x), _THINNED))).astype(int)]
+    # Its default starts suppose data of about unit size.
+    centre = fixed.get("loc", float(np.median(few)))
+    unit = fixed.get("scale", float(np.median(np.abs(few - centre)) or few.std()))
+    held: dict[str, Any] = {
+        f"f{name}": {"loc": 0.0, "scale": 1.0}.get(name, value) for name, value in fixed.items()
+    }
+    if len(fixed) == len(parameter_names(family)):
+        start = with_free(recipe, iter(()))
+    else:
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            try:
+                *shapes, loc, scale = family.fit((few - centre) / unit, **held)
+            except (ValueError, RuntimeError):
+                return Unfrozen(family, ()), -math.inf
+        # The slack keeps a support that ends at an observation from rounding past it.
+        slack = 1e-12 * ("loc" not in fixed)
+        start = Unfrozen(
+            family,
+            [
+                *shapes,
+                centre + unit * (loc - slack),
+                unit * scale * (1 + 4 * slack * ("scale" not in fixed)),
+            ],
+        )
+    loglik = float(start._logpdf(x[:, None]).sum())
+    return start, loglik if math.isfinite(loglik) else -math.inf
+
+
+def _finish(recipe: Margin, start: Unfrozen, x: Floats) -> tuple[FittedMargin, float]:
+    problem = ModelProblem(
+        free_parameters(recipe, start.values), lambda free: with_free(recipe, free)
+    )
+    rows = TableRows(x[:, None])
+    rows.rough_tau, rows.subsample.rough_tau = 0.0, 0.0
+    optimum = Search(problem, rows).finish()
+    best = max(
+        [start, problem.model(optimum.point)],
+        key=lambda m: np.nan_to_num(m._logpdf(x[:, None]).sum(), nan=-np.inf),
+    )
+    values = tuple(map(float, best.values))
+    # A support that moves with the parameters ends the search at its edge, which is no failure.
+    moving = "loc" not in recipe.fixed and np.isfinite(recipe.distribution.support(*values)).any()
+    fitted = FittedMargin(
+        as_marginal(recipe.distribution(*values)), recipe, values, optimum.converged or bool(moving)
+    )
+    return fitted, float(best._logpdf(x[:, None]).sum())
+
+
+def _automatic(x: Floats) -> FittedMargin:
+    recipes = [Margin(name) for name in _ANY_SIGN]
+    if x.min() > 0:
+        recipes += [Margin(name, loc=0) for name in _POSITIVE] + [
+            Margin("beta", loc=0, scale=1)
+        ] * bool(x.max() < 1)
+
+    def size(recipe: Margin) -> int:
+        return len(parameter_names(recipe.distribution)) - len(recipe.fixed)
+
+    starts = sorted(
+        ((recipe, *_start(recipe, x)) for recipe in recipes), key=lambda s: size(s[0]) - s[2]
+    )
+    finished = [
+        _finish(recipe, start, x) for recipe, start, loglik in starts[:4] if loglik > -math.inf
+    ]
+    # One that does not converge is running off to a limit, which is no model to hand over.
+    return max(finished, key=lambda e: (e[0].converged, e[1] - size(e[0].recipe)))[0]
+
+
+def fit_margin(recipe: Any, x: Floats, label: str) -> FittedMargin:
+    if not np.isfinite(x).all():
+        raise DataError(f"{label} has an infinite value, which no margin can take.")
+    if not (isinstance(recipe, str) and recipe == "empirical"):
+        check_magnitude(x, label)
+    if isinstance(recipe, str) and recipe in WORDS:
+        if recipe == "auto":
+            return _automatic(x)
+        return FittedMargin((EmpiricalMargin if recipe == "empirical" else KernelMargin)(x), recipe)
+    if isinstance(recipe, str) or hasattr(recipe, "freeze"):
+        try:
+            recipe = Margin(recipe)
+        except ParameterError:
+            raise ParameterError(
+                f"the margin of {label} must be 'empirical', 'kernel', 'auto', or a continuous "
+                f"distribution of scipy.stats; got {recipe!r}."
+            ) from None
+    if not isinstance(recipe, Margin):
+        return FittedMargin(as_marginal(recipe), recipe)
+    start, loglik = _start(recipe, x)
+    if loglik == -math.inf:
+        raise DataError(
+            f"{recipe!r} cannot take the values of {label}, "
+            f"which run from {x.min():g} to {x.max():g}."
+        )
+    return _finish(recipe, start, x)[0]

@@ -1,0 +1,300 @@
+"""Matching Pearson's correlation with a Gaussian copula, through piecewise-linear margins.
+
+A margin is a function g of a normal score. Made of lines, it is a sum of hinges max(z - a, 0),
+whose moments follow from those of the truncated normal (Kugiumtzis and Bora-Senta).
+"""
+
+import itertools
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..._core.errors import DataError, ParameterError, check_integer, check_real
+from ..._core.input import as_array, as_floats, as_table, check_magnitude, complete_rows
+from ..._core.progress import progress
+from ..._core.types import Floats
+from ..._models.elliptical.copulas import Gaussian
+from ..._models.joint.margins import EmpiricalMargin, Marginal, as_marginal
+from ..._models.joint.model import Joint, frame_library
+from ..._numerics.roots import root_between
+
+_EDGE = 1 - 1e-12
+
+
+def _density(z: Any) -> Any:
+    return np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
+
+
+def _upper_moments(a: Floats, b: Floats, corr: float) -> tuple[Floats, Floats, Floats, Floats]:
+    """The integrals of 1, x, y and x y against the normal density, over x > a and y > b."""
+    a, b = np.broadcast_arrays(np.clip(a, -38, 38), np.clip(b, -38, 38))
+    spread = math.sqrt((1 - corr) * (1 + corr))
+    mass = (
+        Gaussian(corr)._cdf(special.ndtr(-np.column_stack([a.ravel(), b.ravel()]))).reshape(a.shape)
+    )
+    on_a, on_b = (_density(p) * special.ndtr((corr * p - q) / spread) for p, q in ((a, b), (b, a)))
+    corner = spread * _density(a) * _density((b - corr * a) / spread)
+    return (
+        mass,
+        on_a + corr * on_b,
+        on_b + corr * on_a,
+        corr * (mass + a * on_a + b * on_b) + corner,
+    )
+
+
+def _interval_moments(low: float, high: float) -> tuple[float, float, float]:
+    """By quadrature, in which neither a narrow interval nor a far one cancels. low >= -high."""
+    peak, (nodes, weights) = max(low, 0.0), np.polynomial.legendre.leggauss(64)
+    start, end = max(low, -10.0), min(high, math.hypot(peak, 10))
+    z = start + (end - start) * (nodes + 1) / 2
+    masses = weights * np.exp((peak - z) * (peak + z) / 2)
+    total = float(masses.sum())
+    mean, square = (float((masses * z**k).sum()) / total for k in (1, 2))
+    return total * (end - start) / 2 * float(_density(peak)), mean, square
+
+
+class TruncatedMoments(NamedTuple):
+    probability: float
+    mean: Any
+    # E Z^2 for one variable, and E Z1 Z2 for two.
+    product: float
+
+
+def truncated_normal_moments(lower: Any, upper: Any, corr: float = 0.0) -> TruncatedMoments:
+    """The probability of lower < Z < upper, and the first two moments given that.
+
+    With numbers for bounds, Z is standard normal and `product` is E Z^2. With pairs, Z is a
+    standard normal pair with correlation `corr`, and `product` is E Z1 Z2.
+
+    Examples
+    --------
+    >>> round(cx.truncated_normal_moments(0, np.inf).mean, 6)
+    0.797885
+    """
+    low, high = (
+        np.clip(as_floats(lower, "lower"), -38, 38),
+        np.clip(as_floats(upper, "upper"), -38, 38),
+    )
+    if low.shape != high.shape or low.shape not in ((), (2,)) or not (low < high).all():
+        raise DataError(
+            "lower and upper must be two numbers or two pairs, with lower below upper, and not "
+            "both beyond 38 standard deviations."
+        )
+    # Reflected into the upper half, the differences below do not cancel.
+    signs = np.where(low + high < 0, -1, 1)
+    ends = np.sort([signs * low, signs * high], axis=0)
+    corr = Gaussian(check_real("corr", corr)).corr
+    if low.ndim == 0:
+        mass, mean, square = _interval_moments(*ends.tolist())
+        return TruncatedMoments(mass, float(signs * mean), square)
+    corners = _upper_moments(ends[:, :1], ends[:, 1], corr * int(signs.prod()))
+    mass, x, y, xy = (np.diff(np.diff(m, axis=0))[0, 0] for m in corners)
+    if not mass > max(1e-9 * corners[0][0, 0], 1e-290):
+        raise DataError("this box holds too little probability for its moments to have any digits.")
+    return TruncatedMoments(
+        float(mass), signs * np.array([x, y]) / mass, float(signs.prod() * xy / mass)
+    )
+
+
+class _Hinges:
+    """g, less a constant and with unit variance: flat outside its breakpoints."""
+
+    def __init__(self, knots: Floats, values: Floats) -> None:
+        self.knots = knots
+        self.bends = np.diff(np.diff(values) / np.diff(knots), prepend=0, append=0)
+        # Its moments come from quadrature on each piece, where far tails cannot cancel.
+        nodes, weights = np.polynomial.legendre.leggauss(12)
+        edges = np.unique(np.concatenate([knots, np.arange(-9.0, 10)]))
+        z = edges[:-1, None] + np.diff(edges)[:, None] * (nodes + 1) / 2
+        masses, g = np.diff(edges)[:, None] * weights / 2 * _density(z), np.interp(z, knots, values)
+        self.bends /= math.sqrt(np.sum(masses * (g - np.sum(masses * g)) ** 2))
+        # A hinge at a negative a is turned to face the lower tail, which leaves a line over.
+        self.signs = np.where(knots < 0, -1.0, 1.0)
+        self.linear = float(self.bends[knots < 0].sum())
+
+
+def _pearson(first: _Hinges, second: _Hinges, corr: float) -> float:
+    """The map psi."""
+    corr, total = min(max(corr, -_EDGE), _EDGE), 0.0
+    for p, q in itertools.product((-1.0, 1.0), repeat=2):
+        a, b = p * first.knots[first.signs == p, None], q * second.knots[second.signs == q]
+        mass, x, y, xy = _upper_moments(a, b, p * q * corr)
+        means = [_density(c) - c * special.ndtr(-c) for c in (a, b)]
+        covariances = xy - b * x - a * y + a * b * mass - means[0] * means[1]
+        total += float(
+            np.sum(
+                first.bends[first.signs == p, None] * covariances * second.bends[second.signs == q]
+            )
+        )
+    on_z = [
+        float(np.sum(g.bends * g.signs * special.ndtr(-np.abs(g.knots)))) for g in (first, second)
+    ]
+    return total + corr * (
+        first.linear * on_z[1] + second.linear * on_z[0] + first.linear * second.linear
+    )
+
+
+def _steps(levels: Floats, values: Floats) -> _Hinges:
+    """A discrete margin, whose jumps at these cdf levels become steep lines."""
+    knots = (special.ndtri(levels)[:, None] + np.array([-1e-4, 1e-4])).ravel()
+    return _Hinges(knots, np.repeat(values, 2)[1:-1])
+
+
+def _hinges(margin: Marginal, breakpoints: int, column: int) -> _Hinges:
+    if isinstance(margin, EmpiricalMargin):
+        check_magnitude(margin.data, f"margin {column}")
+        values, counts = np.unique(margin.data, return_counts=True)
+        n = len(margin.data)
+        if len(values) < 2:
+            raise DataError(f"margin {column} is constant, so it has no correlation.")
+        if len(values) <= breakpoints / 2:
+            return _steps(counts.cumsum()[:-1] / n, values)
+        scores = special.ndtri((np.arange(1, n + 1) - 0.326) / (n + 0.348))
+        knots = np.linspace(scores[0], scores[-1], breakpoints)
+        return _Hinges(knots, np.interp(knots, scores, margin.data))
+    public = margin._public()
+    variance = getattr(public, "var", None) or getattr(public, "variance", None)
+    if variance is not None and not np.isfinite(variance()):
+        raise ParameterError(f"margin {column} has no finite variance, so no Pearson correlation.")
+    if not margin._continuous:
+        low, high = margin._quantile(np.array([1e-9, 1 - 1e-9]))
+        if 0 < high - low <= breakpoints:
+            values = np.arange(low, high + 1)
+            return _steps(margin._tails(values[:-1])[0], values)
+    knots = np.linspace(-8, 8, breakpoints)
+    values = margin._quantile(special.ndtr(knots))
+    return _Hinges(knots[np.isfinite(values)], values[np.isfinite(values)])
+
+
+def _margins(margins: Any) -> tuple[list[Marginal], Floats | None]:
+    """With the data, if that is what they were."""
+    items = list(margins.values()) if isinstance(margins, Mapping) else margins
+    if isinstance(items, list | tuple) and any(hasattr(item, "cdf") for item in items):
+        return [as_marginal(x) if hasattr(x, "cdf") else EmpiricalMargin(x) for x in items], None
+    if isinstance(items, list | tuple) and all(
+        isinstance(x, np.ndarray) and x.size > len(items) for x in items
+    ):
+        return [EmpiricalMargin(x) for x in items], None
+    values = complete_rows(as_table(margins, "margins"), "raise").values
+    return [EmpiricalMargin(column) for column in values.T], values
+
+
+def _each_pair(given: Any, what: str, margins: list[Marginal], breakpoints: int, solve: Any) -> Any:
+    count, dim = check_integer("breakpoints", breakpoints, 3, 1000), len(margins)
+    matrix = as_array(given, what).values
+    single = matrix.ndim == 0
+    matrix = np.where(np.eye(dim), 1, matrix) if single else matrix
+    if (
+        dim < 2
+        or matrix.shape != (dim, dim)
+        or not np.allclose(matrix, matrix.T)
+        or not (np.abs(matrix) <= 1 + 1e-12).all()
+    ):
+        raise ParameterError(
+            f"{what} must be a correlation in [-1, 1], or a {dim} x {dim} matrix of them, "
+            "for at least 2 margins."
+        )
+    hinges, out = [_hinges(margin, count, j) for j, margin in enumerate(margins)], np.eye(dim)
+    for a, b in progress(list(itertools.combinations(range(dim), 2)), "pairs"):
+        out[a, b] = out[b, a] = solve(hinges[a], hinges[b], float(matrix[a, b]), (a, b))
+    return float(out[0, 1]) if single and dim == 2 else out
+
+
+def implied_correlation(corr: Any, margins: Any, *, breakpoints: int = 81) -> Any:
+    """Pearson's correlation of these margins under the Gaussian copula with this `corr`.
+
+    It is the inverse of `match_correlation`, and -1 and 1 give the attainable range.
+    """
+    return _each_pair(
+        corr,
+        "corr",
+        _margins(margins)[0],
+        breakpoints,
+        lambda a, b, value, _: _pearson(a, b, value),
+    )
+
+
+def _normal_correlation(
+    first: _Hinges, second: _Hinges, target: float, pair: tuple[int, int]
+) -> float:
+    if target == 0:
+        return 0.0
+    end = math.copysign(_EDGE, target)
+    reach = _pearson(first, second, end)
+    if abs(target) > abs(reach) + 1e-6:
+        low, high = sorted([reach, _pearson(first, second, -end)])
+        raise ParameterError(
+            f"margins {pair[0]} and {pair[1]} cannot have the correlation {target:g}; the "
+            f"attainable range is [{low:.4f}, {high:.4f}]."
+        )
+    if abs(target) >= abs(reach):
+        return end
+    return root_between(lambda corr: _pearson(first, second, corr) - target, 0, end, 1e-9)
+
+
+def match_correlation(target: Any, margins: Any, *, breakpoints: int = 81) -> Any:
+    """The Gaussian copula's correlation that gives these margins this Pearson correlation.
+
+    Parameters
+    ----------
+    target : float, matrix or None
+        None takes the data's own Pearson correlation.
+    margins : list of distributions or of samples, or a table of data
+        A sample's order statistics sit at the plotting positions (r - 0.326) / (n + 0.348).
+    breakpoints : int
+        How many points of each margin are joined by lines.
+
+    Returns
+    -------
+    float or ndarray
+        A number for a number and two margins, else a matrix.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> round(cx.match_correlation(0.5, [stats.lognorm(1)] * 2), 3)
+    0.62
+    """
+    found, data = _margins(margins)
+    if target is None:
+        if data is None:
+            raise ParameterError("target may be None only where margins is a table of data.")
+        for j, column in enumerate(data.T):
+            check_magnitude(column, f"margin {j}")
+        pearson = np.asarray(np.corrcoef(data.T))
+        target = pearson[0, 1] if len(found) == 2 else pearson
+    matched = _each_pair(target, "target", found, breakpoints, _normal_correlation)
+    if np.ndim(matched) and (least := np.linalg.eigvalsh(matched)[0]) <= 0:
+        raise ParameterError(
+            "each pair's target is attainable, but not all together by a Gaussian copula: the "
+            f"matched matrix has the eigenvalue {least:.3g}. Move the targets toward 0."
+        )
+    return matched
+
+
+def joint_with_correlation(target: Any, margins: Any, *, breakpoints: int = 81) -> Joint:
+    """The distribution with these margins, a Gaussian copula, and this Pearson correlation.
+
+    The arguments are those of `match_correlation`.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> joint = cx.joint_with_correlation(0.6, [stats.expon(), stats.uniform()])
+    >>> draws = joint.sample(10**5, rng=1)
+    >>> round(float(np.corrcoef(draws.T)[0, 1]), 2)
+    0.6
+    """
+    found, data = _margins(margins)
+    names = (
+        as_table(margins).names
+        if data is not None
+        else tuple(map(str, margins))
+        if isinstance(margins, Mapping)
+        else None
+    )
+    copula = Gaussian(match_correlation(target, margins, breakpoints=breakpoints))
+    return Joint(copula._replace(_columns=names), found, frame=frame_library(margins))

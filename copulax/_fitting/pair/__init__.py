@@ -1,0 +1,1 @@
+"""Estimating one parametric family."""

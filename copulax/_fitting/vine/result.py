@@ -1,0 +1,69 @@
+"""The result of fitting a vine."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from ..._core.display import Report, describe_params
+from ..._models.vine.structure import Edge, label
+from ..._observations.memory import Observations
+from ..._optimise.coordinates import take_apart
+from ..result import FitResult
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class VineFitResult(FitResult):
+    """A `FitResult` whose `at_boundary` lists edges.
+
+    Attributes
+    ----------
+    edges : dict
+        Each edge's own `FitResult`.
+    mbicv : float
+        The modified BIC for vines of Nagler, Bumann and Czado.
+    tau_rows : int or None
+        The size of the subsample whose taus chose the trees; None if no subsample did.
+    """
+
+    edges: Mapping[Edge, FitResult]
+    mbicv: float
+    tau_rows: int | None = None
+
+    def _estimates(self) -> dict[str, Any]:
+        held = self._origin.refit.keywords["fixed"] if self._origin else ()  # type: ignore[attr-defined]
+        return {free.name: free.value for free in take_apart(self.copula, held=held)[0]}
+
+    def _is_at_boundary(self, name: str) -> bool:
+        edge, _, parameter = name.rpartition(": ")
+        return edge in self.at_boundary and any(
+            label(e, self.columns) == edge and parameter in fit.at_boundary
+            for e, fit in self.edges.items()
+        )
+
+    def _moved_to(self, copula: Any, seen: Observations, converged: bool) -> Self:
+        edges = {
+            e: replace(fit, copula=copula._copulas[e], loglik=math.nan)
+            for e, fit in self.edges.items()
+        }
+        moved = super()._moved_to(copula, seen, converged)
+        return replace(moved, edges=edges, mbicv=self.mbicv - 2 * (moved.loglik - self.loglik))
+
+    def _report(self) -> Report:
+        model = self.copula._report()
+        errors, rows = self._known_errors(), []
+        for (tree, edge, family, _, tau), fit in zip(model.rows, self.edges.values(), strict=True):
+            params = describe_params(
+                fit.params, {k: errors.get(f"{edge}: {k}") for k in fit.params}
+            )
+            loglik = "" if math.isnan(fit.loglik) else f"{fit.loglik:.2f}"
+            rows.append([tree, edge, family, params, tau, loglik, "; ".join(fit.notes)])
+        totals = (
+            f"log-likelihood {self.loglik:.2f}, {self.nparams} parameters, AIC {self.aic:.2f}, "
+            f"BIC {self.bic:.2f}, mBICV {self.mbicv:.2f}"
+        )
+        header = [*model.header, "loglik", "notes"]
+        footer = [totals]
+        if self.tau_rows:
+            footer.append(f"The trees were chosen by the taus of {self.tau_rows:,} of the rows.")
+        return Report(self._title(), header, rows, model.align + "><", footer)

@@ -1,0 +1,1 @@
+"""Maximising a likelihood, whatever the model and wherever the rows live."""

@@ -1,0 +1,1 @@
+"""Standard errors, from influence functions or from resampling."""

@@ -1,0 +1,81 @@
+"""`bootstrap`."""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._core.display import Displayed, Report, describe_measure
+from .._core.errors import ParameterError, check_real
+from .._core.types import Floats
+from .resampling import Origin, Resamples
+
+
+def tail_share(level: float) -> float:
+    if not 0 < check_real("level", level) < 1:
+        raise ParameterError(f"level must lie in (0, 1), such as 0.95; got {level!r}.")
+    return (1 - level) / 2
+
+
+def _plain(value: Any) -> Any:
+    return float(value) if np.ndim(value) == 0 else value
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class BootstrapResult(Displayed):
+    """`samples` holds each parameter's estimates, one for each resample."""
+
+    samples: Mapping[str, Floats]
+
+    @property
+    def stderr(self) -> dict[str, Any]:
+        return {name: _plain(x.std(axis=0, ddof=1)) for name, x in self.samples.items()}
+
+    def confint(self, level: float = 0.95) -> dict[str, tuple[Any, Any]]:
+        """Percentile intervals."""
+        share = tail_share(level)
+        ends = {
+            name: np.quantile(x, [share, 1 - share], axis=0) for name, x in self.samples.items()
+        }
+        return {name: (_plain(low), _plain(high)) for name, (low, high) in ends.items()}
+
+    def _report(self) -> Report:
+        intervals = self.confint()
+        rows = [
+            [name, *(describe_measure(x, 4) for x in (error, *intervals[name]))]
+            for name, error in self.stderr.items()
+        ]
+        return Report("Bootstrap", ["parameter", "standard error", "2.5%", "97.5%"], rows, "<>>>")
+
+
+def _resampled_estimates(origin: Origin, source: np.random.Generator) -> Any:
+    return origin.resampled(source)._estimates()
+
+
+def bootstrap(
+    result: Any, n_resamples: int = 200, *, rng: Any = None, executor: Any = None
+) -> BootstrapResult:
+    """Repeat any fit on rows drawn with replacement, and ranked anew.
+
+    The family, and a vine's or a nested copula's structure, stay as they were chosen. The
+    resamples run on all threads, or on a ``concurrent.futures`` `executor`, with equal results.
+
+    Examples
+    --------
+    >>> result = cx.fit(cx.Gumbel(2).sample(2000, rng=1), "gumbel")
+    >>> low, high = cx.bootstrap(result, rng=1).confint()["theta"]
+    >>> low < 2 < high
+    True
+    """
+    origin = getattr(result, "_origin", None)
+    if origin is None:
+        raise ParameterError(
+            "bootstrap takes the result of fit, fit_vine, fit_nested or fit_joint."
+        )
+    resamples = Resamples.checked(n_resamples, rng, executor)
+    found = resamples.repeat(functools.partial(_resampled_estimates, origin), origin.seen.u.size)
+    return BootstrapResult(
+        {name: np.array([x[name] for x in found]) for name in result._estimates()}
+    )
