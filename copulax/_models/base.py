@@ -3,7 +3,7 @@
 import abc
 import functools
 import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -25,6 +25,7 @@ from .._core.randomness import generator, uniforms
 from .._core.types import Floats, Names
 from .._partitions import lazy
 from .estimate import DRAWS, Estimate, NoExactFormError, simulated_kendall, simulated_prob
+from .parameter import Builder, Free
 from .value import Value
 
 
@@ -269,6 +270,16 @@ class Copula(Value, abc.ABC):
 
     def _prob(self, lower: Floats, upper: Floats) -> Floats:
         return box_mass(self._cdf, lower, upper)
+
+    def _free_parameters(
+        self, prefix: str = "", held: Collection[str] = ()
+    ) -> tuple[list[Free], Builder]:
+        """The numbers that a fit may move, and how to rebuild the model from them in that order.
+
+        Each name starts with `prefix`. A family's parameters that are named in `held` keep their
+        values, also on the edges of a vine.
+        """
+        return [], lambda values: self
 
     def _identity(self) -> tuple[Any, ...]:
         """What makes two models of one class equal. Column names do not."""

@@ -1,7 +1,7 @@
 """Parametric pair families, evaluated by the formulas of the same name in the kernels."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, ClassVar, Literal, Self, TypeAlias
 
 import numpy as np
@@ -17,7 +17,7 @@ from .._kernels.rows import Finish
 from .._numerics.tables import KernelTable
 from . import measures
 from .pair import PairCopula
-from .parameter import Parameter
+from .parameter import Builder, Free, Parameter
 from .value import cached
 
 Measure: TypeAlias = Literal["tau", "rho"]
@@ -43,6 +43,8 @@ class PairFamily(PairCopula):
     _multimodal: ClassVar[bool] = False
     # A name for the kernel's formulas, where it is not `family`.
     _formulas: ClassVar[str] = ""
+    # The parameters that tau does not depend on and rho barely does, each with a stand-in value.
+    _unseen_by_ranks: ClassVar[Mapping[str, float]] = {}
 
     _values: tuple[float, ...]
     _rotation: int = 0
@@ -116,7 +118,42 @@ class PairFamily(PairCopula):
 
     @classmethod
     def _search_range(cls, parameter: Parameter, rotation: int, dim: int) -> tuple[float, float]:
+        """Where a fit looks for a parameter of the family in this rotation."""
+        if rotation:
+            # Rotations exist to carry a tail to another corner, so they need all the corners.
+            return cls._full_support_range(parameter, dim)
+        return cls._widest_range(parameter, dim)
+
+    @classmethod
+    def _widest_range(cls, parameter: Parameter, dim: int) -> tuple[float, float]:
+        """All the values of a parameter that a fit may try in `dim` dimensions."""
         return parameter.search
+
+    @classmethod
+    def _full_support_range(cls, parameter: Parameter, dim: int) -> tuple[float, float]:
+        """The part of the widest range in which the support is the whole cube."""
+        return cls._widest_range(parameter, dim)
+
+    def _free_parameters(
+        self, prefix: str = "", held: Collection[str] = ()
+    ) -> tuple[list[Free], Builder]:
+        current = list(zip(self._parameters, self._values, strict=True))
+        free = []
+        for parameter, value in current:
+            if parameter.name in held:
+                continue
+            # A model that starts with full support keeps it, so that no row can fall outside.
+            if value >= 0:
+                span = self._full_support_range(parameter, self.dim)
+            else:
+                span = self._search_range(parameter, self._rotation, self.dim)
+            free.append(Free(prefix + parameter.name, value, span, parameter.scale))
+
+        def build(values: Iterator[float]) -> Self:
+            chosen = [value if p.name in held else next(values) for p, value in current]
+            return self._of(chosen, self._rotation, self.dim)
+
+        return free, build
 
     @classmethod
     def _closed_inverse(cls, measure: Measure, target: float) -> float | None:

@@ -9,6 +9,7 @@ import numpy as np
 from .._core.errors import NotSupportedError, check_option
 from .._core.types import Floats
 from .._kernels.pair import Operation
+from .._numerics.folding import unfold
 from .base import Copula, interior, keep_missing
 
 ROTATIONS = (0, 90, 180, 270)
@@ -97,8 +98,8 @@ class PairCopula(Copula):
         return u
 
     def _folded(self, operation: Operation, a: Floats, b: Floats) -> Floats:
-        """An operation of a vine's edge, on folded probabilities (see src/_kernels/pair.pxd)."""
-        u = interior(np.column_stack([a + (a < 0), b + (b < 0)]))
+        """An operation of a vine's edge, from folded probabilities to folded ones or logs."""
+        u = interior(np.column_stack([unfold(a), unfold(b)]))
         result: Floats = getattr(self, f"_{operation.name.lower()}")(u)
         return result if operation == Operation.LOGPDF else interior(result)
 

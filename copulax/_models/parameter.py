@@ -1,9 +1,9 @@
-"""A family's parameter: its range, and how a fit searches it."""
+"""Parameters: their ranges, and how a fit searches them."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, overload
+from typing import Any, NamedTuple, TypeAlias, overload
 
 from .._core.errors import ParameterError, check_real
 
@@ -21,6 +21,20 @@ LOG = Scale(lambda x: math.log(max(x, 1e-300)), math.exp, float)
 ASINH = Scale(math.asinh, math.sinh, lambda x: math.hypot(1, x))
 ATANH = Scale(lambda x: math.atanh(max(x, -1 + 2.0**-53)), math.tanh, lambda x: (1 - x) * (1 + x))
 RECIPROCAL = Scale(lambda x: -1 / x, lambda z: -1 / z, lambda x: x * x)
+
+
+class Free(NamedTuple):
+    """One number of a model that a fit may move, within `span` and on `scale`."""
+
+    name: str
+    value: float
+    span: tuple[float, float] = (0.0, 1.0)
+    scale: Scale = LINEAR
+
+
+# Makes a model from new values of its free parameters. It takes only its own from the iterator,
+# so the builders of a composite model's parts can share one.
+Builder: TypeAlias = Callable[[Iterator[float]], Any]
 
 
 @dataclass

@@ -58,10 +58,9 @@ class Clayton(ClassicalFamily):
         return -1 / (dim - 1), math.inf
 
     @classmethod
-    def _search_range(cls, parameter: Parameter, rotation: int, dim: int) -> tuple[float, float]:
-        low, high = super()._search_range(parameter, rotation, dim)
-        # Rotations exist to carry the tail to another corner, which a negative theta lacks.
-        return 0.0 if rotation else low, high
+    def _full_support_range(cls, parameter: Parameter, dim: int) -> tuple[float, float]:
+        # A negative theta leaves the lower corner empty.
+        return 0.0, cls._widest_range(parameter, dim)[1]
 
     def _sample(self, n: int, rng: Any) -> Floats:
         u = super()._sample(n, rng)

@@ -54,7 +54,7 @@ class ClassicalFamily(ManyVariables, ArchimedeanFamily, OneParameter):
         return cls._independent_theta, math.inf
 
     @classmethod
-    def _search_range(cls, parameter: Parameter, rotation: int, dim: int) -> tuple[float, float]:
+    def _widest_range(cls, parameter: Parameter, dim: int) -> tuple[float, float]:
         if dim == 2:
             return parameter.search
         low, high = cls._range(dim)

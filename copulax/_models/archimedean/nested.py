@@ -1,7 +1,7 @@
 """Nested Archimedean copulas."""
 
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -14,6 +14,7 @@ from ..._kernels.rows import Finish
 from ..._numerics.roots import invert_increasing
 from ..._numerics.special import expit, logit
 from ..base import Copula, in_slabs, interior, keep_missing, within_bounds
+from ..parameter import Builder, Free
 from ..registry import find_class
 from ..value import cached
 from .frailty import ClassicalFamily
@@ -94,6 +95,23 @@ def _as_lists(node: Any) -> Any:
     return node if isinstance(node, int) else (node[0], [_as_lists(child) for child in node[1]])
 
 
+def _nodes(tree: Node) -> Iterator[Node]:
+    """Every node, each before its children."""
+    yield tree
+    for child in tree[1]:
+        if not isinstance(child, int):
+            yield from _nodes(child)
+
+
+def _with_thetas(node: Node, thetas: Iterator[float], least: float) -> Node:
+    """The tree with new thetas, in the order of `_nodes`, each raised to at least its parent's."""
+    theta = max(next(thetas), least)
+    children = [
+        child if isinstance(child, int) else _with_thetas(child, thetas, theta) for child in node[1]
+    ]
+    return theta, tuple(children)
+
+
 class NestedArchimedean(ManyVariables):
     """A tree of Archimedean copulas of one family, each with its children as arguments.
 
@@ -148,14 +166,29 @@ class NestedArchimedean(ManyVariables):
         )
 
     def _pairwise(self, measure: Any) -> Floats:
-        matrix, pending = np.empty((self.dim, self.dim)), [self._tree]
-        while pending:
-            node = pending.pop()
+        matrix = np.empty((self.dim, self.dim))
+        # A child overwrites its parent, which leaves each pair with the node where it meets.
+        for node in _nodes(self._tree):
             below = leaves(node)
             matrix[np.ix_(below, below)] = measure(self._class(node[0]))
-            pending += [child for child in node[1] if not isinstance(child, int)]
         np.fill_diagonal(matrix, 1)
         return matrix
+
+    def _free_parameters(
+        self, prefix: str = "", held: Collection[str] = ()
+    ) -> tuple[list[Free], Builder]:
+        family = self._class
+        (theta,) = family._parameters
+        span = family._independent_theta, family._widest_range(theta, dim=3)[1]
+        free = [
+            Free(f"{prefix}theta{sorted(leaves(node))}", node[0], span, theta.scale)
+            for node in _nodes(self._tree)
+        ]
+
+        def build(values: Iterator[float]) -> NestedArchimedean:
+            return NestedArchimedean(family, _with_thetas(self._tree, values, span[0]))
+
+        return free, build
 
     @cached
     def _flat(self) -> Flat:

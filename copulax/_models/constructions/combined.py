@@ -1,6 +1,6 @@
 """Khoudraji's device and ordinal sums."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from ..basic import Comonotone
 from ..concordance import check_pair
 from ..generic import ConditionalPair, GenericPair, conditional
 from ..pair import PairCopula
+from ..parameter import Builder, Free
 from ..value import frozen
 from .mixture import check_copulas
 
@@ -47,6 +48,19 @@ class Khoudraji(ConditionalPair):
     @property
     def params(self) -> dict[str, Any]:
         return {"first": self.first, "second": self.second, "shapes": self.shapes}
+
+    def _free_parameters(
+        self, prefix: str = "", held: Collection[str] = ()
+    ) -> tuple[list[Free], Builder]:
+        shapes = [Free(f"{prefix}shapes[{k}]", x) for k, x in enumerate(self.shapes.tolist())]
+        of_first, build_first = self.first._free_parameters(f"{prefix}first.")
+        of_second, build_second = self.second._free_parameters(f"{prefix}second.")
+
+        def build(values: Iterator[float]) -> Khoudraji:
+            new_shapes = [next(values), next(values)]
+            return Khoudraji(build_first(values), build_second(values), new_shapes)
+
+        return shapes + of_first + of_second, build
 
     def _factors(self) -> list[tuple[PairCopula, Floats]]:
         return [(self.first, 1 - self.shapes), (self.second, self.shapes)]

@@ -1,6 +1,6 @@
 """Convex sums."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -16,7 +16,7 @@ from ..concordance import concordance_of
 from ..generic import GenericPair, conditional
 from ..measures import solve_increasing
 from ..pair import PairCopula
-from ..parameter import LINEAR
+from ..parameter import LINEAR, Builder, Free
 from ..value import frozen
 
 
@@ -158,6 +158,27 @@ class Mixture(ConvexSum):
     @property
     def params(self) -> dict[str, Any]:
         return {"copulas": self.copulas, "weights": self.weights}
+
+    def _free_parameters(
+        self, prefix: str = "", held: Collection[str] = ()
+    ) -> tuple[list[Free], Builder]:
+        # Each weight is a share of what the earlier ones leave, so any values in [0, 1] will do.
+        # Where they leave nothing, the floor makes the share 0.
+        remaining = np.maximum(self.weights[::-1].cumsum()[::-1], 1e-300)
+        shares = (self.weights / remaining)[:-1].tolist()
+        free = [Free(f"{prefix}weights[{k}]", share) for k, share in enumerate(shares)]
+        builders = []
+        for k, copula in enumerate(self.copulas):
+            of_component, builder = copula._free_parameters(f"{prefix}copulas[{k}].")
+            free += of_component
+            builders.append(builder)
+
+        def build(values: Iterator[float]) -> Mixture:
+            new_shares = np.array([next(values) for _ in shares] + [1.0])
+            weights = new_shares * np.append(1, (1 - new_shares[:-1]).cumprod())
+            return Mixture([builder(values) for builder in builders], weights)
+
+        return free, build
 
 
 class BoundsMixture(ConvexSum):

@@ -1,8 +1,9 @@
 """The Gaussian and t copulas."""
 
+import abc
 import math
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Self
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy import special
@@ -16,7 +17,7 @@ from .. import measures
 from ..base import in_slabs, interior
 from ..estimate import Estimate, NoExactFormError
 from ..family import Measure, OneParameter, PairFamily
-from ..parameter import ATANH, RECIPROCAL, Parameter
+from ..parameter import ATANH, RECIPROCAL, Builder, Free, Parameter
 from .correlation import Correlation, Exchangeable, Graphical, Unstructured, to_correlation
 from .law import Law
 
@@ -47,6 +48,40 @@ class EllipticalFamily(PairFamily):
             self._set(_correlation=corr, _dim=corr.dim)
         else:
             super()._define(corr.matrix[0, 1] if isinstance(corr, Correlation) else corr, *rest)
+
+    @classmethod
+    @abc.abstractmethod
+    def _of_law(cls, correlation: Correlation, df: float) -> Self:
+        """The member with this correlation and, if the family has them, degrees of freedom."""
+
+    @classmethod
+    @abc.abstractmethod
+    def _held_df(cls, fixed: Mapping[str, Any]) -> float | None:
+        """The degrees of freedom in a fit that holds `fixed`, or None if it must estimate them."""
+
+    def _free_parameters(
+        self, prefix: str = "", held: Collection[str] = ()
+    ) -> tuple[list[Free], Builder]:
+        correlation = self._correlation
+        if correlation is None:
+            return super()._free_parameters(prefix, held)
+        coordinates, build_correlation = correlation._coordinates()
+        corr = EllipticalFamily.corr
+        of_corr = []
+        if "corr" not in held:
+            of_corr = [
+                Free(f"{prefix}corr[{k}]", value, corr.search, corr.scale)
+                for k, value in enumerate(coordinates.tolist())
+            ]
+        of_df, _ = super()._free_parameters(prefix, {"corr", *held})
+
+        def build(values: Iterator[float]) -> Self:
+            new_correlation = correlation
+            if of_corr:
+                new_correlation = build_correlation(np.array([next(values) for _ in of_corr]))
+            return self._of_law(new_correlation, next(values) if of_df else self._law.df)
+
+        return of_corr + of_df, build
 
     @property
     def params(self) -> dict[str, Any]:
@@ -177,6 +212,14 @@ class Gaussian(EllipticalFamily, OneParameter):
     def __init__(self, corr: Any) -> None:
         self._define(corr)
 
+    @classmethod
+    def _of_law(cls, correlation: Correlation, df: float) -> Self:
+        return cls(correlation)
+
+    @classmethod
+    def _held_df(cls, fixed: Mapping[str, Any]) -> float | None:
+        return math.inf
+
     def _rho(self) -> float:
         return 6 / math.pi * math.asin(self.corr / 2)
 
@@ -209,10 +252,19 @@ class StudentT(EllipticalFamily):
 
     family = "t"
     _formulas = "student"
+    _unseen_by_ranks: ClassVar[Mapping[str, float]] = {"df": 4.0}
     df = Parameter(0.01, 1e20, (0.5, 500), RECIPROCAL, hint="The upper limit is Gaussian(corr).")
 
     def __init__(self, corr: Any, df: float) -> None:
         self._define(corr, df)
+
+    @classmethod
+    def _of_law(cls, correlation: Correlation, df: float) -> Self:
+        return cls(correlation, df)
+
+    @classmethod
+    def _held_df(cls, fixed: Mapping[str, Any]) -> float | None:
+        return cls.df.check(fixed["df"], cls.__name__) if "df" in fixed else None
 
     @classmethod
     def from_tau(cls, tau: float, df: float) -> Self:

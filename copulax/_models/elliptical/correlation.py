@@ -2,9 +2,11 @@
 
 import functools
 import math
-from typing import Any, ClassVar
+from collections.abc import Callable
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._core.errors import ParameterError, check_integer, check_real
 from ..._core.input import as_array, as_floats
@@ -13,6 +15,8 @@ from ..value import Value, cached, frozen
 
 # A dense matrix of this size takes 800 MB.
 MAX_DIM = 10_000
+
+Coordinates: TypeAlias = tuple[Floats, Callable[[Floats], "Correlation"]]
 
 
 @functools.cache
@@ -58,6 +62,13 @@ def _cholesky(matrix: Floats, what: str) -> Floats:
         ) from None
 
 
+def _with_unit_diagonal(dim: int, places: tuple[Any, ...], values: Floats) -> Floats:
+    """The symmetric matrix with `values` at `places` above its diagonal, and 0 at the others."""
+    matrix = np.eye(dim)
+    matrix[places] = matrix.T[places] = values
+    return matrix
+
+
 class Correlation(Value):
     """A correlation matrix. `numpy.asarray` gives its entries."""
 
@@ -65,6 +76,10 @@ class Correlation(Value):
     dim: int
 
     def _entries(self) -> Floats:
+        raise NotImplementedError
+
+    def _coordinates(self) -> Coordinates:
+        """The structure's free numbers, each in (-1, 1), and how to make one from such numbers."""
         raise NotImplementedError
 
     @property
@@ -141,6 +156,14 @@ class Unstructured(Correlation):
     def _entries(self) -> Floats:
         return self.entries
 
+    def _coordinates(self) -> Coordinates:
+        above = np.triu_indices(self.dim, 1)
+
+        def build(values: Floats) -> Correlation:
+            return Unstructured(_with_unit_diagonal(self.dim, above, values))
+
+        return self.entries[above], build
+
     def _arguments(self) -> dict[str, Any]:
         return {"matrix": self.entries}
 
@@ -159,6 +182,9 @@ class _OneCorrelation(Correlation):
     @staticmethod
     def _lowest(dim: int) -> float:
         return -1.0
+
+    def _coordinates(self) -> Coordinates:
+        return np.array([self.corr]), lambda values: type(self)(values[0], self.dim)
 
     def _arguments(self) -> dict[str, Any]:
         return {"corr": self.corr, "dim": self.dim}
@@ -230,6 +256,9 @@ class Toeplitz(Correlation):
     def _entries(self) -> Floats:
         return np.asarray(np.append(1, self.lags)[lags_of(self.dim)])
 
+    def _coordinates(self) -> Coordinates:
+        return self.lags, Toeplitz
+
     def _arguments(self) -> dict[str, Any]:
         return {"lags": self.lags}
 
@@ -265,6 +294,23 @@ class Graphical(Correlation):
 
     def _entries(self) -> Floats:
         return to_correlation(np.asarray(np.linalg.inv(self.precision)))
+
+    @property
+    def _adjacency(self) -> NDArray[np.bool_]:
+        """Whether each pair of columns is an edge. The diagonal is False."""
+        adjacency: NDArray[np.bool_] = self.precision != 0
+        np.fill_diagonal(adjacency, False)
+        return adjacency
+
+    def _coordinates(self) -> Coordinates:
+        # Scaling the precision to a unit diagonal leaves the correlations as they are.
+        scaled = to_correlation(self.precision)
+        edges = np.nonzero(np.triu(scaled, 1))
+
+        def build(values: Floats) -> Correlation:
+            return Graphical(_with_unit_diagonal(self.dim, edges, values))
+
+        return scaled[edges], build
 
     def _arguments(self) -> dict[str, Any]:
         return {"precision": self.precision}
@@ -310,6 +356,9 @@ class Factor(Correlation):
         matrix = multiply(self.loadings, self.loadings.T)
         np.fill_diagonal(matrix, 1)
         return matrix
+
+    def _coordinates(self) -> Coordinates:
+        return self.loadings.ravel(), lambda values: Factor(values.reshape(self.dim, -1))
 
     @cached
     def _woodbury(self) -> tuple[Floats, Floats]:

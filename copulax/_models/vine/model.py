@@ -1,6 +1,6 @@
 """The vine copula."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from ..._ranks.ranking import Ranks
 from ..base import Copula
 from ..estimate import DRAWS, NoExactFormError, simulate
 from ..pair import PairCopula
+from ..parameter import Builder, Free
 from ..value import cached
 from .program import Program, forward_program, inverse_program
 from .structure import Edge, VineStructure, label
@@ -110,6 +111,21 @@ class Vine(Copula):
         raise NotSupportedError(
             "a vine's tail dependence has no closed form, except for the pairs in tree(0)."
         )
+
+    def _free_parameters(
+        self, prefix: str = "", held: Collection[str] = ()
+    ) -> tuple[list[Free], Builder]:
+        """Each edge's parameters, named by the edge's label in place of `prefix`."""
+        free, builders = [], []
+        for edge, copula in self._copulas.items():
+            of_edge, builder = copula._free_parameters(f"{label(edge, self.columns)}: ", held)
+            free += of_edge
+            builders.append(builder)
+
+        def build(values: Iterator[float]) -> Vine:
+            return Vine(self._structure, [builder(values) for builder in builders])
+
+        return free, build
 
     @cached
     def _density(self) -> Program:
