@@ -1,7 +1,7 @@
 """Figures that come from simulation, and so carry their error."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -10,11 +10,21 @@ from .._core.randomness import generator
 from .._core.types import Floats
 from .._ranks.empirical import count_at_or_below
 
-if TYPE_CHECKING:
-    from .base import Copula
-
+# Independent sets of draws, whose spread gives the error.
 REPLICATES = 16
 DRAWS = 2**17
+
+
+class Simulable(Protocol):
+    """What simulation needs of a model."""
+
+    @property
+    def dim(self) -> int: ...
+
+    def _sample(self, n: int, rng: Any) -> Floats: ...
+
+    def _cdf(self, u: Floats) -> Floats:
+        """The exact cdf. Raises `NoExactFormError` if there is none."""
 
 
 class Estimate(NamedTuple):
@@ -26,7 +36,7 @@ class Estimate(NamedTuple):
 
 class NoExactFormError(NotSupportedError):
     @classmethod
-    def of(cls, model: "Copula", quantity: str) -> "NoExactFormError":
+    def of(cls, model: object, quantity: str) -> "NoExactFormError":
         return cls(
             f"this {type(model).__name__} has no exact {quantity}. Pass rng= for a simulated one, "
             "which comes as Estimate(value, error)."
@@ -34,9 +44,10 @@ class NoExactFormError(NotSupportedError):
 
 
 def replicate_size(n_draws: int) -> int:
-    """A power of two, as a Sobol' net needs."""
+    """The draws in each replicate, rounded up to the power of two that a Sobol' net needs."""
     total = check_integer("n_draws", n_draws, 16 * REPLICATES)
-    return 1 << (-(-total // REPLICATES) - 1).bit_length()
+    size = (total + REPLICATES - 1) // REPLICATES
+    return 1 << (size - 1).bit_length()
 
 
 def averaged(replicates: Any, least_error: float) -> Estimate:
@@ -45,7 +56,7 @@ def averaged(replicates: Any, least_error: float) -> Estimate:
 
 
 def simulate(
-    model: "Copula", statistic: Callable[[Floats], Any], rng: Any, n_draws: int, quasi: bool = True
+    model: Simulable, statistic: Callable[[Floats], Any], rng: Any, n_draws: int, quasi: bool = True
 ) -> Estimate:
     """The mean of a statistic over independent sets of draws, each a scrambled Sobol' net."""
     from scipy.stats import qmc
@@ -60,7 +71,7 @@ def simulate(
 
 
 def simulated_prob(
-    model: "Copula", lower: Floats | None, upper: Floats, rng: Any, n_draws: int
+    model: Simulable, lower: Floats | None, upper: Floats, rng: Any, n_draws: int
 ) -> Estimate:
     # A box is an orthant of (U, -U), closed on the left by the next double up.
     corners = upper if lower is None else np.column_stack([upper, -np.nextafter(lower, 2)])
@@ -73,7 +84,7 @@ def simulated_prob(
     return simulate(model, share, rng, n_draws)
 
 
-def simulated_kendall(model: "Copula", t: Floats, rng: Any, n_draws: int) -> Estimate:
+def simulated_kendall(model: Simulable, t: Floats, rng: Any, n_draws: int) -> Estimate:
     """From the cdf at the draws: the exact one if there is one, else their own empirical one.
 
     That moves in steps of one draw. The error then includes the gap between counting each draw
