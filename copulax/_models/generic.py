@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from .._core.types import Floats, Integers
-from .._numerics.roots import invert_increasing
-from .._numerics.special import expit, logit
+from .._numerics.folding import BELOW_ONE
+from .._numerics.roots import conditional_quantiles
+from .._numerics.special import logit
 from . import measures
 from .base import Copula, in_slabs, interior, keep_missing, within_bounds
 from .concordance import concordance_of, rho_on_grid
@@ -16,26 +17,24 @@ from .pair import PairCopula
 
 
 def invert_hfunc(copula: PairCopula, u: Floats, free: int, smooth: bool) -> Floats:
-    """The quantile function, which is also right where the h-function jumps."""
-    clean, hfunc = np.nan_to_num(u, nan=0.5), copula._hfunc1 if free else copula._hfunc2
+    """The inverse of an h-function in the column `free`. Unless `smooth`, it may jump."""
+    clean = np.nan_to_num(u, nan=0.5)
+    given = clean[:, 1 - free]
+    hfunc = copula._hfunc1 if free == 1 else copula._hfunc2
 
-    def points_at(at: Floats, rows: Integers) -> Floats:
-        points = np.empty((2, len(rows))).T
-        points[:, 1 - free], points[:, free] = clean[:, 1 - free][rows], expit(at)
+    def points_at(v: Floats, rows: Integers) -> Floats:
+        points = np.empty((len(rows), 2), order="F")
+        points[:, 1 - free], points[:, free] = given[rows], v
         return points
 
-    def level(at: Floats, rows: Integers) -> Floats:
-        return logit(np.clip(hfunc(points_at(at, rows)), 1e-300, 1 - 2.0**-53))
+    def logit_cdf(v: Floats, rows: Integers) -> Floats:
+        return logit(np.clip(hfunc(points_at(v, rows)), 1e-300, BELOW_ONE))
 
-    def slope(at: Floats, rows: Integers, reached: Floats) -> Floats:
-        spreads = (1 + np.cosh(reached)) / (1 + np.cosh(at))
-        return np.asarray(copula._pdf(points_at(at, rows)) * spreads)
+    def density(v: Floats, rows: Integers) -> Floats:
+        return copula._pdf(points_at(v, rows))
 
-    w = clean[:, free]
-    target = logit(interior(w.copy()))
-    newton = (slope, target) if smooth else None
-    found = expit(invert_increasing(level, target, -700, 37, newton))
-    return keep_missing(u, np.where((w == 0) | (w == 1), w, found))
+    quantiles = conditional_quantiles(clean[:, free], logit_cdf, density if smooth else None)
+    return keep_missing(u, quantiles)
 
 
 def conditional(values: Floats, u: Floats, free: int) -> Floats:

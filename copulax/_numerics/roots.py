@@ -6,15 +6,26 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._core.types import Floats, Integers
+from .folding import BELOW_ONE, FLOOR
+from .special import expit, logit
 from .taylor import quietly
 
 Function: TypeAlias = Callable[[Floats, Integers], Floats]
 # The function's slope, from (x, rows, its value); and a first guess.
 Newton: TypeAlias = tuple[Callable[[Floats, Integers, Floats], Floats], Floats]
 
+# Rows that need more of Newton's steps than this are left to the bracketing solver.
+_NEWTON_STEPS = 12
+# A longer step, taken where the function is flat, would overshoot far.
+_LONGEST_STEP = 4
+# The error after a step is about its square, so one this short leaves only rounding.
+_SETTLED = 3e-8
+# The logits of about FLOOR and BELOW_ONE.
+_LOGIT_RANGE = (-700, 37)
+
 
 def root_between(function: Callable[[float], float], a: float, b: float, tolerance: float) -> float:
-    """By Brent's method."""
+    """A root of a function whose sign differs at `a` and `b`, by Brent's method."""
     from scipy.optimize import brentq
 
     # SciPy puts its function in a reference cycle, which would keep all that ours holds in memory.
@@ -24,18 +35,19 @@ def root_between(function: Callable[[float], float], a: float, b: float, toleran
 def _by_newton(
     function: Function, target: Floats, low: Floats, high: Floats, newton: Newton
 ) -> Floats:
-    """NaN in the rows that a few steps do not settle."""
+    """Newton's method within a bracket. NaN in the rows that a few steps do not settle."""
+    slope, guess = newton
     found, rows = np.full(len(target), np.nan), np.arange(len(target))
-    x = np.clip(newton[1], low, high)
-    for _ in range(12):
+    x = np.clip(guess, low, high)
+    for _ in range(_NEWTON_STEPS):
         value = function(x, rows)
         gap = value - target
-        step = gap / newton[0](x, rows, value)
+        step = gap / slope(x, rows, value)
         # Bisecting what is known of the bracket ends the cycles that a bend can cause.
         low, high = np.where(gap < 0, x, low), np.where(gap < 0, high, x)
-        x = x - np.clip(step, -4, 4)
+        x = x - np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
         inside = (low <= x) & (x <= high)
-        done = inside & (np.maximum(np.abs(step), np.abs(gap)) < 3e-8)
+        done = inside & (np.maximum(np.abs(step), np.abs(gap)) < _SETTLED)
         found[rows[done]] = x[done]
         x = np.where(inside, x, (low + high) / 2)
         if done.any():
@@ -65,6 +77,32 @@ def invert_increasing(
     return x
 
 
+def conditional_quantiles(w: Floats, logit_cdf: Function, density: Function | None) -> Floats:
+    """For each row, the quantile at level `w` of a distribution on [0, 1] of that row's own.
+
+    `logit_cdf(v, rows)` is the logit of those rows' cdfs at v, and `density(v, rows)` their
+    densities. From logit to logit a cdf is nearly straight in both tails, so Newton's method
+    settles in a few steps. Without a density the root is bracketed, which is right at jumps too.
+    """
+    target = logit(np.clip(w, FLOOR, BELOW_ONE))
+
+    def level(z: Floats, rows: Integers) -> Floats:
+        return logit_cdf(expit(z), rows)
+
+    newton = None
+    if density is not None:
+
+        def slope(z: Floats, rows: Integers, reached: Floats) -> Floats:
+            # The chain rule, where the slope of expit at z is 1 / (2 + 2 cosh z).
+            stretch = (1 + np.cosh(reached)) / (1 + np.cosh(z))
+            return np.asarray(density(expit(z), rows) * stretch)
+
+        # Under independence the target is the answer.
+        newton = (slope, target)
+    quantiles = expit(invert_increasing(level, target, *_LOGIT_RANGE, newton))
+    return np.where((w == 0) | (w == 1), w, quantiles)
+
+
 def _by_bracket(function: Function, target: Floats, low: Floats, high: Floats) -> Floats:
     from scipy.optimize.elementwise import find_root
 
@@ -78,5 +116,7 @@ def _by_bracket(function: Function, target: Floats, low: Floats, high: Floats) -
     found = find_root(
         gap, (low, high), args=(np.arange(len(target)),), tolerances={"xatol": 1e-15, "fatol": 0}
     )
-    x = np.where(found.status == -1, np.where(found.f_bracket[0] > 0, low, high), found.x)
+    never_crosses = found.status == -1
+    nearer_end = np.where(found.f_bracket[0] > 0, low, high)
+    x = np.where(never_crosses, nearer_end, found.x)
     return np.where(np.isnan(target), np.nan, x)

@@ -11,9 +11,8 @@ from ..._core.randomness import generator, is_engine
 from ..._core.types import Floats, Integers
 from ..._kernels import archimedean
 from ..._kernels.rows import Finish
-from ..._numerics.roots import invert_increasing
-from ..._numerics.special import expit, logit
-from ..base import Copula, in_slabs, interior, keep_missing, within_bounds
+from ..._numerics.roots import conditional_quantiles
+from ..base import Copula, in_slabs, keep_missing, within_bounds
 from ..parameter import Builder, Free
 from ..registry import find_class
 from ..value import cached
@@ -225,25 +224,23 @@ class NestedArchimedean(ManyVariables):
         return keep_missing(u, np.minimum(np.column_stack([u[:, 0], *later]), 1))
 
     def _next_column(self, known: Floats, w: Floats) -> Floats:
-        """Its quantiles given the columns before it, solved for on the logit scale."""
-        j = known.shape[1]
-        base = self._log_partial(known, j)
+        """The quantiles at `w` of the column that follows the `known` ones, given them."""
+        count = known.shape[1]
+        log_known = self._log_partial(known, count)
 
-        def log_share(at: Floats, rows: Integers, order: int = j) -> Floats:
-            points = np.array([*(column[rows] for column in known.T), expit(at)]).T
-            return np.asarray(self._log_partial(points, order) - base[rows])
+        def log_ratio(v: Floats, rows: Integers, order: int) -> Floats:
+            points = np.array([*(column[rows] for column in known.T), v]).T
+            return np.asarray(self._log_partial(points, order) - log_known[rows])
 
-        def level(at: Floats, rows: Integers) -> Floats:
-            share = np.minimum(log_share(at, rows), -1e-17)
-            return np.asarray(share - np.log(-np.expm1(share)))
+        def logit_cdf(v: Floats, rows: Integers) -> Floats:
+            # Rounding can put the cdf at 1 or above, where it has no logit.
+            log_cdf = np.minimum(log_ratio(v, rows, count), -1e-17)
+            return np.asarray(log_cdf - np.log(-np.expm1(log_cdf)))
 
-        def slope(at: Floats, rows: Integers, reached: Floats) -> Floats:
-            spreads = (1 + np.cosh(reached)) / (1 + np.cosh(at))
-            return np.asarray(np.exp(log_share(at, rows, j + 1)) * spreads)
+        def density(v: Floats, rows: Integers) -> Floats:
+            return np.exp(log_ratio(v, rows, count + 1))
 
-        target = logit(interior(w.copy()))
-        solved = expit(invert_increasing(level, target, -700, 37, (slope, target)))
-        return np.where((w == 0) | (w == 1), w, solved)
+        return conditional_quantiles(w, logit_cdf, density)
 
     def _complete(self, u: Floats, held: int) -> Floats:
         def complete(rows: Floats) -> Floats:
