@@ -149,7 +149,7 @@ class PairFamily(PairCopula):
                 span = self._search_range(parameter, self._rotation, self.dim)
             free.append(Free(prefix + parameter.name, value, span, parameter.scale))
 
-        def build(values: Iterator[float]) -> Self:
+        def build(values: Iterator[float]) -> PairFamily:
             chosen = [value if p.name in held else next(values) for p, value in current]
             return self._of(chosen, self._rotation, self.dim)
 
@@ -224,6 +224,9 @@ class PairFamily(PairCopula):
     def _kernel(self) -> PairKernel:
         return self._make_kernel(self._values, self._rotation)
 
+    def _pair_kernel(self) -> PairKernel | None:
+        return self._kernel if self.dim == 2 else None
+
     def _check_range(self, points: Table) -> None:
         # The pair kernels check as they go, which saves a pass.
         if self.dim != 2:
@@ -233,11 +236,6 @@ class PairFamily(PairCopula):
         out = np.empty(len(u))
         if not self._kernel.map(operation, u[:, 0], u[:, 1], out):
             check_unit_range(Table(u))
-        return out
-
-    def _folded(self, operation: Operation, a: Floats, b: Floats) -> Floats:
-        out = np.empty(len(a))
-        self._kernel.map(operation, a, b, out, Output.FOLDED)
         return out
 
     def _cdf(self, u: Floats) -> Floats:

@@ -174,5 +174,5 @@ def kendall_by_quadrature(copula: PairCopula, t: Floats) -> Floats:
     if not len(t):
         return t
     # A copula without a kernel is seldom smooth or exact enough for more.
-    tolerance = 1e-11 if hasattr(copula, "_kernel") else 1e-5
+    tolerance = 1e-5 if copula._pair_kernel() is None else 1e-11
     return np.exp(evaluate_smooth(log_kendall, special.logit(np.maximum(t, 1e-300)), tolerance))

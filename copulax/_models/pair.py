@@ -8,7 +8,7 @@ import numpy as np
 
 from .._core.errors import NotSupportedError, check_option
 from .._core.types import Floats
-from .._kernels.pair import Operation
+from .._kernels.pair import Operation, Output, PairKernel
 from .._numerics.folding import unfold
 from .base import Copula, interior, keep_missing
 
@@ -97,8 +97,17 @@ class PairCopula(Copula):
             u[:, 0] = interior(self._hinv2(u))
         return u
 
+    def _pair_kernel(self) -> PairKernel | None:
+        """The compiled form of this pair, if it has one: fast, and precise in both tails."""
+        return None
+
     def _folded(self, operation: Operation, a: Floats, b: Floats) -> Floats:
         """An operation of a vine's edge, from folded probabilities to folded ones or logs."""
+        kernel = self._pair_kernel()
+        if kernel is not None:
+            out = np.empty(len(a))
+            kernel.map(operation, a, b, out, Output.FOLDED)
+            return out
         u = interior(np.column_stack([unfold(a), unfold(b)]))
         result: Floats = getattr(self, f"_{operation.name.lower()}")(u)
         return result if operation == Operation.LOGPDF else interior(result)

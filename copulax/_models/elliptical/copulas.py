@@ -75,7 +75,7 @@ class EllipticalFamily(PairFamily):
             ]
         of_df, _ = super()._free_parameters(prefix, {"corr", *held})
 
-        def build(values: Iterator[float]) -> Self:
+        def build(values: Iterator[float]) -> PairFamily:
             new_correlation = correlation
             if of_corr:
                 new_correlation = build_correlation(np.array([next(values) for _ in of_corr]))

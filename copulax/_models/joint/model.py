@@ -2,7 +2,7 @@
 
 import importlib
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal
+from typing import Any, Literal, TypeGuard
 
 import numpy as np
 
@@ -10,11 +10,12 @@ from ..._core.errors import DataError, ParameterError, check_integer, check_opti
 from ..._core.input import as_points, held_columns, is_lazy
 from ..._core.types import Floats, Names
 from ..._kernels.pair import Operation
+from ..._numerics.folding import fold
 from ..._numerics.taylor import quietly
 from ..._partitions import lazy
 from ..base import Copula, interior, keep_missing
 from ..estimate import DRAWS, Estimate
-from ..family import PairFamily
+from ..pair import PairCopula
 from ..value import Value
 from .margins import Marginal, as_marginal
 
@@ -22,6 +23,11 @@ from .margins import Marginal, as_marginal
 def frame_library(data: Any) -> str | None:
     library = type(data).__module__.partition(".")[0]
     return library if library in ("pandas", "polars") else None
+
+
+def _keeps_both_tails(copula: Copula) -> TypeGuard[PairCopula]:
+    """Whether the copula can use a margin's upper tail at full precision, as pair kernels do."""
+    return isinstance(copula, PairCopula) and copula._pair_kernel() is not None
 
 
 class Joint(Value):
@@ -111,7 +117,7 @@ class Joint(Value):
     def exceedance(self, x: Any, *, rng: Any = None, n_draws: int = DRAWS) -> Any:
         """P(every column exceeds x). A coordinate of -inf leaves its column free."""
         below, above = self._tails(x)
-        if isinstance(self.copula, PairFamily) and self.dim == 2:
+        if _keeps_both_tails(self.copula):
             return self.copula.survival().cdf(above, rng=rng)
         return self.copula.prob(below, np.ones(self.dim), rng=rng, n_draws=n_draws)
 
@@ -211,11 +217,9 @@ class Joint(Value):
             [m._logpdf(column) for m, column in zip(self._margins, x.T, strict=True)], axis=0
         )
         below, above = self._tails(x)
-        if isinstance(self.copula, PairFamily) and self.dim == 2:
+        if _keeps_both_tails(self.copula):
             self.copula._require_density()
-            dependence = self.copula._folded(
-                Operation.LOGPDF, *np.where(below > 0.5, -np.maximum(above, 1e-304), below).T
-            )
+            dependence = self.copula._folded(Operation.LOGPDF, *fold(below, above).T)
         else:
             dependence = self.copula._logpdf(interior(np.array(below)))
         return keep_missing(x, np.where(margins == -np.inf, margins, margins + dependence))

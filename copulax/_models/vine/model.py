@@ -16,7 +16,7 @@ from ..estimate import DRAWS, NoExactFormError, simulate
 from ..pair import PairCopula
 from ..parameter import Builder, Free
 from ..value import cached
-from .program import Program, forward_program, inverse_program
+from .program import Program, density_program, forward_program, inverse_program
 from .structure import Edge, VineStructure, label
 
 
@@ -129,27 +129,27 @@ class Vine(Copula):
 
     @cached
     def _density(self) -> Program:
-        return forward_program(self._structure, self._copulas, density=True)
+        return density_program(self._structure, self._copulas)
 
     @cached
     def _forward(self) -> Program:
-        return forward_program(self._structure, self._copulas, density=False)
+        return forward_program(self._structure, self._copulas)
 
     @cached
     def _inverse(self) -> Program:
         return inverse_program(self._structure, self._copulas, self._structure.order, 0)
 
     def _logpdf(self, u: Floats) -> Floats:
-        return np.asarray(self._density(u))
+        return np.asarray(self._density.log_density(u))
 
     def _rosenblatt(self, u: Floats) -> Floats:
-        return np.asarray(self._forward(u))
+        return np.asarray(self._forward.transform(u))
 
     def _inverse_rosenblatt(self, u: Floats) -> Floats:
-        return np.asarray(self._inverse(u))
+        return np.asarray(self._inverse.transform(u))
 
     def _sample(self, n: int, rng: Any) -> Floats:
-        return np.asarray(self._inverse(uniforms(n, self.dim, rng), draws=True))
+        return np.asarray(self._inverse.transform(uniforms(n, self.dim, rng), draws=True))
 
     def _sample_given(self, n: int, held: Mapping[int, Floats], rng: Any) -> Floats:
         order = self._structure._order_starting_with(held)
@@ -160,7 +160,7 @@ class Vine(Copula):
                 f"their own in it. Refit with fit_vine(data, given={columns})."
             )
         program = inverse_program(self._structure, self._copulas, order, len(held))
-        return program(self._uniforms_with(n, held, rng), draws=True)
+        return program.transform(self._uniforms_with(n, held, rng), draws=True)
 
     def _margin(self, columns: list[int]) -> Copula:
         if self._structure._order_starting_with(set(columns)) is None:

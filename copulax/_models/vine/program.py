@@ -1,105 +1,132 @@
-"""A vine as a straight list of pair operations on numbered buffers.
+"""A vine as a straight list of pair operations on numbered values.
 
-Compiling drops independence edges and each h-function that nothing reads, and reuses buffers, so
-that a block of rows stays in cache through all the trees.
+Compiling drops independence edges and each h-function that nothing reads.
 """
 
+import abc
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from ..._core.types import Floats
 from ..._kernels.pair import Operation
 from ..._kernels.rows import Finish
-from ..._kernels.vine import VineKernel
+from ..._numerics.folding import unfold
 from ..base import interior, keep_missing
 from ..basic import Independence
-from ..family import PairFamily
 from ..pair import PairCopula
+from .stages import KernelStage, Step, into_stages
 from .structure import Conditional, Edge, VineStructure, inputs, outputs
 
+# The values that pass between stages at a time: 8 MB, so that they stay in the last cache.
+_BLOCK_CELLS = 2**20
+# With fewer rows in a block, Python's cost for each call would outweigh the work.
+_MIN_BLOCK_ROWS = 4096
 
-class Step(NamedTuple):
-    copula: PairCopula
-    operation: Operation
-    a: int
-    b: int
-    out: int
+
+class Program(abc.ABC):
+    """Steps that are ready to run on a table, whose columns are the values 0 to dim - 1."""
+
+    @abc.abstractmethod
+    def log_density(self, u: Floats) -> Floats:
+        """The sum of the steps' log densities."""
+
+    @abc.abstractmethod
+    def transform(self, u: Floats, *, draws: bool = False) -> Floats:
+        """The results, one for each column. For `draws`, they replace `u` and avoid the edges."""
+
+
+class _KernelProgram(Program):
+    """Every edge has a kernel, so one call reads the table and writes the results."""
+
+    def __init__(self, dim: int, steps: Sequence[Step], results: Sequence[int]) -> None:
+        self._stage = KernelStage(range(dim), steps, results)
+
+    def log_density(self, u: Floats) -> Floats:
+        return self._stage.log_density(u)
+
+    def transform(self, u: Floats, *, draws: bool = False) -> Floats:
+        out = u if draws else np.empty(u.shape)
+        self._stage.fill(u, out, Finish.INSIDE if draws else Finish.UNFOLD)
+        return out
+
+
+class _StagedProgram(Program):
+    """Some edge has no kernel, so each block of rows goes through kernels and Python in turn."""
+
+    def __init__(self, dim: int, steps: Sequence[Step], results: Sequence[int]) -> None:
+        self._results = results
+        self._stages = into_stages(steps, results)
+        last_use = {value: k for k, stage in enumerate(self._stages) for value in stage.inputs}
+        last_use.update(dict.fromkeys(results, len(self._stages)))
+        # After each stage, the values that no later one reads.
+        self._spent = [
+            {value for value in stage.inputs if last_use[value] == k}
+            for k, stage in enumerate(self._stages)
+        ]
+        held = most_held = dim
+        for stage, spent in zip(self._stages, self._spent, strict=True):
+            most_held = max(most_held, held + len(stage.outputs))
+            held += len(stage.outputs) - len(spent)
+        self._block_rows = max(_BLOCK_CELLS // most_held, _MIN_BLOCK_ROWS)
+
+    def log_density(self, u: Floats) -> Floats:
+        out = np.empty(len(u))
+        for rows in self._blocks(len(u)):
+            _, total = self._run(u[rows])
+            out[rows] = keep_missing(u[rows], total)
+        return out
+
+    def transform(self, u: Floats, *, draws: bool = False) -> Floats:
+        out = u if draws else np.empty(u.shape)
+        for rows in self._blocks(len(u)):
+            values, _ = self._run(u[rows])
+            block = unfold(np.array([values[value] for value in self._results])).T
+            out[rows] = keep_missing(u[rows], interior(block) if draws else block)
+        return out
+
+    def _blocks(self, n: int) -> list[slice]:
+        return [slice(first, first + self._block_rows) for first in range(0, n, self._block_rows)]
+
+    def _run(self, u: Floats) -> tuple[dict[int, Floats], Floats]:
+        """The values that remain at the end, and the sum of the log densities."""
+        columns = np.array(u.T, order="C")
+        columns[np.isnan(columns)] = 0.5
+        values, total = dict(enumerate(columns)), np.zeros(len(u))
+        for stage, spent in zip(self._stages, self._spent, strict=True):
+            stage.run(values, total)
+            for value in spent:
+                del values[value]
+        return values, total
 
 
 def _needed(steps: Sequence[Step], results: Sequence[int]) -> list[Step]:
+    """The log densities, and the steps that they or the results depend on."""
     live, kept = set(results), []
     for step in reversed(steps):
         if step.operation == Operation.LOGPDF or step.out in live:
             kept.append(step)
-            live |= {step.a, step.b}
+            live.update(step.inputs)
     return kept[::-1]
 
 
-class Program:
-    """Values 0..dim-1 are the input's columns. Without `results` it gives the log density."""
-
-    def __init__(self, dim: int, steps: Sequence[Step], results: Sequence[int]) -> None:
-        steps = _needed(steps, results)
-        last_use = {value: k for k, step in enumerate(steps) for value in (step.a, step.b)}
-        last_use.update(dict.fromkeys(results, len(steps)))
-        slot = {column: column for column in range(dim)}
-        free: list[int] = []
-        self.slots, self.steps = dim, []
-        for k, step in enumerate(steps):
-            free += [slot[value] for value in {step.a, step.b} if last_use[value] == k]
-            if not free:
-                free.append(self.slots)
-                self.slots += 1
-            slot[step.out] = free.pop() if step.out in last_use else free[-1]
-            self.steps.append(step._replace(a=slot[step.a], b=slot[step.b], out=slot[step.out]))
-        self.results = np.array([slot[value] for value in results], dtype=np.int64)
-        self.kernel = None
-        kernels = [s.copula._kernel for s in self.steps if isinstance(s.copula, PairFamily)]
-        if len(kernels) == len(self.steps):
-            table = np.array([step[1:] for step in self.steps], dtype=np.int64).reshape(-1, 4)
-            self.kernel = VineKernel(kernels, table, self.slots)
-
-    def __call__(self, u: Floats, *, draws: bool = False) -> Floats:
-        """For `draws`, the result replaces `u` and stays off the edges."""
-        out = u if draws else np.empty((len(u), max(len(self.results), 1)))
-        if self.kernel is None:
-            rows = max(2**22 // self.slots, 256)
-            for first in range(0, len(u), rows):
-                block = self._in_python(u[first : first + rows])
-                out[first : first + rows] = interior(block) if draws else block
-        elif len(self.results):
-            self.kernel.run(u, out, self.results, Finish.INSIDE if draws else Finish.UNFOLD)
-        else:
-            self.kernel.run(u, out, [self.slots], Finish.AS_IS)
-        return out if len(self.results) else out[:, 0]
-
-    def _in_python(self, u: Floats) -> Floats:
-        """For edges whose copula has no kernel."""
-        values = dict(enumerate(np.nan_to_num(u, nan=0.5).T))
-        total = np.zeros(len(u))
-        for copula, operation, a, b, out in self.steps:
-            values[out] = copula._folded(operation, values[a], values[b])
-            if operation == Operation.LOGPDF:
-                total += values[out]
-        columns = [values[slot] + (values[slot] < 0) for slot in self.results] or [total]
-        return keep_missing(u, np.column_stack(columns))
-
-
 class _Builder:
+    """Collects steps, and knows which value holds each conditional cdf."""
+
     def __init__(self, structure: VineStructure, copulas: Mapping[Edge, PairCopula]) -> None:
         self.dim, self.copulas = structure.dim, copulas
         self.steps: list[Step] = []
         self.value: dict[Conditional, int] = {(j, ()): j for j in range(self.dim)}
 
     def emit(self, edge: Edge, operation: Operation, a: int, b: int) -> int:
+        """Add a step on the values `a` and `b`, and give the value of its result."""
         if isinstance(self.copulas[edge], Independence):
             return b if operation in (Operation.HFUNC1, Operation.HINV1) else a
-        self.steps.append(Step(self.copulas[edge], operation, a, b, self.dim + len(self.steps)))
+        self.steps.append(Step(self.copulas[edge], operation, (a, b), self.dim + len(self.steps)))
         return self.steps[-1].out
 
     def forward(self, edge: Edge, density: bool = False) -> None:
+        """Add the edge's h-functions that are not yet known, and perhaps its log density."""
         a, b = (self.value[needed] for needed in inputs(edge))
         if density:
             self.emit(edge, Operation.LOGPDF, a, b)
@@ -121,19 +148,34 @@ class _Builder:
         self.value[inputs(edge)[side]] = found
         return found
 
+    def program(self, results: Sequence[int]) -> Program:
+        steps = _needed(self.steps, results)
+        if all(step.copula._pair_kernel() is not None for step in steps):
+            return _KernelProgram(self.dim, steps, results)
+        return _StagedProgram(self.dim, steps, results)
 
-def forward_program(
-    structure: VineStructure, copulas: Mapping[Edge, PairCopula], density: bool
-) -> Program:
-    """The log density, or the Rosenblatt transform."""
+
+def density_program(structure: VineStructure, copulas: Mapping[Edge, PairCopula]) -> Program:
+    """The log density."""
     builder = _Builder(structure, copulas)
     for edge in structure.edges:
-        builder.forward(edge, density)
-    results = [
-        builder.value[outputs(chain[-1])[chain[-1].index(j)]] if chain else j
-        for j, chain in enumerate(structure._chains(structure.order))
-    ]
-    return Program(structure.dim, builder.steps, [] if density else results)
+        builder.forward(edge, density=True)
+    return builder.program(results=[])
+
+
+def forward_program(structure: VineStructure, copulas: Mapping[Edge, PairCopula]) -> Program:
+    """The Rosenblatt transform."""
+    builder = _Builder(structure, copulas)
+    for edge in structure.edges:
+        builder.forward(edge)
+    results = []
+    for variable, chain in enumerate(structure._chains(structure.order)):
+        if chain:
+            top = chain[-1]
+            results.append(builder.value[outputs(top)[top.index(variable)]])
+        else:
+            results.append(variable)
+    return builder.program(results)
 
 
 def inverse_program(
@@ -149,4 +191,4 @@ def inverse_program(
                 level = builder.backward(edge, variable, level)
         for edge in chains[variable]:
             builder.forward(edge)
-    return Program(structure.dim, builder.steps, [builder.value[j, ()] for j in range(len(order))])
+    return builder.program([builder.value[j, ()] for j in range(len(order))])
