@@ -10,7 +10,8 @@ from scipy import optimize, stats
 from test_many_contract import LOADINGS, MATRIX, PRECISION
 
 import copulax as cx
-from copulax._fitting.elliptical.fit import _from_ranks, unstructured
+from copulax._fitting.elliptical.fit import _from_pairs
+from copulax._fitting.elliptical.forms import Form
 
 approx = pytest.approx
 
@@ -193,7 +194,7 @@ def test_an_indefinite_estimate_is_repaired_and_a_users_is_refused():
     with pytest.raises(cx.ParameterError, match="positive definite"):
         cx.Gaussian(matrix)
     notes = []
-    least = np.linalg.eigvalsh(_from_ranks(matrix, 100, unstructured, notes).matrix)[0]
+    least = np.linalg.eigvalsh(_from_pairs(matrix, 100, Form("unstructured"), notes).matrix)[0]
     assert least == approx(-np.linalg.eigvalsh(matrix)[0], rel=0.02)
     assert notes
     # Three columns that sum to a constant have Spearman correlations of about -0.49.

@@ -91,8 +91,8 @@ def test_a_stall_is_reported(monkeypatch):
     def stall(objective, start, *_):
         return optimise.Optimum(start.point, start.loglik, False)
 
-    monkeypatch.setattr(optimise, "_truncated_newton", stall)
-    monkeypatch.setattr(optimise, "_curvature", lambda *_: None)
+    monkeypatch.setattr(optimise, "truncated_newton", stall)
+    monkeypatch.setattr(optimise, "curvature_at", lambda *_: None)
     with pytest.warns(cx.CopulaWarning, match="did not converge"):
         result = cx.fit(cx.StudentT(0.5, 3).sample(500, rng=1), "t")
     assert not result.converged

@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 
 from .._core.errors import CopulaError, DataError, NotSupportedError
 from .._core.types import Floats
-from .._fitting.fit import fit_observed
+from .._fitting.fit import spec_for
 from .._fitting.joint.margins import WORDS, FittedMargin, fit_margin
 from .._fitting.result import FitResult
 from .._fitting.selection.result import Selection
-from .._fitting.selection.select import select_observed
-from .._fitting.vine.fit import select_vine
+from .._fitting.selection.select import SelectionSpec
+from .._fitting.vine.spec import VineSpec
 from .._inference.goodness import gof_test
 from .._models.joint.margins import Margin
 from .._models.joint.model import Joint
-from .._observations.memory import Observations
+from .._observations.observations import Observations
 from .arguments import UsageError
 
 _MOST_VARIABLES = 1000
@@ -48,18 +48,18 @@ def _recipes(options: argparse.Namespace, dim: int) -> list[Any]:
         ) from None
 
 
-def _compare(seen: Observations, families: Any, options: argparse.Namespace) -> Selection:
+def _compare(observations: Observations, families: Any, options: argparse.Namespace) -> Selection:
     """A vine against the Gaussian and t copulas."""
     if options.criterion == "kendall":
         raise UsageError("--criterion kendall is for two columns; use aic, bic or mbicv.")
     truncation = options.truncation or ("auto" if options.criterion == "mbicv" else None)
     results: list[FitResult] = [
-        select_vine(seen, families, criterion=options.criterion, truncation=truncation)
+        VineSpec(families, criterion=options.criterion, truncation=truncation).fit(observations)
     ]
     failures = {}
     for family in ("gaussian", "t"):
         try:
-            results.append(fit_observed(seen, family))
+            results.append(spec_for(family).fit(observations))
         except CopulaError as error:
             failures[family] = str(error)
     criterion = "aic" if options.criterion == "aic" else "bic"
@@ -83,17 +83,20 @@ def rows_left_out(complete: int, total: int, column: str) -> str:
 
 
 def analyse(
-    seen: Observations, data: dict[str, Floats], options: argparse.Namespace, notices: list[str]
+    observations: Observations,
+    data: dict[str, Floats],
+    options: argparse.Namespace,
+    notices: list[str],
 ) -> Analysis:
     """`data` has the raw values: of all rows, or of a sample if the rows are not in memory."""
     recipes = _recipes(options, len(data))
     families = "all" if options.families == ["all"] else options.families
-    if seen.dim > 2:
-        selection = _compare(seen, families, options)
+    if observations.dim > 2:
+        selection = _compare(observations, families, options)
     elif options.criterion == "mbicv":
         raise UsageError("--criterion mbicv is for vines; use aic, bic or kendall.")
     else:
-        selection = select_observed(seen, families, options.criterion)
+        selection = SelectionSpec(families, options.criterion).select(observations)
     best = selection.best
     best._warn_if_unsound()
     margins = [
@@ -107,7 +110,7 @@ def analyse(
     ]
     test = None
     if options.gof:
-        resamples = options.resamples or (1000 if seen.dim == 2 else 200)
+        resamples = options.resamples or (1000 if observations.dim == 2 else 200)
         try:
             test = gof_test(data, best, resamples, rng=options.seed)
         except NotSupportedError as error:
@@ -116,8 +119,8 @@ def analyse(
         "standard input" if options.file == "-" else os.path.basename(os.path.abspath(options.file))
     )
     return Analysis(
-        "log returns of " * options.log_returns + source,
-        dict(zip(data, seen.thinned(seen.n).u.T, strict=True)),
+        f"log returns of {source}" if options.log_returns else source,
+        dict(zip(data, best._copula_origin().sample().block.columns, strict=True)),
         selection,
         margins,
         Joint(best.copula, [m.margin for m in margins]) if margins else best.copula,

@@ -15,7 +15,9 @@ from .._core.input import spread_rows
 from .._core.types import Floats
 from .._files.tables.folder import open_parquet
 from .._files.tables.sheet import Reading
-from .._observations.partitioned import SAMPLE_ROWS, observe_survey
+from .._observations.anywhere import observe_survey
+from .._observations.partitioned import SAMPLE_ROWS
+from .._observations.prepare import DataOptions
 from .._partitions import survey
 from .._partitions.graph import dask_module, for_each, kept
 from .._partitions.table import gathered
@@ -108,11 +110,9 @@ def _analyse(options: argparse.Namespace, reading: Reading) -> Analysis:
             f"The copula is fitted to all {n:,} rows. Margins, standard errors, plots and a "
             f"vine's choice of trees use {len(sample):,} of them."
         )
-    seen = observe_survey(
-        found, uniform=options.uniform, nan_policy="raise", ties="average", rng=None
-    )
+    observations = observe_survey(found, DataOptions(options.uniform))
     del found  # so that the cluster frees the raw values once they are ranked
-    return analyse(seen, dict(zip(names, sample.T, strict=True)), options, reading.notices)
+    return analyse(observations, dict(zip(names, sample.T, strict=True)), options, reading.notices)
 
 
 def analyse_on_dask(options: argparse.Namespace, reading: Reading) -> Analysis:

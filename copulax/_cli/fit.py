@@ -11,7 +11,7 @@ from .._files.atomic import replacing
 from .._files.models import save
 from .._files.tables.reading import Loaded, read_table
 from .._files.tables.sheet import Reading
-from .._observations.memory import observe
+from .._observations.prepare import DataOptions, observe
 from . import cluster
 from .analysis import Analysis, analyse, check_width, rows_left_out
 from .arguments import UsageError
@@ -48,8 +48,8 @@ def _prepared(table: Loaded, options: argparse.Namespace, notices: list[str]) ->
 def _analyse(options: argparse.Namespace, reading: Reading) -> Analysis:
     table = read_table(options.file, reading)
     data = dict(zip(table.names, _prepared(table, options, reading.notices).T, strict=True))
-    seen = observe(data, uniform=options.uniform, nan_policy="raise", ties="average", rng=None)
-    return analyse(seen, data, options, reading.notices)
+    observations = observe(data, DataOptions(options.uniform))
+    return analyse(observations, data, options, reading.notices)
 
 
 def run(options: argparse.Namespace) -> None:

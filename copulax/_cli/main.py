@@ -53,7 +53,8 @@ def _describe(error: Exception) -> str:
     if isinstance(error, MemoryError):
         return "Out of memory; use fewer rows or columns."
     if isinstance(error, OSError):
-        return f"{error.filename}: " * bool(error.filename) + (error.strerror or str(error))
+        reason = error.strerror or str(error)
+        return f"{error.filename}: {reason}" if error.filename else reason
     return f"An unexpected {type(error).__name__}: {error}"
 
 

@@ -42,7 +42,7 @@ def _figure(draw: Callable[[Any], Any], caption: str, size: tuple[float, float] 
         figure.savefig(image, format="svg", dpi=130, metadata={"Date": None, "Creator": None})
     source, text = base64.b64encode(image.getvalue()).decode(), html.escape(caption)
     return (
-        f'<figure class="{"wide" * (size[0] > 6)}">'
+        f'<figure class="{"wide" if size[0] > 6 else ""}">'
         f'<img alt="{text}" src="data:image/svg+xml;base64,{source}">'
         f"<figcaption>{text}</figcaption></figure>"
     )
@@ -70,7 +70,7 @@ def _pair_figures(analysis: Analysis) -> Iterator[str]:
 
 def _vine_figures(analysis: Analysis) -> Iterator[str]:
     selection, shown = analysis.selection, dict(list(analysis.u.items())[:_MOST_COLUMNS])
-    some = f" of the first {len(shown)} columns" * (len(shown) < len(analysis.u))
+    some = f" of the first {len(shown)} columns" if len(shown) < len(analysis.u) else ""
     yield _figure(
         lambda ax: plot.pairs(shown, ax=ax),
         f"Each pair{some} as normal scores, and its Kendall's tau.",

@@ -15,13 +15,16 @@ from .._models.vine.structure import label
 from .analysis import Analysis
 
 _MOST_EDGES = 200
+# From here on, a test of fit rejects models that are good enough for most uses.
+_MANY_ROWS = 10_000
 
 
 def _name(result: FitResult) -> str:
     rotation = getattr(result.copula, "rotation", 0)
     family = describe_family(result.copula).split()[0]
     family = {"StudentT": "t", "Vine": "vine", "Independence": "independence"}.get(family, family)
-    return f"the {family} copula" + f" rotated by {rotation} degrees" * bool(rotation)
+    name = f"the {family} copula"
+    return f"{name} rotated by {rotation} degrees" if rotation else name
 
 
 def _dependence(best: FitResult) -> str:
@@ -58,7 +61,8 @@ def verdict(analysis: Analysis) -> list[str]:
         check = "The best of the candidates may still fit badly; --gof tests that."
     elif test.pvalue <= 0.05:
         check = f"The test of fit rejects it (p = {test.pvalue:.3g}; {test.method})."
-        check += " With this many rows, even a small misfit shows." * (best.nobs >= 10_000)
+        if best.nobs >= _MANY_ROWS:
+            check += " With this many rows, even a small misfit shows."
     else:
         check = f"The test of fit does not reject it (p = {test.pvalue:.3g}; {test.method})."
     return [lead + ".", _dependence(best), check]

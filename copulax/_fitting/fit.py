@@ -1,108 +1,43 @@
 """`fit`."""
 
-import functools
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, Literal
 
-import numpy as np
-
-from .._core.errors import DataError, NotSupportedError, ParameterError, check_option
+from .._core.errors import ParameterError, check_option
 from .._core.types import NanPolicy, Ties, Uniform
 from .._models.base import Copula
 from .._models.constructions.combined import Khoudraji
 from .._models.constructions.mixture import Mixture
 from .._models.elliptical.copulas import EllipticalFamily
-from .._models.elliptical.correlation import Graphical, Unstructured
-from .._models.family import PairFamily
 from .._models.pair import ROTATIONS
 from .._models.registry import find_class, with_density
-from .._observations.memory import Observations
-from .._observations.partitioned import observe_anywhere
-from .._uncertainty.elliptical import elliptical_errors
-from .._uncertainty.influence import family_errors
-from .._uncertainty.resampling import Origin
-from .composite import fit_composite
-from .elliptical.correlations import Estimator, choose_estimator, graphical
-from .elliptical.fit import fit_elliptical
-from .pair.candidate import Candidate
-from .pair.estimator import check_fixed, fit_parameters, fixed_values
+from .._observations.anywhere import observe_anywhere
+from .._observations.prepare import DataOptions
+from .composite import CompositeSpec
+from .elliptical.forms import FormOptions
+from .family import FamilySpec
+from .pair.parametric import check_fixed
 from .result import METHODS, FitResult
+from .spec import FitSpec
 
 
-def fit_family(
-    seen: Observations,
-    *,
-    family: type[PairFamily],
-    rotation: int,
-    fixed: Mapping[str, Any],
-    method: str,
-    estimator: Estimator | None = None,
-) -> FitResult:
-    if seen.dim > 2 and not family._any_dim:
-        raise NotSupportedError(
-            f"{family.__name__} has 2 variables, and the data have {seen.dim} columns; "
-            "fit_vine builds a model from pairs."
-        )
-    if seen.dim > 2 and rotation % 180:
-        raise NotSupportedError(f"a quarter turn needs 2 columns; the data have {seen.dim}.")
-    as_matrix = seen.dim > 2 or (estimator is not None and "corr" not in fixed)
-    if as_matrix and issubclass(family, EllipticalFamily):
-        result = fit_elliptical(family, fixed, seen, method, estimator)
-    else:
-        held = fixed_values(family, fixed)
-        if seen.dim > 2 and held:
-            family(**held, dim=seen.dim)  # type: ignore[call-arg]  # checks the range for this dim
-        candidate = Candidate(family, rotation * bool(family._parameters), held, dim=seen.dim)
-        result = fit_parameters(candidate, seen, method)
-    correlation = getattr(result.copula, "_correlation", None)
-    if isinstance(correlation, Graphical):
-        estimator = functools.partial(
-            graphical, (correlation.precision != 0) & ~np.eye(seen.dim, dtype=bool)
-        )
-    formula = family_errors if correlation is None else elliptical_errors
-    # Inverting ranks and then imposing a structure has no simple variance.
-    projected = (
-        correlation is not None and method != "mpl" and not isinstance(correlation, Unstructured)
-    )
-    origin = Origin(
-        seen,
-        functools.partial(
-            fit_family,
-            family=family,
-            rotation=rotation,
-            fixed=fixed,
-            method=method,
-            estimator=estimator,
-        ),
-        tuple(p.name for p in family._parameters if p.name not in fixed),
-        None if projected else formula,
-    )
-    return replace(result, _origin=origin)._named(seen.names)
-
-
-def fit_observed(
-    seen: Observations,
+def spec_for(
     family: Any,
     method: str = "mpl",
-    *,
     rotation: int = 0,
     fixed: Mapping[str, float] | None = None,
     structure: str | None = None,
     factors: int | None = None,
     graph: Any = None,
-) -> FitResult:
+) -> FitSpec:
+    """From the arguments of `fit` that describe the model."""
     structured = not (structure is None and factors is None and graph is None)
     if isinstance(family, Mixture | Khoudraji):
         if (method, rotation, fixed, structured) != ("mpl", 0, None, False):
             raise ParameterError(
                 "a model is fitted by 'mpl', with no rotation, fixed or structure."
             )
-        if seen.dim != family.dim:
-            raise DataError(
-                f"the model has {family.dim} variables, and the data {seen.dim} columns."
-            )
-        return fit_composite(family, seen)
+        return CompositeSpec(family)
     cls = with_density(find_class(family))
     check_option("method", method, METHODS)
     check_option("rotation", rotation, ROTATIONS)
@@ -110,15 +45,8 @@ def fit_observed(
     check_fixed(fixed, [cls])
     if structured and not issubclass(cls, EllipticalFamily):
         raise ParameterError("structure, factors and graph apply only to the Gaussian and t.")
-    estimator = choose_estimator(structure, factors, graph, seen) if structured else None
-    return fit_family(
-        seen,
-        family=cls,
-        rotation=int(rotation),
-        fixed=dict(fixed),
-        method=method,
-        estimator=estimator,
-    )
+    form = FormOptions(structure, factors, graph) if structured else None
+    return FamilySpec(cls, method, int(rotation), dict(fixed), form)
 
 
 def fit(
@@ -174,18 +102,8 @@ def fit(
     >>> round(cx.fit(data, "gumbel").params["theta"], 1)
     2.0
     """
-    seen = observe_anywhere(
-        data, method, uniform=uniform, nan_policy=nan_policy, ties=ties, rng=rng
-    )
-    result = fit_observed(
-        seen,
-        family,
-        method,
-        rotation=rotation,
-        fixed=fixed,
-        structure=structure,
-        factors=factors,
-        graph=graph,
-    )
+    observations = observe_anywhere(data, DataOptions(uniform, nan_policy, ties, rng), method)
+    spec = spec_for(family, method, rotation, fixed, structure, factors, graph)
+    result: FitResult = spec.fit(observations)
     result._warn_if_unsound()
     return result

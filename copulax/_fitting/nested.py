@@ -1,6 +1,5 @@
 """`fit_nested`."""
 
-import functools
 import math
 import numbers
 from collections.abc import Iterator, Sequence
@@ -16,14 +15,12 @@ from .._core.types import Floats, NanPolicy, Ties, Uniform
 from .._models.archimedean.frailty import ClassicalFamily
 from .._models.archimedean.nested import MAX_DEPTH, NestedArchimedean, nested_family
 from .._models.base import Copula
-from .._observations.memory import Observations, observe
-from .._observations.rows import Evaluation, LocalRows
-from .._optimise.search import Optimum, Search
-from .._ranks.correlation import tau_matrix
-from .._ranks.ranking import Ranks
-from .._uncertainty.resampling import Origin
-from .pair.candidate import by_differences
+from .._observations.observations import InMemory, Observations
+from .._observations.prepare import DataOptions, observe
+from .._optimise.problem import Optimum, Problem
+from .._optimise.search import maximise
 from .result import FitResult
+from .spec import FitSpec, Origin
 
 
 @dataclass(eq=False)
@@ -56,7 +53,7 @@ class _Group:
         return matrices[..., columns[rows], columns[others]].mean(axis=-1)
 
 
-def _given_tree(tree: Any, seen: Observations, depth: int = 0) -> _Group:
+def _given_tree(tree: Any, observations: InMemory, depth: int = 0) -> _Group:
     if depth > MAX_DEPTH or isinstance(tree, str) or not isinstance(tree, Sequence):
         raise ParameterError("tree must be a list of columns and of such lists.")
     if isinstance(tree, tuple) and len(tree) == 2 and isinstance(tree[1], list):
@@ -65,30 +62,30 @@ def _given_tree(tree: Any, seen: Observations, depth: int = 0) -> _Group:
         raise ParameterError(f"each node of tree needs at least two children; got {tree!r}.")
     return _Group(
         [
-            column_index(child, seen.dim, seen.names, "tree")
+            column_index(child, observations.dim, observations.names, "tree")
             if isinstance(child, str | numbers.Number)
-            else _given_tree(child, seen, depth + 1)
+            else _given_tree(child, observations, depth + 1)
             for child in tree
         ]
     )
 
 
-def _found_tree(seen: Observations, level: float) -> _Group:
+def _found_tree(observations: InMemory, level: float) -> _Group:
     """Average linkage on tau; then each node that does not differ from its parent joins it."""
     from scipy.cluster.hierarchy import linkage
 
-    nodes: list[Any] = list(range(seen.dim))
-    for a, b, *_ in linkage(1 - seen.taus[np.triu_indices(seen.dim, 1)], "average"):
+    nodes: list[Any] = list(range(observations.dim))
+    for a, b, *_ in linkage(1 - observations.taus[np.triu_indices(observations.dim, 1)], "average"):
         nodes.append(_Group([nodes[int(a)], nodes[int(b)]]))
     root = nodes[-1]
 
     # Standard errors come from the spread over batches of rows. They are dealt at random, since
     # the rows may be sorted.
-    count = min(max(seen.n // 8, 2), 32)
-    batches = np.array_split(np.random.default_rng(0).permutation(seen.n), count)
-    stack = np.array([seen.taus, *(tau_matrix(Ranks.of(seen.u[rows])) for rows in batches)])
-    for_pairs = -special.stdtrit(count - 1, level / math.comb(seen.dim, 2))
-    means = {node: node.mean(stack) for node in nodes[seen.dim :]}
+    count = min(max(observations.n // 8, 2), 32)
+    batches = np.array_split(np.random.default_rng(0).permutation(observations.n), count)
+    stack = np.array([observations.taus, *(observations.retaken(rows).taus for rows in batches)])
+    for_pairs = -special.stdtrit(count - 1, level / math.comb(observations.dim, 2))
+    means = {node: node.mean(stack) for node in nodes[observations.dim :]}
 
     def evidence(link: tuple[_Group, _Group]) -> float:
         gaps = means[link[1]] - means[link[0]]
@@ -107,10 +104,8 @@ def _found_tree(seen: Observations, level: float) -> _Group:
     return root  # type: ignore[no-any-return]
 
 
-class _NestedProblem:
+class _NestedProblem(Problem):
     """The parameters are each node's rise over its parent, on theta's search scale."""
-
-    multimodal = False
 
     def __init__(self, family: type[ClassicalFamily], root: _Group, taus: Floats) -> None:
         self.family, self.root = family, root
@@ -118,7 +113,7 @@ class _NestedProblem:
         self.parents = {child: parent for parent, child in root.walk()}
         parameter = family._parameters[0]
         self.scale = parameter.scale
-        self.span = (family._independent_theta, family._search_range(parameter, 0, 3)[1])
+        self.span = (family._independent_theta, family._widest_range(parameter, dim=3)[1])
         self.low, self.high = map(self.scale.forward, self.span)
         self.bounds = [(0.0, self.high - self.low)] * len(self.nodes)
         heights: dict[_Group | None, float] = {None: self.low}
@@ -140,9 +135,6 @@ class _NestedProblem:
     def starts(self, tau: float) -> list[tuple[float, ...]]:
         return [self.by_tau]
 
-    def evaluate(self, rows: LocalRows, point: Sequence[float]) -> Evaluation:
-        return by_differences(self.model, self.bounds, rows, point)
-
     def boundary_notes(self, point: Sequence[float]) -> dict[str, str]:
         notes = {}
         heights: dict[Any, Any] = {}
@@ -155,6 +147,32 @@ class _NestedProblem:
             elif heights[node] > self.high - 1e-9:
                 notes[name] = f"{name} is at its upper bound"
         return notes
+
+
+@dataclass(frozen=True)
+class NestedSpec(FitSpec):
+    family: type[ClassicalFamily]
+    root: _Group
+    method: str
+
+    def fit(self, observations: Observations) -> FitResult:
+        problem = _NestedProblem(self.family, self.root, observations.taus)
+        if self.method == "mpl":
+            optimum = maximise(problem, observations)
+        else:
+            optimum = Optimum(problem.by_tau, math.nan, True)
+        model, notes = problem.model(optimum.point), problem.boundary_notes(optimum.point)
+        return FitResult(
+            copula=model,
+            loglik=observations.loglik(model),
+            nobs=observations.n,
+            nparams=len(problem.nodes),
+            method=self.method,
+            converged=optimum.converged,
+            at_boundary=tuple(notes),
+            notes=tuple(notes.values()),
+            _origin=Origin.of(self, observations),
+        )._named(observations.names)
 
 
 def fit_nested(
@@ -196,32 +214,10 @@ def fit_nested(
     check_option("method", method, ("mpl", "itau"))
     if not 0 < check_real("level", level) < 1:
         raise ParameterError(f"level must lie in (0, 1); got {level!r}.")
-    seen = observe(data, uniform=uniform, nan_policy=nan_policy, ties=ties, rng=rng)
-    root = _found_tree(seen, level) if tree is None else _given_tree(tree, seen)
-    if sorted(root.leaves()) != list(range(seen.dim)):
-        raise DataError(f"tree must hold each of the data's {seen.dim} columns once.")
-    result = _fit_tree(cls, root, method, seen)
+    observations = observe(data, DataOptions(uniform, nan_policy, ties, rng))
+    root = _found_tree(observations, level) if tree is None else _given_tree(tree, observations)
+    if sorted(root.leaves()) != list(range(observations.dim)):
+        raise DataError(f"tree must hold each of the data's {observations.dim} columns once.")
+    result = NestedSpec(cls, root, method).fit(observations)
     result._warn_if_unsound()
     return result
-
-
-def _fit_tree(
-    cls: type[ClassicalFamily], root: _Group, method: str, seen: Observations
-) -> FitResult:
-    problem = _NestedProblem(cls, root, seen.taus)
-    if method == "mpl":
-        optimum = Search(problem, seen.rows).finish()
-    else:
-        optimum = Optimum(problem.by_tau, math.nan, True)
-    model, notes = problem.model(optimum.point), problem.boundary_notes(optimum.point)
-    return FitResult(
-        copula=model,
-        loglik=float(model._logpdf(seen.u).sum()),
-        nobs=seen.n,
-        nparams=len(problem.nodes),
-        method=method,
-        converged=optimum.converged,
-        at_boundary=tuple(notes),
-        notes=tuple(notes.values()),
-        _origin=Origin(seen, functools.partial(_fit_tree, cls, root, method)),
-    )._named(seen.names)

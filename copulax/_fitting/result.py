@@ -20,16 +20,17 @@ from .._core.display import (
 )
 from .._core.errors import CopulaError, DataError, NotSupportedError, warn
 from .._core.types import Names
-from .._observations.memory import Observations
-from .._optimise.coordinates import take_apart
+from .._observations.observations import Observations
 from .._uncertainty.bootstrap import bootstrap, tail_share
-from .._uncertainty.resampling import Origin
+from .spec import Origin
 
 METHODS = {
     "mpl": "maximum pseudo-likelihood",
     "itau": "inversion of Kendall's tau",
     "irho": "inversion of Spearman's rho",
 }
+# Beyond so many parameters or columns, printing a result does not compute its errors.
+_MOST_IN_A_SUMMARY = 30
 _JOINT_METHODS = {"ifm": "inference for margins", "ml": "maximum likelihood"}
 
 
@@ -71,7 +72,7 @@ class FitResult(Displayed):
     copula: Any
     loglik: float
     nobs: int
-    nparams: int
+    nparams: float
     method: str
     converged: bool = True
     at_boundary: tuple[str, ...] = ()
@@ -138,14 +139,14 @@ class FitResult(Displayed):
         elif formula is None:
             found = bootstrap(self, rng=0).stderr
         else:
-            found = _checked(formula, self.copula, inside, self.method, self._origin.rows())
+            rows, n = self._origin.sample(), self._origin.n
+            found = _checked(formula, self.copula, inside, self.method, rows, n)
         return {k: found[k] if k in inside else value * math.nan for k, value in estimates.items()}
 
     def _known_errors(self) -> dict[str, Any]:
         """Those that a summary can afford: computed already, or by a formula in few parameters."""
-        quick = (
-            self._origin and self._origin.formula and self.nparams <= 30 and self.copula.dim <= 30
-        )
+        small = max(self.nparams, self.copula.dim) <= _MOST_IN_A_SUMMARY
+        quick = small and self._origin and self._origin.formula
         try:
             return self._errors if quick or "_errors" in vars(self) else {}
         except CopulaError:
@@ -157,11 +158,9 @@ class FitResult(Displayed):
     def _estimates(self) -> dict[str, Any]:
         """The estimated parameters, as numbers or arrays under flat names."""
         if self._origin is None or self._origin.free is None:
-            return (
-                {free.name: free.value for free in take_apart(self.copula)[0]}
-                if self.nparams
-                else {}
-            )
+            held = () if self._origin is None else self._origin.spec.held
+            parameters = self.copula._free_parameters(held=held)[0] if self.nparams else []
+            return {free.name: free.value for free in parameters}
         values = self.params
         return {
             k: values[k] if isinstance(values[k], float) else np.asarray(values[k])
@@ -172,11 +171,9 @@ class FitResult(Displayed):
         assert self._origin is not None
         return self._origin
 
-    def _moved_to(self, copula: Any, seen: Observations, converged: bool) -> Self:
+    def _moved_to(self, copula: Any, observations: Observations, converged: bool) -> Self:
         """With parameters that a wider optimisation found."""
-        return replace(
-            self, copula=copula, loglik=float(copula._logpdf(seen.u).sum()), converged=converged
-        )
+        return replace(self, copula=copula, loglik=observations.loglik(copula), converged=converged)
 
     def _named(self, columns: Names) -> Self:
         return replace(self, copula=self.copula._replace(_columns=columns)) if columns else self
@@ -231,12 +228,9 @@ class FitResult(Displayed):
                 + "."
             )
         if self._origin and any(np.isfinite(error).all() for error in errors.values()):
-            kind = (
-                "take the margins as known"
-                if self._origin.seen.known_margins
-                else "allow for the ranking"
-            )
+            ranked = self._origin.kept.treatment.ranked
+            kind = "allow for the ranking" if ranked else "take the margins as known"
             notes.append(f"Standard errors {kind}.")
-        return notes + ["At a bound, the usual standard error and interval do not hold."] * bool(
-            self.at_boundary
-        )
+        if self.at_boundary:
+            notes.append("At a bound, the usual standard error and interval do not hold.")
+        return notes

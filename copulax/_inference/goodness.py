@@ -3,6 +3,7 @@
 import functools
 import itertools
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
@@ -17,44 +18,51 @@ from .._core.errors import (
     warn,
 )
 from .._core.types import Floats, Integers, NanPolicy
-from .._fitting.fit import fit_observed
+from .._fitting.fit import spec_for
 from .._fitting.result import FitResult
-from .._fitting.vine.fit import select_vine
+from .._fitting.spec import FitSpec
+from .._fitting.vine.spec import VineSpec
 from .._models.archimedean.family import ArchimedeanFamily
 from .._models.base import Copula
 from .._models.estimate import NoExactFormError
 from .._models.extreme.base import MaxStable
 from .._models.family import PairFamily
 from .._models.vine.model import Vine
-from .._observations.memory import Observations
+from .._observations.block import Block
+from .._observations.observations import InMemory, Observations
+from .._observations.treatment import RANKED
 from .._ranks.ranking import Ranks
 from .._ranks.scores import dominated_counts, kendall_steps
-from .._uncertainty.influence import family_influence, moved
 from .._uncertainty.resampling import Resamples
+from .._uncertainty.sandwich import family_influence, parameter_slope
 from .process import IGNORED_TIES, PairProcess, observe_ranks, ranked, ties_matter, with_ties_of
 from .result import TestResult, resampled_result
 
-Statistic = Callable[[Observations, Copula], float]
+Statistic = Callable[[InMemory, Copula], float]
 
 
-def _at_own_points(seen: Observations) -> tuple[Floats, Floats]:
+def _at_own_points(observations: InMemory) -> tuple[Floats, Floats]:
     """The pseudo-observations, at the top of any tie, and the empirical copula there."""
-    points = ranked(seen.u, "max") if seen.ranks.tied_pairs.any() else seen.u
-    return points, dominated_counts(seen.ranks, True) / seen.n
+    points = (
+        ranked(observations.block.points, "max")
+        if observations.ranks.tied_pairs.any()
+        else observations.block.points
+    )
+    return points, dominated_counts(observations.ranks, True) / observations.n
 
 
-def cramer_von_mises(seen: Observations, model: Copula) -> float:
-    points, empirical = _at_own_points(seen)
+def cramer_von_mises(observations: InMemory, model: Copula) -> float:
+    points, empirical = _at_own_points(observations)
     return float(np.sum((empirical - model._cdf(points)) ** 2))
 
 
-def rosenblatt_distance(seen: Observations, model: Copula) -> float:
+def rosenblatt_distance(observations: InMemory, model: Copula) -> float:
     """How far each pair of the transformed columns is from independent and uniform."""
-    w = model._rosenblatt(seen.u)
+    w = model._rosenblatt(observations.block.points)
     ranks, total = Ranks.of(w), 0.0
-    for pair in map(list, itertools.combinations(range(seen.dim), 2)):
+    for pair in map(list, itertools.combinations(range(observations.dim), 2)):
         counts = dominated_counts(Ranks(ranks.labels[pair], ranks.tied_pairs[pair]), True)
-        total += float(np.sum((counts / seen.n - w[:, pair[0]] * w[:, pair[1]]) ** 2))
+        total += float(np.sum((counts / observations.n - w[:, pair[0]] * w[:, pair[1]]) ** 2))
     return total
 
 
@@ -69,35 +77,41 @@ class KendallDistance:
         if not closed and isinstance(fitted, PairFamily):
             # K costs a quadrature, so resamples take it as linear in the parameters.
             here = fitted.kendall_cdf(self.levels)
-            changes = (moved(fitted, k, 1e-4) for k in range(len(fitted._values)))
-            self.table = (
-                here,
-                np.array([(m.kendall_cdf(self.levels) - here) / step for m, step in changes]),
-            )
+            slopes = [
+                parameter_slope(lambda near: near.kendall_cdf(self.levels), fitted, k, 1e-4, here)
+                for k in range(len(fitted._values))
+            ]
+            self.table = here, np.array(slopes)
 
-    def __call__(self, seen: Observations, model: Any) -> float:
-        steps = kendall_steps(seen.ranks, "strict")
+    def __call__(self, observations: InMemory, model: Any) -> float:
+        steps = kendall_steps(observations.ranks, "strict")
         if self.table is None:
             at = model.kendall_cdf(steps.scores)
         else:
-            places = np.rint(steps.scores * (seen.n - 1)).astype(int)
+            places = np.rint(steps.scores * (observations.n - 1)).astype(int)
             change = np.subtract(model._values, self.fitted._values)  # type: ignore[attr-defined]
             at = self.table[0][places] + (change[:, None] * self.table[1][:, places]).sum(axis=0)
         ends, heights = np.concatenate([[0], at, [1]]), np.append(0, steps.heights)
-        return float(seen.n / 3 * np.sum((ends[1:] - heights) ** 3 - (ends[:-1] - heights) ** 3))
+        return float(
+            observations.n / 3 * np.sum((ends[1:] - heights) ** 3 - (ends[:-1] - heights) ** 3)
+        )
 
 
-def _multiplier_replicates(seen: Observations, result: FitResult, resamples: Resamples) -> Floats:
+def _multiplier_replicates(
+    observations: InMemory, result: FitResult, resamples: Resamples
+) -> Floats:
     """Kojadinovic and Yan's: the copula process, less the part that estimation takes up."""
-    model, process = result.copula, PairProcess(seen.u)
+    model, process = result.copula, PairProcess(observations.block.points)
     u = process.points
     names = [name for name in result._estimates() if name not in result.at_boundary]
     estimation = None
     if names:
         here = model._cdf(u)
-        changes = (moved(model, list(model.params).index(name), 1e-6) for name in names)
-        basis = np.column_stack([(other._cdf(u) - here) / step for other, step in changes])
-        estimation = basis, family_influence(model, names, result.method, seen).T
+        places = [list(model.params).index(name) for name in names]
+        basis = np.column_stack(
+            [parameter_slope(lambda near: near._cdf(u), model, k, 1e-6, here) for k in places]
+        )
+        estimation = basis, family_influence(model, names, result.method, observations).T
     return process.resample(
         process.terms(u, [model._hfunc1(u), model._hfunc2(u)]), resamples, estimation
     )
@@ -107,43 +121,51 @@ def _replicate(
     ordered: Floats,
     tied_pairs: Integers,
     model: Copula,
-    refit: Callable[[Observations], FitResult],
+    spec: FitSpec,
     measure: Statistic,
     source: np.random.Generator,
 ) -> float:
     u = with_ties_of(ordered, model._sample(ordered.shape[1], source))
-    drawn = Observations(u, None, tied_pairs)
-    return measure(drawn, refit(drawn).copula)
+    drawn = InMemory(Block.of(u), None, RANKED, tied_pairs)
+    return measure(drawn, spec.fit(drawn).copula)
 
 
-def _as_given(model: Copula, seen: Observations) -> FitResult:
-    return FitResult(copula=model, loglik=np.nan, nobs=seen.n, nparams=0, method="mpl")
+@dataclass(frozen=True)
+class _AsGiven(FitSpec):
+    model: Copula
+
+    def fit(self, observations: Observations) -> FitResult:
+        return FitResult(
+            copula=self.model, loglik=np.nan, nobs=observations.n, nparams=0, method="mpl"
+        )
 
 
 def _fitted(
-    family: Any, seen: Observations, options: dict[str, Any]
-) -> tuple[FitResult, Callable[[Observations], FitResult]]:
+    family: Any, observations: InMemory, options: dict[str, Any]
+) -> tuple[FitResult, FitSpec]:
     """The model under test, and how to repeat its fit."""
-    refit: Callable[[Observations], FitResult]
-    model = getattr(family, "copula", family) if isinstance(family, FitResult) else family
-    if isinstance(model, Copula) and model.dim != seen.dim:
-        raise DataError(f"the model has {model.dim} variables, and the data {seen.dim} columns.")
-    if isinstance(family, FitResult):
-        refit = family._copula_origin().refit
-    elif isinstance(family, Vine):
-        refit = functools.partial(select_vine, refit=family)
-    elif isinstance(family, Copula):
-        refit = functools.partial(_as_given, family)
-    else:
-        vine = isinstance(family, str) and family.lower() == "vine"
-        check_keywords(options, *((select_vine, 1) if vine else (fit_observed, 2)))
-        result = select_vine(seen, **options) if vine else fit_observed(seen, family, **options)
-        return result, result._copula_origin().refit
+    model = family.copula if isinstance(family, FitResult) else family
+    if not isinstance(model, Copula):
+        if isinstance(family, str) and family.lower() == "vine":
+            check_keywords(options, VineSpec, 0)
+            result = VineSpec(**options).fit(observations)
+        else:
+            check_keywords(options, spec_for, 1)
+            result = spec_for(family, **options).fit(observations)
+        return result, result._copula_origin().spec
+    if model.dim != observations.dim:
+        raise DataError(
+            f"the model has {model.dim} variables, and the data {observations.dim} columns."
+        )
     if options:
         raise ParameterError(
             f"{', '.join(options)} applies only where family is a name or a class."
         )
-    return refit(seen), refit
+    if isinstance(family, FitResult):
+        spec = family._copula_origin().spec
+    else:
+        spec = VineSpec(refit=model) if isinstance(model, Vine) else _AsGiven(model)
+    return spec.fit(observations), spec
 
 
 def gof_test(
@@ -191,15 +213,15 @@ def gof_test(
     check_option("statistic", statistic, ("cvm", "kendall", "rosenblatt", None))
     check_option("resampling", resampling, ("multiplier", "bootstrap", None))
     resamples = Resamples.checked(n_resamples, rng, executor)
-    seen = observe_ranks(data, uniform, nan_policy)
-    result, refit = _fitted(family, seen, options)
-    model, tied = result.copula, ties_matter(seen)
+    observations = observe_ranks(data, uniform, nan_policy)
+    result, spec = _fitted(family, observations, options)
+    model, tied = result.copula, ties_matter(observations)
     statistic = statistic or (
-        "cvm" if seen.dim == 2 and not isinstance(model, Vine) else "rosenblatt"
+        "cvm" if observations.dim == 2 and not isinstance(model, Vine) else "rosenblatt"
     )
     quick = (
         statistic == "cvm"
-        and seen.dim == 2
+        and observations.dim == 2
         and isinstance(model, PairFamily)
         and model._has_density()
     )
@@ -211,11 +233,11 @@ def gof_test(
     try:
         measures: dict[str, Callable[[], Statistic]] = {
             "cvm": lambda: cramer_von_mises,
-            "kendall": lambda: KendallDistance(model, seen.n),
+            "kendall": lambda: KendallDistance(model, observations.n),
             "rosenblatt": lambda: rosenblatt_distance,
         }
         measure = measures[statistic]()
-        observed = measure(seen, model)
+        observed = measure(observations, model)
     except NoExactFormError:
         raise NotSupportedError(
             f"this model has no exact {statistic!r} statistic; use 'rosenblatt'."
@@ -224,15 +246,17 @@ def gof_test(
     if resampling == "multiplier":
         if tied:
             warn(IGNORED_TIES)
-        replicates: Any = _multiplier_replicates(seen, result, resamples)
+        replicates: Any = _multiplier_replicates(observations, result, resamples)
     else:
-        ordered = np.sort(seen.u.T, axis=1)
-        task = functools.partial(_replicate, ordered, seen.ranks.tied_pairs, model, refit, measure)
-        replicates = resamples.repeat(task, seen.u.size)
+        ordered = np.sort(observations.block.points.T, axis=1)
+        task = functools.partial(
+            _replicate, ordered, observations.ranks.tied_pairs, model, spec, measure
+        )
+        replicates = resamples.repeat(task, observations.n * observations.dim)
     names = {"cvm": "Cramér-von Mises", "kendall": "Kendall process", "rosenblatt": "Rosenblatt"}
-    how = (
-        "multiplier" if resampling == "multiplier" else "tie-aware " * tied + "parametric bootstrap"
-    )
+    how = "tie-aware parametric bootstrap" if tied else "parametric bootstrap"
+    if resampling == "multiplier":
+        how = "multiplier"
     return resampled_result(
         observed,
         replicates,

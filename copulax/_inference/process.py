@@ -11,7 +11,8 @@ from .._core.parallel import map_batches
 from .._core.progress import progress, progress_bar
 from .._core.types import Floats, Integers, NanPolicy
 from .._kernels import multipliers, streams
-from .._observations.memory import Observations, observe
+from .._observations.observations import InMemory
+from .._observations.prepare import DataOptions, observe
 from .._ranks.empirical import count_below
 from .._ranks.ranking import Ranks, rank_into
 from .._uncertainty.resampling import Resamples
@@ -119,25 +120,19 @@ def ranked(values: Floats, ties: Any = "average", rng: Any = None) -> Floats:
     return u
 
 
-def observe_ranks(data: Any, uniform: bool, nan_policy: NanPolicy) -> Observations:
+def observe_ranks(data: Any, uniform: bool, nan_policy: NanPolicy) -> InMemory:
     """Ranks even of uniform data, and no warning of ties, which the tests allow for."""
-    return observe(
-        data,
-        uniform=uniform,
-        nan_policy=nan_policy,
-        ties="average",
-        rng=None,
-        rank=True,
-        warn_of_ties=False,
-    )
+    return observe(data, DataOptions(uniform, nan_policy), rank=True, ties_mislead=False)
 
 
-def ties_matter(seen: Observations) -> bool:
+def ties_matter(observations: InMemory) -> bool:
     """Whether ties could move a Cramér-von Mises statistic, which is typically about 0.03."""
-    if not seen.ranks.tied_pairs.any():
+    if not observations.ranks.tied_pairs.any():
         return False
-    sizes = [np.bincount(labels).astype(np.float64) for labels in seen.ranks.labels]
-    return bool(sum((size * (size - 1) ** 2).sum() for size in sizes) / (2 * seen.n) ** 2 > 5e-4)
+    sizes = [np.bincount(labels).astype(np.float64) for labels in observations.ranks.labels]
+    return bool(
+        sum((size * (size - 1) ** 2).sum() for size in sizes) / (2 * observations.n) ** 2 > 5e-4
+    )
 
 
 def with_ties_of(ordered: Floats, draws: Floats, rng: Any = None) -> Floats:

@@ -10,7 +10,8 @@ from scipy import special
 
 from .._core.errors import DataError, NotSupportedError, check_option, warn
 from .._core.types import Floats, NanPolicy
-from .._observations.memory import Observations, observe
+from .._observations.observations import InMemory
+from .._observations.prepare import DataOptions, observe
 from .._ranks.correlation import tau_matrix
 from .._ranks.empirical import count_at_or_below
 from .._ranks.ranking import Ranks
@@ -26,22 +27,22 @@ _MULTIPLIER_ROWS = 2000
 
 def _prepare(
     data: Any, resampling: Resampling, uniform: bool, nan_policy: NanPolicy
-) -> tuple[Observations, bool]:
+) -> tuple[InMemory, bool]:
     """The ranks, and whether to use multipliers."""
     check_option("resampling", resampling, ("multiplier", "randomisation", None))
-    seen = observe_ranks(data, uniform, nan_policy)
-    if resampling == "multiplier" and seen.dim > 2:
+    observations = observe_ranks(data, uniform, nan_policy)
+    if resampling == "multiplier" and observations.dim > 2:
         raise NotSupportedError("multipliers serve pairs; use resampling='randomisation'.")
-    quick = seen.dim == 2 and seen.n >= _MULTIPLIER_ROWS
-    return seen, resampling == "multiplier" or (resampling is None and quick)
+    quick = observations.dim == 2 and observations.n >= _MULTIPLIER_ROWS
+    return observations, resampling == "multiplier" or (resampling is None and quick)
 
 
-def _tau_test(seen: Observations) -> TestResult:
+def _tau_test(observations: InMemory) -> TestResult:
     """Kendall's variance, with ties. Floats, since its terms pass 2^63."""
-    if seen.dim != 2:
-        raise DataError(f"statistic='tau' needs 2 columns; got {seen.dim}.")
-    n = float(seen.n)
-    sizes = [np.bincount(labels).astype(np.float64) for labels in seen.ranks.labels]
+    if observations.dim != 2:
+        raise DataError(f"statistic='tau' needs 2 columns; got {observations.dim}.")
+    n = float(observations.n)
+    sizes = [np.bincount(labels).astype(np.float64) for labels in observations.ranks.labels]
     twos, threes, fives = (
         [float((t * (t - 1) * (slope * t + shift)).sum()) for t in sizes]
         for slope, shift in ((0, 1), (1, -2), (2, 5))
@@ -49,9 +50,9 @@ def _tau_test(seen: Observations) -> TestResult:
     pairs = n * (n - 1)
     variance = (pairs * (2 * n + 5) - sum(fives)) / 18 + math.prod(twos) / (2 * pairs)
     variance += math.prod(threes) / (9 * pairs * max(n - 2, 1))
-    z = tau_matrix(seen.ranks, "a")[0, 1] * pairs / 2 / math.sqrt(variance)
+    z = tau_matrix(observations.ranks, "a")[0, 1] * pairs / 2 / math.sqrt(variance)
     return TestResult(
-        statistic=float(seen.taus[0, 1]),
+        statistic=float(observations.taus[0, 1]),
         pvalue=float(2 * special.ndtr(-abs(z))),
         hypothesis="the columns are independent",
         method="Kendall's tau, normal approximation",
@@ -105,19 +106,21 @@ def independence_test(
     """
     check_option("statistic", statistic, ("cvm", "tau"))
     resamples = Resamples.checked(n_resamples, rng, executor)
-    seen, quick = _prepare(data, resampling, uniform, nan_policy)
+    observations, quick = _prepare(data, resampling, uniform, nan_policy)
     if statistic == "tau":
-        return _tau_test(seen)
-    ranks, replicates = seen.ranks, []
+        return _tau_test(observations)
+    ranks, replicates = observations.ranks, []
     if quick:
-        process = PairProcess(seen.u)
+        process = PairProcess(observations.block.points)
         u = process.points
-        margins = process.limits(u) / seen.n
+        margins = process.limits(u) / observations.n
         replicates = process.resample(
             process.terms(u, [margins[:, 1], margins[:, 0]]), resamples
         ).tolist()
     else:
-        replicates = resamples.repeat(functools.partial(_shuffled, ranks), seen.u.size)
+        replicates = resamples.repeat(
+            functools.partial(_shuffled, ranks), observations.n * observations.dim
+        )
     how = "multiplier" if quick else "permutation"
     return resampled_result(
         _dependence(ranks),
@@ -176,23 +179,26 @@ def _symmetry_test(
     uniform: bool,
     nan_policy: NanPolicy,
 ) -> TestResult:
-    seen, quick = _prepare(data, resampling, uniform, nan_policy)
-    if quick and ties_matter(seen):
+    observations, quick = _prepare(data, resampling, uniform, nan_policy)
+    if quick and ties_matter(observations):
         quick = resampling is not None
         if quick:
             warn(IGNORED_TIES)
     if quick:
-        process = PairProcess(seen.u)
+        process = PairProcess(observations.block.points)
         u, (mirrored,) = process.points, symmetry.images(process.points)
         terms = process.terms(u, process.slopes(u))
         terms += process.terms(mirrored, process.slopes(mirrored), -1.0)
         replicates: Any = process.resample(terms, resamples)
     else:
-        ordered, untied = np.sort(seen.u.T, axis=1), ranked(seen.u, "random", resamples.source)
+        ordered, untied = (
+            np.sort(observations.block.points.T, axis=1),
+            ranked(observations.block.points, "random", resamples.source),
+        )
         task = functools.partial(_scrambled, symmetry, ordered, untied)
-        replicates = resamples.repeat(task, seen.u.size)
+        replicates = resamples.repeat(task, observations.n * observations.dim)
     return resampled_result(
-        _asymmetry(symmetry, seen.u),
+        _asymmetry(symmetry, observations.block.points),
         replicates,
         hypothesis=symmetry.hypothesis,
         method=f"Cramér-von Mises, {'multiplier' if quick else 'randomisation'}",
@@ -267,12 +273,11 @@ def extreme_value_test(
     True
     """
     resamples = Resamples.checked(n_resamples, rng, executor)
-    seen = observe(
-        data, uniform=uniform, nan_policy=nan_policy, ties="random", rng=resamples.source, rank=True
-    )
-    if seen.dim != 2:
-        raise DataError(f"data must have 2 columns; got {seen.dim}.")
-    process, n = PairProcess(seen.u), seen.n
+    options = DataOptions(uniform, nan_policy, "random", resamples.source)
+    observations = observe(data, options, rank=True)
+    if observations.dim != 2:
+        raise DataError(f"data must have 2 columns; got {observations.dim}.")
+    process, n = PairProcess(observations.block.points), observations.n
     u = process.points
     # Their finite-sample correction of the empirical copula.
     shrink = n / (n + 0.85)

@@ -32,7 +32,7 @@ class TestResult(Displayed):
     fit: Any = None
 
     def _report(self) -> Report:
-        how = self.method + f", {self.n_resamples:,} resamples" * bool(self.n_resamples)
+        how = f"{self.method}, {self.n_resamples:,} resamples" if self.n_resamples else self.method
         rows = [
             ["statistic", f"{self.statistic:.6g}"],
             ["p-value", f"{self.pvalue:.4g}"],

@@ -8,7 +8,7 @@ from .._core.errors import DataError, check_flag, check_integer, check_option
 from .._core.input import as_bounded, shaped_like
 from .._core.types import Floats, NanPolicy, Ties
 from .._models.extreme.custom import ExtremeValue
-from .._observations.memory import observe
+from .._observations.prepare import DataOptions, observe
 
 
 class PickandsEstimate:
@@ -101,10 +101,10 @@ def estimate_pickands(
     check_option("method", method, ("cfg", "pickands"))
     check_flag("corrected", corrected)
     check_flag("convex", convex)
-    seen = observe(data, uniform=uniform, nan_policy=nan_policy, ties=ties, rng=rng)
-    if seen.dim != 2:
-        raise DataError(f"data must have 2 columns; got {seen.dim}.")
-    estimate = PickandsEstimate(seen.u, method, corrected)
+    observations = observe(data, DataOptions(uniform, nan_policy, ties, rng))
+    if observations.dim != 2:
+        raise DataError(f"data must have 2 columns; got {observations.dim}.")
+    estimate = PickandsEstimate(observations.block.points, method, corrected)
     return estimate.copula().pickands if convex else estimate
 
 
@@ -130,10 +130,8 @@ def empirical_tail_dependence(
     at = as_bounded(q, "q")
     if (at == 0).any():
         raise DataError("q must be above 0.")
-    u, flat = (
-        observe(data, uniform=uniform, nan_policy=nan_policy, ties=ties, rng=rng).u,
-        at.ravel(),
-    )
+    u = observe(data, DataOptions(uniform, nan_policy, ties, rng)).block.points
+    flat = at.ravel()
     lower = np.searchsorted(np.sort(u.max(axis=1)), flat, side="right")
     upper = len(u) - np.searchsorted(np.sort(u.min(axis=1)), 1 - flat, side="right")
     return shaped_like(lower / len(u) / flat, at), shaped_like(upper / len(u) / flat, at)

@@ -32,21 +32,25 @@ def vuong_test(
     check_option("correction", correction, ("aic", "bic", None))
     if not all(isinstance(result, FitResult) and result._origin for result in (first, second)):
         raise ParameterError("vuong_test takes two results of fit, select, fit_vine or fit_nested.")
-    seen, other = (result._copula_origin().rows() for result in (first, second))
-    if not np.array_equal(seen.u, other.u):
+    observations, other = (result._copula_origin().rows() for result in (first, second))
+    if not np.array_equal(observations.block.points, other.block.points):
         raise DataError("the two fits must be to the same rows, on the same scale.")
 
     def advantage(u: Floats) -> Floats:
         return np.asarray(first.copula._logpdf(u) - second.copula._logpdf(u))
 
     with np.errstate(invalid="ignore"):
-        rows = advantage(seen.u)
-        spread = float(add_rank_terms(rows, column_slopes(advantage, seen.u), seen).std())
+        rows = advantage(observations.block.points)
+        spread = float(
+            add_rank_terms(
+                rows, column_slopes(advantage, observations.block.points), observations
+            ).std()
+        )
     if not math.isfinite(spread):
         raise DataError("some rows lie at or outside one model's support, so no ratio exists.")
-    each = {None: 0, "aic": 1, "bic": math.log(seen.n) / 2}[correction]
+    each = {None: 0, "aic": 1, "bic": math.log(observations.n) / 2}[correction]
     gap = float(rows.sum()) - each * (first.nparams - second.nparams)
-    z = gap / (spread * math.sqrt(seen.n)) if spread > 1e-10 else 0.0
+    z = gap / (spread * math.sqrt(observations.n)) if spread > 1e-10 else 0.0
     names = [describe_family(result.copula) for result in (first, second)]
     return TestResult(
         statistic=z,

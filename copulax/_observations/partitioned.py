@@ -1,28 +1,21 @@
-"""Observations and rows whose sums are passes over the partitions of a Dask collection."""
+"""Observations whose sums are passes over the partitions of a Dask collection."""
 
 import functools
-import math
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NoReturn, TypeVar
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from .._core.errors import DataError
-from .._core.input import column_label, is_lazy, needs_memory, spread_rows
-from .._core.types import Floats, Names, NanPolicy, Ties, Uniform
+from .._core.input import needs_memory, spread_rows
+from .._core.types import Floats, Integers, Names
 from .._models.elliptical.correlation import to_correlation
 from .._partitions import survey
 from .._partitions.graph import kept
 from .._partitions.ranking import pseudo_observations
 from .._partitions.table import Partitions, gathered, totals
-from .memory import (
-    Observations,
-    check_orientation,
-    check_scale_options,
-    observe,
-    warn_of_trouble,
-)
-from .rows import SMALL, Evaluation, LocalRows, PairRows, Problem, Rows, rows_of, subsample_rows
+from .block import Block, Layout
+from .observations import InMemory, Observations, subsample_size
+from .treatment import Treatment
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -31,163 +24,130 @@ R = TypeVar("R")
 SAMPLE_ROWS = 100_000
 
 
-def _local(pair: tuple[int, int] | None, block: Floats) -> LocalRows:
-    return rows_of(block) if pair is None else PairRows(block[:, pair[0]], block[:, pair[1]])
+class Reader(NamedTuple):
+    """From a stored partition to a block: of all its columns, or of a pair."""
+
+    layout: Layout
+    pair: tuple[int, int] | None = None
+
+    def __call__(self, packed: Floats) -> Block:
+        block = self.layout.unpack(packed)
+        return block if self.pair is None else block.pair(*self.pair)
+
+    @property
+    def dim(self) -> int:
+        return self.layout.dim if self.pair is None else 2
 
 
-def _outside(model: Any, pair: tuple[int, int] | None, block: Floats) -> Floats:
-    return _local(pair, block).outside(model)
+def _ask(function: Callable[[Block], Any], read: Reader, packed: Floats) -> Any:
+    return function(read(packed))
 
 
-def _evaluate(
-    problem: Problem, point: Sequence[float], pair: tuple[int, int] | None, block: Floats
-) -> list[float]:
-    at = problem.evaluate(_local(pair, block), point)
-    return [at.loglik, *at.gradient, *at.information]
+def _choose(choose: Callable[[Block], Integers], read: Reader, packed: Floats) -> Floats:
+    block = read(packed)
+    return block.take(choose(block)).packed()
 
 
-class PartitionedRows:
-    """All columns of the partitions, or a `pair` of them."""
+def _replace(function: Callable[[Block], Block], read: Reader, packed: Floats) -> Floats:
+    return function(read(packed)).packed()
+
+
+def _centred_products(ranks: Floats) -> Floats:
+    return np.einsum("ni,nj->ij", ranks - 0.5, ranks - 0.5)  # type: ignore[no-any-return]
+
+
+class Partitioned(Observations):
+    """Blocks on a cluster or in temporary files, and samples of them in memory.
+
+    `make_partitions` is called on first use, so that a wrong option is reported before the
+    shuffles that rank the data. `average_ranks` says that they hold those already.
+    """
+
+    rows_at_hand = SAMPLE_ROWS
 
     def __init__(
-        self, parts: Partitions, subsample: LocalRows, pair: tuple[int, int] | None
+        self,
+        make_partitions: Callable[[], Partitions],
+        read: Reader,
+        n: int,
+        names: Names,
+        treatment: Treatment,
+        average_ranks: bool = False,
     ) -> None:
-        self.parts, self.pair, self.n = parts, pair, parts.n
-        self.subsample, self.rough_tau = subsample, subsample.rough_tau
+        self._make_partitions, self._read = make_partitions, read
+        self.n, self.dim, self.names, self.treatment = n, read.dim, names, treatment
+        self._average_ranks = average_ranks
+        self._samples: dict[int, InMemory] = {}
 
-    def evaluate(self, problem: Problem, point: Sequence[float]) -> Evaluation:
-        question = functools.partial(_evaluate, problem, list(point), self.pair)
-        loglik, *rest = self.parts.total(question).tolist()
-        loglik = loglik if math.isfinite(loglik) else -math.inf
-        return Evaluation(point, loglik, rest[: len(point)], rest[len(point) :])
+    @functools.cached_property
+    def _partitions(self) -> Partitions:
+        # Forgetting how they were made lets the cluster free the raw values.
+        return vars(self).pop("_make_partitions")()  # type: ignore[no-any-return]
 
-    def outside(self, model: Any) -> Floats:
-        find = functools.partial(_outside, model, self.pair)
-        return np.concatenate(gathered("search", find, self.parts.blocks))
+    def total(self, function: Callable[[Block], Any]) -> Any:
+        return self._partitions.total(functools.partial(_ask, function, self._read))
+
+    def chosen(self, choose: Callable[[Block], Integers]) -> InMemory:
+        find = functools.partial(_choose, choose, self._read)
+        packed = np.concatenate(gathered("search", find, self._partitions.blocks))
+        return InMemory(self.subsample.block.layout.unpack(packed), self.names, self.treatment)
 
     def together(self, function: Callable[[T], R], tasks: Iterable[T]) -> Iterable[R]:
-        return self.parts.together(function, tasks)
+        # Before the tasks' threads start, or each might make the partitions and the samples.
+        self.sample(subsample_size(self.n))
+        return self._partitions.together(function, tasks)
 
-
-def rows_in(parts: Partitions, subsample: LocalRows, pair: tuple[int, int] | None = None) -> Rows:
-    return subsample if parts.n <= SMALL else PartitionedRows(parts, subsample, pair)
-
-
-class SampledObservations(Observations):
-    """What a result keeps of partitions: a sample, so that the cluster can free the rest."""
-
-    def __init__(self, sample: Floats, n: int, names: Names, known_margins: bool) -> None:
-        self.sample, self.n, self.dim = sample, n, sample.shape[1]
-        self.names, self.tied_pairs, self.known_margins = names, None, known_margins
-
-    @property
-    def u(self) -> NoReturn:  # type: ignore[override]
-        raise needs_memory("this operation on a fit")
-
-    def fingerprint(self) -> float:
-        return 0.0
-
-    def thinned(self, most: int) -> Observations:
-        size = len(self.sample)
-        return self.like(self.sample[spread_rows(size, min(most, size))])
-
-
-def _centred_products(block: Floats) -> Floats:
-    return np.einsum("ni,nj->ij", block - 0.5, block - 0.5)  # type: ignore[no-any-return]
-
-
-class PartitionedObservations(Observations):
-    """Ranked on first use, so that a wrong option is reported before the shuffles."""
-
-    in_memory = False
-
-    def __init__(self, found: survey.Survey, uniform: Uniform, ties: Ties, rng: Any) -> None:
-        self.n, self.dim, self.names = found.partitions.n, found.dim, found.names
-        self.tied_pairs, self.known_margins = None, uniform == "known"
-        self._source, self._options = found, (uniform, ties, rng)
+    def sample(self, most: int) -> InMemory:
+        size = min(most, self.n)
+        if size not in self._samples:
+            # One pass takes this sample and the usual two.
+            usual = {subsample_size(self.n), min(SAMPLE_ROWS, self.n)}
+            wanted = {k: spread_rows(self.n, k) for k in {size, *usual} - self._samples.keys()}
+            rows = np.unique(np.concatenate(list(wanted.values())))
+            taken = self._partitions.take(rows)
+            for count, own in wanted.items():
+                block = self._read(np.asfortranarray(taken[np.searchsorted(rows, own)]))
+                self._samples[count] = InMemory(block, self.names, self.treatment)
+        return self._samples[size]
 
     @property
-    def u(self) -> NoReturn:  # type: ignore[override]
-        raise needs_memory("this operation")
+    def subsample(self) -> InMemory:
+        return self.sample(subsample_size(self.n))
 
-    @functools.cached_property
-    def parts(self) -> Partitions:
-        # Forgetting the raw blocks lets the cluster free them.
-        found, (uniform, ties, rng) = vars(self).pop("_source"), self._options
-        return found.partitions if uniform else _ranked(found, ties, rng)
+    def in_memory(self) -> None:
+        return None
 
-    def sample(self, count: int) -> Floats:
-        """Evenly spread rows."""
-        if count == SAMPLE_ROWS:
-            return self._samples[1]
-        return self.parts.take(spread_rows(self.n, min(count, self.n)))
+    def pair(self, first: int, second: int, tau: float | None = None) -> Observations:
+        subsample, partitions = self.subsample.pair(first, second, tau), self._partitions
+        read = self._read._replace(pair=(first, second))
+        pair = Partitioned(lambda: partitions, read, self.n, None, self.treatment)
+        pair._samples = {subsample_size(self.n): subsample}
+        return pair
 
-    @functools.cached_property
-    def _samples(self) -> tuple[Floats, Floats]:
-        wanted = subsample_rows(self.n), spread_rows(self.n, min(SAMPLE_ROWS, self.n))
-        rows = np.union1d(*wanted)
-        taken = self.parts.take(rows)
-        few, more = (np.asfortranarray(taken[np.searchsorted(rows, own)]) for own in wanted)
-        return few, more
+    def mapped(self, function: Callable[[Block], Block]) -> Observations:
+        layout = function(self.subsample.block.take(slice(1))).layout
+        step = functools.partial(_replace, function, self._read)
+        partitions = self._partitions.mapped("condition", step)
+        result = Partitioned(lambda: partitions, Reader(layout), self.n, None, self.treatment)
+        result._samples = {size: rows.mapped(function) for size, rows in self._samples.items()}
+        return result
 
     @property
-    def subsample(self) -> Floats:
-        return self._samples[0]
+    def rough_tau(self) -> float:
+        return self.subsample.rough_tau
 
-    @functools.cached_property
-    def rows(self) -> Rows:
-        return rows_in(self.parts, rows_of(self.subsample))
+    @property
+    def taus(self) -> Floats:
+        raise needs_memory("Kendall's tau, which counts concordant pairs,")
 
     @functools.cached_property
     def rhos(self) -> Floats:
-        parts = self.parts
-        if self._options[:2] not in ((False, "average"), (False, "random")):
-            parts = _ranked(survey.survey(parts.blocks, self.names), "average", None)
+        partitions = self._partitions
+        if not self._average_ranks:
+            partitions = ranked(survey.survey(partitions.blocks, self.names), "average", None)
         # Not through `total`: a task that waits there would hold this property's lock.
-        return to_correlation(totals(parts.blocks, [_centred_products])[0])
-
-    def total(self, function: Callable[[Floats], Any]) -> Any:
-        return self.parts.total(function)
-
-    def thinned(self, most: int) -> Observations:
-        return self.kept.thinned(most)
-
-    @functools.cached_property
-    def kept(self) -> Observations:
-        return SampledObservations(self._samples[1], self.n, self.names, self.known_margins)
+        return to_correlation(totals(partitions.blocks, [_centred_products])[0])
 
 
-def _ranked(found: survey.Survey, ties: Ties, rng: Any) -> Partitions:
-    return Partitions(kept(pseudo_observations(found, ties, rng)), found.partitions.sizes)
-
-
-def observe_survey(
-    found: survey.Survey, *, uniform: Uniform, nan_policy: NanPolicy, ties: Ties, rng: Any
-) -> PartitionedObservations:
-    if found.dim < 2:
-        raise DataError("data must be a table with at least 2 columns; it has one.")
-    for j in np.flatnonzero((found.low <= 0) | (found.high >= 1)).tolist() if uniform else ():
-        raise DataError(
-            f"uniform=True needs values strictly inside (0, 1), but {column_label(found.names, j)} "
-            f"spans {found.low[j]} to {found.high[j]}. Leave uniform out to have the data ranked."
-        )
-    found = survey.complete_rows(found, nan_policy)
-    check_orientation(found.partitions.n, found.dim)
-    # Thinned until each row stands for as many, since small partitions are sampled more densely.
-    even = np.diff(np.floor(found.weights.cumsum() / found.weights.max() + 1e-9), prepend=0) > 0
-    warn_of_trouble(Observations.ranking(found.sample[even], found.names))
-    return PartitionedObservations(found, uniform, ties, rng)
-
-
-def observe_anywhere(
-    data: Any, *choices: Any, uniform: Uniform, nan_policy: NanPolicy, ties: Ties, rng: Any
-) -> Observations:
-    """`observe`, for callers that can take a Dask collection unless their `choices` need tau."""
-    if not is_lazy(data):
-        return observe(data, uniform=uniform, nan_policy=nan_policy, ties=ties, rng=rng)
-    check_scale_options(uniform, nan_policy, ties)
-    for choice in choices:
-        if isinstance(choice, str) and choice in ("itau", "kendall"):
-            raise needs_memory(f"{choice!r}, which counts concordant pairs,")
-    found, _ = survey.read(data)
-    return observe_survey(found, uniform=uniform, nan_policy=nan_policy, ties=ties, rng=rng)
+def ranked(surveyed: survey.Survey, ties: str, rng: Any) -> Partitions:
+    return Partitions(kept(pseudo_observations(surveyed, ties, rng)), surveyed.partitions.sizes)

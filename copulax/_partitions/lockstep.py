@@ -53,7 +53,8 @@ class Lockstep:
             with self._changed:
                 left -= 1
                 # The last one hands its turn back to the task that started it.
-                self._running -= not (nested and left == 0)
+                if not (nested and left == 0):
+                    self._running -= 1
                 if left == 0:
                     finished.set()
                 self._changed.notify_all()
@@ -61,7 +62,7 @@ class Lockstep:
         if not outcomes:
             return []
         with self._changed:
-            self._running += count - nested
+            self._running += count - 1 if nested else count
             self._active = True
         try:
             for _ in range(count):

@@ -19,16 +19,20 @@ _LOG = logging.getLogger("copulax.passes")
 _TERMS_PER_SUM = 32
 
 
-def _answers(questions: Sequence[Callable[[Floats], Any]], block: Floats) -> list[Floats]:
-    return [np.asarray(question(block), dtype=np.float64) for question in questions]
+def _answers(questions: Sequence[Callable[[Floats], Any]], block: Floats) -> list[Any]:
+    return [question(block) for question in questions]
 
 
-def _added(parts: Sequence[list[Floats]]) -> list[Floats]:
-    with np.errstate(invalid="ignore"):
-        return [np.sum(terms, axis=0) for terms in zip(*parts, strict=True)]
+def _added(terms: Sequence[Any]) -> Any:
+    """The sum of numbers or of arrays; of lists or tuples, entry by entry."""
+    if isinstance(terms[0], list | tuple):
+        return [_added(entries) for entries in zip(*terms, strict=True)]
+    with np.errstate(invalid="ignore", over="ignore"):
+        total = np.sum(terms, axis=0)
+    return total if total.ndim else float(total)
 
 
-def totals(blocks: Sequence[Any], questions: Sequence[Callable[[Floats], Any]]) -> list[Floats]:
+def totals(blocks: Sequence[Any], questions: Sequence[Callable[[Floats], Any]]) -> list[Any]:
     """Each question's sum over the blocks, in an order that no cluster can change."""
     _LOG.info("a pass over %d partitions, for %d sum(s)", len(blocks), len(questions))
     parts = for_each("pass", functools.partial(_answers, questions), blocks)
@@ -52,9 +56,9 @@ class Partitions:
         self.blocks, self.sizes, self.n = blocks, sizes, sum(sizes)
         self._lockstep = Lockstep(functools.partial(totals, blocks))
 
-    def total(self, question: Callable[[Floats], Any]) -> Floats:
+    def total(self, question: Callable[[Floats], Any]) -> Any:
         """The sum of a function of a block. Tasks that run `together` share the pass."""
-        return self._lockstep.ask(question)  # type: ignore[no-any-return]
+        return self._lockstep.ask(question)
 
     def together(self, function: Callable[[T], R], tasks: Iterable[T]) -> list[R]:
         return self._lockstep.map(function, tasks)

@@ -28,7 +28,8 @@ def dominated_counts(ranks: Ranks, inclusive: bool) -> Labels:
     if len(ranks.labels) == 2:
         x, y = ranks.labels
         if not (inclusive and tied):
-            return concordance.count_dominated(x, y, tied) + inclusive
+            below = concordance.count_dominated(x, y, tied)
+            return below + 1 if inclusive else below
         # All rows, less those above in either column.
         both_above = concordance.count_dominated(ranks.n - 1 - x, ranks.n - 1 - y, tied)
         x, y = at_or_below(ranks)
@@ -71,10 +72,11 @@ class EmpiricalKendall:
 def kendall_steps(ranks: Ranks, convention: Convention) -> EmpiricalKendall:
     n, inclusive = ranks.n, convention == "inclusive"
     frequency = np.bincount(dominated_counts(ranks, inclusive))
-    seen = np.flatnonzero(frequency)
-    counts = frequency[seen]
-    scores = seen / (n + 1 if inclusive else n - 1)
-    return EmpiricalKendall(scores, counts, counts.cumsum() / (n + inclusive), n, convention)
+    distinct = np.flatnonzero(frequency)
+    counts = frequency[distinct]
+    scores = distinct / (n + 1 if inclusive else n - 1)
+    heights = counts.cumsum() / (n + 1 if inclusive else n)
+    return EmpiricalKendall(scores, counts, heights, n, convention)
 
 
 def kendall_scores(

@@ -10,7 +10,7 @@ import numpy as np
 from .._core.display import Displayed, Report, describe_measure
 from .._core.errors import ParameterError, check_real
 from .._core.types import Floats
-from .resampling import Origin, Resamples
+from .resampling import Resamples
 
 
 def tail_share(level: float) -> float:
@@ -50,7 +50,7 @@ class BootstrapResult(Displayed):
         return Report("Bootstrap", ["parameter", "standard error", "2.5%", "97.5%"], rows, "<>>>")
 
 
-def _resampled_estimates(origin: Origin, source: np.random.Generator) -> Any:
+def _resampled_estimates(origin: Any, source: np.random.Generator) -> Any:
     return origin.resampled(source)._estimates()
 
 
@@ -75,7 +75,8 @@ def bootstrap(
             "bootstrap takes the result of fit, fit_vine, fit_nested or fit_joint."
         )
     resamples = Resamples.checked(n_resamples, rng, executor)
-    found = resamples.repeat(functools.partial(_resampled_estimates, origin), origin.seen.u.size)
+    rows = origin.rows()
+    found = resamples.repeat(functools.partial(_resampled_estimates, origin), rows.n * rows.dim)
     return BootstrapResult(
         {name: np.array([x[name] for x in found]) for name in result._estimates()}
     )

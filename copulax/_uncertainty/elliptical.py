@@ -1,7 +1,7 @@
 """Standard errors for the Gaussian and t copulas of many variables."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,118 +9,136 @@ import numpy as np
 from .._core.errors import NotSupportedError
 from .._core.types import Floats
 from .._models.elliptical import law
-from .._models.elliptical.copulas import EllipticalFamily, StudentT
+from .._models.elliptical.copulas import EllipticalFamily
 from .._models.elliptical.correlation import Correlation, dense, multiply, row_dots
-from .._observations.memory import Observations
-from .._optimise.coordinates import coordinates
-from .influence import add_rank_terms, rho_influence, solved, tau_influence
+from .._models.family import PairFamily
+from .._observations.observations import InMemory
+from .._optimise.differences import difference
+from .._optimise.problem import shifted
+from .influence import add_rank_terms, rho_influence, tau_influence
+from .sandwich import parameter_slope, solved
 
 MAX_PARAMETERS = 2000
-_STEP = 1e-6
+# The most entries of the matrix's derivatives in all its parameters: 400 MB.
+_MAX_JACOBIAN = 5e7
+# The rows are thinned to so many entries of their influence, but to no fewer rows than this.
+_INFLUENCE_ENTRIES, _FEWEST_ROWS = 4_000_000, 20_000
+_STEP, _RELATIVE_DF_STEP = 1e-6, 1e-4
+
+# A correlation, from an offset in one of its coordinates.
+Moved = Callable[[float], Correlation]
 
 
-def _derivatives(
-    scores: law.Scores, correlation: Correlation, df: float
-) -> tuple[Floats, Floats, Floats]:
-    """The rows' log densities, their derivatives in each u, and the mean's in the matrix."""
+def _derivatives(scores: law.Scores, correlation: Correlation, df: float) -> Floats:
+    """In one vector: the rows' log densities, their slopes in each u, the mean's in the matrix."""
     x, dim = scores.x, correlation.dim
     y = correlation._solve(x)
-    form = row_dots(x, y)
+    quadratic = row_dots(x, y)
     if df == math.inf:
         weighted, own, log_margins = y, x, -x * x / 2 - math.log(2 * math.pi) / 2
     else:
-        weighted, own = y * ((df + dim) / (1 + form))[:, None], (df + 1) * x / (1 + x * x)
+        weighted, own = y * ((df + dim) / (1 + quadratic))[:, None], (df + 1) * x / (1 + x * x)
         peak = math.lgamma((df + 1) / 2) - math.lgamma(df / 2) - math.log(math.pi) / 2
         log_margins = peak - (df + 1) / 2 * np.log1p(x * x)
     in_matrix = (dense().cross(weighted, y) / len(x) - correlation._precision) / 2
     in_u = (own - weighted) * np.exp(-log_margins)
-    return law.log_density(scores, form, correlation, df), in_u, in_matrix
+    rows = law.log_density(scores, quadratic, correlation, df)
+    return np.concatenate([rows, in_u.ravel(), in_matrix.ravel()])
 
 
 def _equations(
-    base: law.Law,
-    nudged: Sequence[Correlation],
-    jacobian: Floats,
-    with_df: bool,
-    seen: Observations,
+    base: law.Law, moves: Sequence[Moved], jacobian: Floats, with_df: bool, observations: InMemory
 ) -> tuple[Floats, Floats]:
     """The rank-corrected scores and the mean Hessian, over the coordinates and then df."""
-    scores = law.to_scores(seen.u, base.df)
-    rows, in_u, in_matrix = _derivatives(scores, *base)
-    changes = [(scores, correlation, base.df, _STEP) for correlation in nudged]
+    u, n, (correlation, df) = observations.block.points, observations.n, base
+    scores = law.to_scores(u, df)
+    here = _derivatives(scores, correlation, df)
+    size = len(moves) + 1 if with_df else len(moves)
+    equations, hessian = np.empty((size, n)), np.zeros((size, size))
+
+    def differentiate(k: int, at: Callable[[float], Floats], step: float) -> float:
+        """Fills row k of both, and gives the mean score."""
+        slope = difference(at, step, here=here, order=1)
+        rows, in_u, in_matrix = np.split(slope, [n, n + u.size])
+        equations[k] = add_rank_terms(rows, in_u.reshape(u.shape).T, observations)
+        hessian[k, : len(moves)] = np.einsum("kp,p->k", jacobian, in_matrix)
+        return float(rows.mean())
+
+    for k, move in enumerate(moves):
+        differentiate(k, lambda offset, move=move: _derivatives(scores, move(offset), df), _STEP)  # type: ignore[misc]
     if with_df:
-        step = 1e-4 * base.df
-        changes.append(
-            (law.to_scores(seen.u, base.df + step), base.correlation, base.df + step, step)
+
+        def at_df(offset: float) -> Floats:
+            return _derivatives(law.to_scores(u, df + offset), correlation, df + offset)
+
+        step = _RELATIVE_DF_STEP * df
+        above = differentiate(-1, at_df, step)
+        below = difference(
+            lambda offset: law.Law(correlation, df + offset).logpdf(u).mean(),
+            -step,
+            here=here[:n].mean(),
+            order=1,
         )
-    equations, hessian = np.empty((len(changes), seen.n)), np.zeros((len(changes), len(changes)))
-    for k, (moved_scores, correlation, df, step) in enumerate(changes):
-        moved = _derivatives(moved_scores, correlation, df)
-        equations[k] = add_rank_terms((moved[0] - rows) / step, (moved[1] - in_u).T / step, seen)
-        hessian[k, : len(nudged)] = (
-            np.einsum("kp,p->k", jacobian, (moved[2] - in_matrix).ravel()) / step
-        )
-    if with_df:
-        below = law.Law(base.correlation, base.df - step).logpdf(seen.u)
-        hessian[:-1, -1], hessian[-1, -1] = (
-            hessian[-1, :-1],
-            (moved[0] - 2 * rows + below).mean() / step**2,
-        )
+        hessian[:-1, -1], hessian[-1, -1] = hessian[-1, :-1], (above - below) / step
     return equations, (hessian + hessian.T) / 2
 
 
-def _inversion_influence(model: EllipticalFamily, method: str, seen: Observations) -> Floats:
+def _inversion_influence(model: EllipticalFamily, method: str, observations: InMemory) -> Floats:
     above = np.triu_indices(model.dim, 1)
-    corr, pairs = model.corr_matrix[above], np.transpose(above)
     if method == "itau":
-        rows, slopes = (
-            [tau_influence(seen.ranks, a, b) for a, b in pairs],
-            2 / np.pi / np.sqrt(1 - corr**2),
-        )
+        influence, slopes = tau_influence, 2 / np.pi / np.sqrt(1 - model.corr_matrix[above] ** 2)
     else:
-        rows = [rho_influence(seen.ranks, a, b) for a, b in pairs]
-        rest = model._values[1:]
-        slopes = model._pairwise(lambda p: (p.rho() - p._of([p.corr - 1e-5, *rest]).rho()) / 1e-5)[
-            above
-        ]
+        influence = rho_influence
+        slopes = model._pairwise(lambda pair: parameter_slope(PairFamily.rho, pair, 0, 1e-5))[above]
+    rows = [influence(observations.ranks, a, b) for a, b in np.transpose(above)]
     return np.array(rows) / slopes[:, None]
 
 
-def elliptical_errors(
-    model: Any, names: Sequence[str], method: str, seen: Observations
-) -> dict[str, Any]:
-    """The error of "corr" is a matrix with an entry for each pair, whatever the structure."""
-    base, n, dim = model._law, seen.n, model.dim
-    values, build = coordinates(base.correlation)
-    if len(values) > MAX_PARAMETERS or len(values) * dim * dim > 5e7:
+def _moves(correlation: Correlation) -> list[Moved]:
+    values, build = correlation._coordinates()
+    if len(values) > MAX_PARAMETERS or len(values) * correlation.dim**2 > _MAX_JACOBIAN:
         raise NotSupportedError(
             f"{len(values)} correlation parameters are too many for standard errors; fit a "
             "margin of fewer columns, or a simpler structure."
         )
-    seen = seen.thinned(max(4_000_000 // max(len(values), dim), 20_000))
-    count = len(values) * ("corr" in names)
-    nudged = [build(values + _STEP * (np.arange(count) == k)) for k in range(count)]
-    jacobian = np.array(
-        [(c.matrix - base.correlation.matrix).ravel() / _STEP for c in nudged]
-    ).reshape(count, dim * dim)
-    with_df = isinstance(model, StudentT) and "df" in names
+    return [
+        lambda offset, k=k: build(np.array(shifted(values.tolist(), k, offset)))  # type: ignore[misc]
+        for k in range(len(values))
+    ]
+
+
+def _matrix_slope(move: Moved, correlation: Correlation) -> Any:
+    return difference(lambda offset: move(offset).matrix, _STEP, here=correlation.matrix, order=1)
+
+
+def elliptical_errors(
+    model: Any, names: Sequence[str], method: str, observations: InMemory, n: int
+) -> dict[str, Any]:
+    """The error of "corr" is a matrix with an entry for each pair, whatever the structure."""
+    base, dim, with_df = model._law, model.dim, "df" in names
+    moves = _moves(base.correlation)
+    fewer = observations.thinned(max(_INFLUENCE_ENTRIES // max(len(moves), dim), _FEWEST_ROWS))
+    if "corr" not in names:
+        moves = []
+    count = len(moves)
+    jacobian = np.reshape([_matrix_slope(move, base.correlation) for move in moves], (-1, dim**2))
     if method == "mpl" or not count:
-        equations, hessian = _equations(base, nudged, jacobian, with_df, seen)
+        equations, hessian = _equations(base, moves, jacobian, with_df, fewer)
         # A factor model's rotations leave the likelihood flat, and the matrix unchanged.
         inverse = np.linalg.pinv(hessian, rcond=1e-6, hermitian=True).astype(np.float64)
         rows = multiply(equations.T, -inverse).T
     else:
-        rows = _inversion_influence(model, method, seen)
+        rows = _inversion_influence(model, method, fewer)
         if with_df:
-            equations, hessian = _equations(base, nudged, jacobian, True, seen)
-            stacked = (
-                -(equations[-1] + np.einsum("k,kn->n", hessian[-1, :-1], rows)) / hessian[-1, -1]
-            )
-            rows = np.vstack(
-                [rows, stacked if method == "itau" else solved(equations, hessian)[-1]]
-            )
+            equations, hessian = _equations(base, moves, jacobian, True, fewer)
+            if method == "itau":
+                through_corr = np.einsum("k,kn->n", hessian[-1, :-1], rows)
+                of_df = -(equations[-1] + through_corr) / hessian[-1, -1]
+            else:
+                of_df = solved(equations, hessian)[-1]
+            rows = np.vstack([rows, of_df])
     centred = np.ascontiguousarray((rows - rows.mean(axis=1, keepdims=True)).T)
-    covariance = dense().cross(centred, centred) / (seen.n * n)
+    covariance = dense().cross(centred, centred) / (fewer.n * n)
     errors: dict[str, Any] = {"df": math.sqrt(covariance[-1, -1])} if with_df else {}
     if count:
         variances = (jacobian * multiply(covariance[:count, :count], jacobian)).sum(axis=0)

@@ -12,7 +12,8 @@ from .._fitting.result import FitResult
 from .._fitting.selection.result import Selection
 from .._models.base import Copula
 from .._models.joint.model import Joint
-from .._observations.memory import Observations, observe
+from .._observations.observations import InMemory
+from .._observations.prepare import DataOptions, observe
 
 INK, ACCENT = "#2a6aa8", "#d1495b"
 
@@ -38,13 +39,11 @@ def labels(names: Names, dim: int) -> list[str]:
     return [literal(name if len(name) <= 40 else name[:39] + "…") for name in names]
 
 
-def ranked(data: Any, nan_policy: NanPolicy, pair: bool = False) -> Observations:
-    seen = observe(
-        data, uniform=False, nan_policy=nan_policy, ties="average", rng=None, warn_of_ties=False
-    )
-    if pair and seen.dim != 2:
-        raise DataError(f"this plot takes two columns, not {seen.dim}; see plot.pairs.")
-    return seen
+def ranked(data: Any, nan_policy: NanPolicy, pair: bool = False) -> InMemory:
+    observations = observe(data, DataOptions(nan_policy=nan_policy), ties_mislead=False)
+    if pair and observations.dim != 2:
+        raise DataError(f"this plot takes two columns, not {observations.dim}; see plot.pairs.")
+    return observations
 
 
 def copula_of(model: Any, dim: int | None = None) -> Any:

@@ -18,16 +18,16 @@ _GUIDE = {"color": "0.65", "linewidth": 0.8, "linestyle": "--"}
 def _compare(
     ax: Any,
     x: Floats,
-    seen: Any,
+    observations: Any,
     of_data: Callable[[], Floats],
     models: list[tuple[str, Any]],
     of_model: Callable[[Any], Floats],
 ) -> Any:
-    if seen is None and not models:
+    if observations is None and not models:
         raise ParameterError("give data, or models, or both.")
     curves = [(name, of_model(copula)) for name, copula in models]
     ax = axes(ax)
-    if seen is not None:
+    if observations is not None:
         ax.plot(x, of_data(), color="0.15", linewidth=2.2, label="data")
     for name, curve in curves:
         ax.plot(x, curve, linewidth=1.3, label=name)
@@ -43,13 +43,13 @@ def _kendall_cdf(copula: Any, t: Floats, rng: Any) -> Floats:
 def _kendall(
     data: Any, models: Any, shape: Callable[[Floats], Floats], nan_policy: Any, rng: Any, ax: Any
 ) -> Any:
-    seen: Any = None if data is None else ranked(data, nan_policy)
+    observations: Any = None if data is None else ranked(data, nan_policy)
     return _compare(
         ax,
         _GRID,
-        seen,
-        lambda: shape(kendall_steps(seen.ranks, "strict")(_GRID)),
-        labelled(models, seen and seen.dim),
+        observations,
+        lambda: shape(kendall_steps(observations.ranks, "strict")(_GRID)),
+        labelled(models, observations and observations.dim),
         lambda copula: shape(_kendall_cdf(copula, _GRID, rng)),
     )
 
@@ -88,11 +88,11 @@ def kendall_qq(
     data: Any, model: Any, *, nan_policy: NanPolicy = "raise", rng: Any = None, ax: Any = None
 ) -> Any:
     """The quantiles of the Kendall scores against those of a model's K."""
-    seen = ranked(data, nan_policy)
-    steps, count = kendall_steps(seen.ranks, "strict"), min(seen.n, 200)
+    observations = ranked(data, nan_policy)
+    steps, count = kendall_steps(observations.ranks, "strict"), min(observations.n, 200)
     levels = (np.arange(count) + 0.5) / count
     t = np.concatenate([np.geomspace(1e-12, 1e-4, 20), _GRID, [1]])
-    expected = np.interp(levels, _kendall_cdf(copula_of(model, seen.dim), t, rng), t)
+    expected = np.interp(levels, _kendall_cdf(copula_of(model, observations.dim), t, rng), t)
     ax = axes(ax)
     ax.plot([0, 1], [0, 1], **_GUIDE)
     ax.plot(expected, steps.scores[np.searchsorted(steps.heights, levels)], ".", ms=4, color=INK)
@@ -111,12 +111,12 @@ def pickands(
         return copula.pickands(t)
 
     t = np.linspace(0, 1, 201)
-    seen: Any = None if data is None else ranked(data, nan_policy, pair=True)
+    observations: Any = None if data is None else ranked(data, nan_policy, pair=True)
     ax = _compare(
         ax,
         t,
-        seen,
-        lambda: estimate_pickands(seen.u, uniform=True)(t),
+        observations,
+        lambda: estimate_pickands(observations.block.points, uniform=True)(t),
         labelled(models, 2),
         of_model,
     )
@@ -132,9 +132,11 @@ def tail_concentration(
 
     The two ends approach the lower and the upper tail dependence.
     """
-    seen: Any = None if data is None else ranked(data, nan_policy, pair=True)
+    observations: Any = None if data is None else ranked(data, nan_policy, pair=True)
     # Further out, too few rows are left.
-    q = np.geomspace(float(np.clip(0.5 / seen.n**0.5 if seen else 0, 1e-4, 0.25)), 0.5, 100)
+    q = np.geomspace(
+        float(np.clip(0.5 / observations.n**0.5 if observations else 0, 1e-4, 0.25)), 0.5, 100
+    )
     corner = np.column_stack([q, q])
 
     def joined(lower: Floats, upper: Floats) -> Floats:
@@ -143,8 +145,8 @@ def tail_concentration(
     ax = _compare(
         ax,
         joined(q, 1 - q),
-        seen,
-        lambda: joined(*empirical_tail_dependence(seen.u, q, uniform=True)),
+        observations,
+        lambda: joined(*empirical_tail_dependence(observations.block.points, q, uniform=True)),
         labelled(models, 2),
         lambda c: joined(c.cdf(corner) / q, c.prob(1 - corner, np.ones_like(corner)) / q),
     )

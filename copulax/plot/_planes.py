@@ -79,13 +79,13 @@ def scatter(
     ax: Any = None,
 ) -> Any:
     """Two columns on the normal or the uniform scale, under the contours of a model's density."""
-    seen = ranked(data, nan_policy, pair=True)
-    limits, copula = _limits(scale, seen.n), None if model is None else copula_of(model, 2)
-    ax, points = axes(ax), _on_scale(seen.u, scale)
+    observations = ranked(data, nan_policy, pair=True)
+    limits, copula = _limits(scale, observations.n), None if model is None else copula_of(model, 2)
+    ax, points = axes(ax), _on_scale(observations.block.points, scale)
     _draw_rows(ax, points[:, 0], points[:, 1], limits, 160)
     if copula is not None:
-        _draw_contours(ax, copula, "pdf", scale, seen.n, colors=ACCENT, linewidths=0.9)
-    _name_axes(ax, labels(seen.names, 2), scale)
+        _draw_contours(ax, copula, "pdf", scale, observations.n, colors=ACCENT, linewidths=0.9)
+    _name_axes(ax, labels(observations.names, 2), scale)
     ax.set_aspect("equal")
     return ax
 
@@ -125,16 +125,20 @@ def pairs(
     data: Any, *, scale: Scale = "normal", nan_policy: NanPolicy = "raise", ax: Any = None
 ) -> Any:
     """Each pair of up to 20 columns below the diagonal, and its Kendall's tau above."""
-    seen = ranked(data, nan_policy)
-    dim, limits = seen.dim, _limits(scale, seen.n)
+    observations = ranked(data, nan_policy)
+    dim, limits = observations.dim, _limits(scale, observations.n)
     if dim > _MOST_COLUMNS:
         raise DataError(f"{dim} columns would be unreadable; choose at most {_MOST_COLUMNS}.")
-    ax, points, tau = axes(ax, (7, 7)), _on_scale(seen.u, scale), seen.taus
+    ax, points, tau = (
+        axes(ax, (7, 7)),
+        _on_scale(observations.block.points, scale),
+        observations.taus,
+    )
     ax.set(xlim=(0, dim), ylim=(dim, 0), aspect="equal")
     ax.set_axis_off()
     side = 72 / ax.figure.dpi * min(ax.bbox.size) / dim  # of a cell, in points
     centred = {"ha": "center", "va": "center"}
-    for j, name in enumerate(labels(seen.names, dim)):
+    for j, name in enumerate(labels(observations.names, dim)):
         size = float(np.clip(1.4 * side / max(len(name), 1), 4, 12))
         ax.text(j + 0.5, j + 0.5, name, fontsize=size, weight="bold", **centred)
     for a, b in itertools.combinations(range(dim), 2):

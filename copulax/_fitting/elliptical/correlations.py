@@ -7,11 +7,10 @@ Gaussian copula's estimate, and one step of the t copula's.
 import functools
 import math
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
-from ..._core.errors import ParameterError, check_integer, check_option
 from ..._core.types import Floats
 from ..._models.elliptical.correlation import (
     AR1,
@@ -27,13 +26,16 @@ from ..._models.elliptical.correlation import (
     row_dots,
     to_correlation,
 )
-from ..._observations.memory import Observations
+from ..._observations.block import Block
+from ..._observations.observations import Observations
 from . import graphs
 
 # An eigenvalue is kept at or above this.
 LEAST = 1e-8
 # The longest row of loadings, which leaves a uniqueness of 1e-6.
 LONGEST = math.sqrt(1 - 1e-6)
+# Beyond this many columns, products with the rows are cheaper than forming their scatter.
+_MATRIX_COLUMNS = 400
 
 
 class Scatter:
@@ -59,17 +61,19 @@ class Scatter:
         return np.asarray(np.einsum("ij,ij->j", self.x, self.weighted) / self.n)
 
     def times(self, thin: Floats) -> Floats:
-        if "matrix" in vars(self) or len(thin) <= min(self.n, 400):
+        if "matrix" in vars(self) or len(thin) <= min(self.n, _MATRIX_COLUMNS):
             return multiply(self.matrix, thin)
         return np.asarray(dense().cross(self.weighted, multiply(self.x, thin)) / self.n)
 
 
-# From the scatter, and the last estimate if there is one.
-Estimator: TypeAlias = Callable[[Scatter, Any], Correlation]
+def too_wide_for_a_matrix(observations: Observations) -> Block | None:
+    """The rows, if they are at hand and a `Scatter` of them should not be formed unasked."""
+    rows = observations.in_memory()
+    return rows.block if rows is not None and rows.dim > _MATRIX_COLUMNS else None
 
 
 def repaired(matrix: Floats, least: float) -> Floats:
-    """With its small eigenvalues raised."""
+    """The correlation matrix that results from raising the small eigenvalues to `least`."""
     sizes, axes = np.linalg.eigh(matrix)
     return to_correlation(multiply(axes * np.maximum(sizes, least), axes.T))
 
@@ -144,7 +148,7 @@ def graphical(adjacency: Any, scatter: Scatter, last: Correlation | None) -> Cor
 
 def chosen_graph(scatter: Scatter, last: Graphical | None) -> Correlation:
     if last is not None:
-        return graphical((last.precision != 0) & ~np.eye(last.dim, dtype=bool), scatter, last)
+        return graphical(last._adjacency, scatter, last)
     matrix = to_correlation(scatter.matrix)
     penalty = math.log(scatter.n) / scatter.n / 2
 
@@ -216,7 +220,7 @@ def ar1(scatter: Scatter, _: Correlation | None) -> Correlation:
 
 
 def _factor_cost(scatter: Scatter, loadings: Floats) -> tuple[float, Floats]:
-    """With its gradient."""
+    """The cost of these loadings, and its gradient in them."""
     noise = 1 - row_dots(loadings, loadings)[:, None]
     # On these axes the sums below do not cancel, however small a uniqueness is.
     axes = np.linalg.eigh(dense().cross(loadings, loadings / noise))[1]
@@ -292,31 +296,3 @@ def factor(factors: int, scatter: Scatter, last: Factor | None) -> Correlation:
     free = loadings / np.sqrt(1 - row_dots(loadings, loadings))[:, None]
     axes = np.linalg.eigh(dense().cross(free, free))[1][:, ::-1]
     return Factor(multiply(loadings, axes * np.where(free.sum(axis=0) @ axes < 0, -1, 1)))
-
-
-def needs_full_rank(estimator: Estimator) -> bool:
-    return getattr(estimator, "func", estimator) in (unstructured, graphical, chosen_graph)
-
-
-def choose_estimator(structure: Any, factors: Any, graph: Any, seen: Observations) -> Estimator:
-    plain = {
-        "unstructured": unstructured,
-        "exchangeable": exchangeable,
-        "ar1": ar1,
-        "toeplitz": toeplitz,
-    }
-    structure = structure or ("graphical" if factors is None else "factor")
-    check_option("structure", structure, [*plain, "factor", "graphical"])
-    if (factors is not None and structure != "factor") or (
-        graph is not None and structure != "graphical"
-    ):
-        raise ParameterError("factors goes with structure='factor', and graph with 'graphical'.")
-    if structure == "factor":
-        return functools.partial(
-            factor, check_integer("factors", 1 if factors is None else factors, 1, seen.dim - 1)
-        )
-    if structure != "graphical":
-        return plain[structure]
-    if graph is None:
-        return chosen_graph
-    return functools.partial(graphical, graphs.adjacency_of(graph, seen.dim, seen.names))

@@ -1,6 +1,5 @@
 """Fitting the Gaussian and t copulas to more than two columns."""
 
-import functools
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -19,45 +18,43 @@ from ..._models.elliptical.correlation import (
     to_correlation,
 )
 from ..._numerics.interpolation import evaluate_smooth
-from ..._observations.memory import Observations
+from ..._observations.block import Block
+from ..._observations.observations import Observations
 from ..result import FitResult
-from .correlations import (
-    LEAST,
-    Estimator,
-    Scatter,
-    is_singular,
-    needs_full_rank,
-    repaired,
-    unstructured,
-)
-from .student import fit_student
+from .correlations import LEAST, Scatter, is_singular, repaired, too_wide_for_a_matrix
+from .forms import Form
+from .student import StudentFit, fit_student
+
+# A repair raises no eigenvalue beyond this, however far the matrix falls short.
+_LARGEST_REPAIR = 0.1
+# A uniqueness, or a conditional variance, below these is at the end of its range.
+_NO_UNIQUENESS, _NO_VARIANCE = 1e-4, 1e3 * LEAST
 
 
-def _score_products(u: Floats) -> Floats:
-    x = law.to_scores(u, math.inf).x
-    return np.asarray(dense().cross(x, x))
+def _score_products(block: Block) -> Floats:
+    scores = law.to_scores(block.points, math.inf).x
+    return np.asarray(dense().cross(scores, scores))
 
 
-def _normal_scatter(seen: Observations) -> Scatter:
-    if seen.in_memory:
-        return Scatter(law.to_scores(seen.u, math.inf).x)
-    products = seen.total(_score_products)
-    return Scatter.of((products + products.T) / (2 * seen.n), seen.n)
+def _normal_scatter(observations: Observations) -> Scatter:
+    if (block := too_wide_for_a_matrix(observations)) is not None:
+        return Scatter(law.to_scores(block.points, math.inf).x)
+    products = observations.total(_score_products)
+    return Scatter.of((products + products.T) / (2 * observations.n), observations.n)
 
 
-def _loglik(model: EllipticalFamily, u: Floats) -> float:
-    return float(model._logpdf(u).sum())
-
-
-def _from_ranks(matrix: Floats, n: int, estimator: Estimator, notes: list[str]) -> Correlation:
+def _from_pairs(matrix: Floats, n: int, form: Form, notes: list[str]) -> Correlation:
+    """From entries that were estimated one at a time."""
     if is_singular(matrix):
         notes.append("the matrix was not positive definite, and was repaired")
         # How far it falls short measures its noise. Short of rows, it is all noise.
-        shortfall = 0.1 if n <= len(matrix) else min(-np.linalg.eigvalsh(matrix)[0], 0.1)
+        shortfall = _LARGEST_REPAIR
+        if n > len(matrix):
+            shortfall = min(-np.linalg.eigvalsh(matrix)[0], shortfall)
         matrix = repaired(matrix, max(LEAST, shortfall))
-    if estimator is unstructured:
+    if form.structure == "unstructured":
         return Unstructured(matrix)
-    return estimator(Scatter.of(matrix, n), None)
+    return form.likeliest(Scatter.of(matrix, n))
 
 
 def _inverted_rho(rhos: Floats, df: float) -> Floats:
@@ -75,60 +72,66 @@ def _inverted_rho(rhos: Floats, df: float) -> Floats:
 
 def _at_boundary(correlation: Correlation) -> bool:
     if isinstance(correlation, Factor):
-        return bool(correlation.uniqueness.min() < 1e-4)
-    return bool(correlation._root.diagonal().min() ** 2 < 1e3 * LEAST)
+        return bool(correlation.uniqueness.min() < _NO_UNIQUENESS)
+    return bool(correlation._root.diagonal().min() ** 2 < _NO_VARIANCE)
+
+
+def _held_correlation(corr: Any, dim: int) -> Correlation:
+    held = Gaussian(corr)
+    if held.dim != dim or held._correlation is None:
+        raise DataError(f"the fixed corr has {held.dim} variables, and the data {dim}.")
+    return held._correlation
+
+
+def _by_normal_scores(observations: Observations, form: Form, notes: list[str]) -> Correlation:
+    scatter = _normal_scatter(observations)
+    if form.needs_full_rank and is_singular(matrix := to_correlation(scatter.matrix)):
+        # The likelihood has no maximum.
+        return _from_pairs(matrix, observations.n, form, notes)
+    return form.likeliest(scatter)
 
 
 def fit_elliptical(
     family: type[EllipticalFamily],
     fixed: Mapping[str, Any],
-    seen: Observations,
+    observations: Observations,
     method: str,
-    estimator: Estimator | None = None,
+    form: Form,
 ) -> FitResult:
-    estimator, student = estimator or unstructured, family is StudentT
-    df = StudentT.df.check(fixed["df"], "StudentT") if student and "df" in fixed else None
-    df = df if student else math.inf
+    df, n = family._held_df(fixed), observations.n
+    free = [p.name for p in family._parameters if p.name not in fixed]
     notes: list[str] = []
-    free = [name for name in ("corr", "df")[: 1 + student] if name not in fixed]
-
     if "corr" in fixed:
-        held = Gaussian(fixed["corr"])
-        if held.dim != seen.dim or held._correlation is None:
-            raise DataError(f"the fixed corr has {held.dim} variables, and the data {seen.dim}.")
-        correlation = held._correlation
+        correlation = _held_correlation(fixed["corr"], observations.dim)
     elif method == "itau":
-        correlation = _from_ranks(np.sin(np.pi / 2 * seen.taus), seen.n, estimator, notes)
+        correlation = _from_pairs(np.sin(np.pi / 2 * observations.taus), n, form, notes)
     elif method == "irho":
         # Rho depends on df a little, so it takes the likelihood's.
-        df = df or fit_elliptical(family, fixed, seen, "mpl", estimator).params["df"]
-        correlation = _from_ranks(_inverted_rho(seen.rhos, df), seen.n, estimator, notes)
+        df = df or fit_elliptical(family, fixed, observations, "mpl", form).params["df"]
+        correlation = _from_pairs(_inverted_rho(observations.rhos, df), n, form, notes)
     else:
-        scatter = _normal_scatter(seen)
-        if needs_full_rank(estimator) and is_singular(matrix := to_correlation(scatter.matrix)):
-            # The likelihood has no maximum.
-            correlation = _from_ranks(matrix, seen.n, estimator, notes)
-        else:
-            correlation = estimator(scatter, None)
+        correlation = _by_normal_scores(observations, form, notes)
 
-    converged, loglik = True, None
-    if student:
+    estimate = StudentFit(correlation, math.inf, True)
+    if df != math.inf:
         refines = method == "mpl" and "corr" in free and not notes
-        correlation, df, converged, loglik = fit_student(
-            seen, correlation, df, estimator if refines else None
-        )
+        estimate = fit_student(observations, correlation, df, form if refines else None)
     for note in notes:
         warn(f"The {family.__name__} estimate needs care: {note}.")
-    bounded = {"corr": bool(notes) or _at_boundary(correlation), "df": df in StudentT.df.search}
+    bounded = {
+        "corr": bool(notes) or _at_boundary(estimate.correlation),
+        "df": estimate.df in StudentT.df.search,
+    }
     at_boundary = tuple(name for name in free if bounded[name])
-    model = StudentT(correlation, df) if student else Gaussian(correlation)  # type: ignore[arg-type]
+    sizes = {"corr": estimate.correlation.nparams, "df": 1}
+    model = family._of_law(estimate.correlation, estimate.df)
     return FitResult(
         copula=model,
-        loglik=float(seen.total(functools.partial(_loglik, model))) if loglik is None else loglik,
-        nobs=seen.n,
-        nparams=correlation.nparams * ("corr" in free) + ("df" in free),
+        loglik=observations.loglik(model) if estimate.loglik is None else estimate.loglik,
+        nobs=n,
+        nparams=sum(sizes[name] for name in free),
         method=method,
-        converged=converged,
+        converged=estimate.converged,
         at_boundary=at_boundary,
         notes=(*notes, *(f"{name} is at its bound" for name in at_boundary)),
     )

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +13,21 @@ from ..._models.elliptical import law
 from ..._models.elliptical.copulas import StudentT
 from ..._models.elliptical.correlation import Correlation, dense, row_dots
 from ..._numerics.roots import root_between
-from ..._observations.memory import Observations
-from .correlations import Estimator, Scatter
+from ..._observations.block import Block
+from ..._observations.observations import Observations
+from ..._optimise.anderson import Anderson
+from .correlations import Scatter, too_wide_for_a_matrix
+from .forms import Form
 
-# In memory and beyond this many columns, no dim x dim scatter is formed unless a structure asks.
-_MATRIX_COLUMNS = 400
-_REMEMBERED_STEPS = 6
+_MOST_PASSES = 60
+# EM has arrived when no entry of its state moves by more than this.
+_SETTLED = 1e-8
+# So many passes in a row that gain nothing end it too: some forms are too rough to settle.
+_IDLE_PASSES = 4
+# A pass takes so many values at a time, which keeps its temporaries in cache.
+_SLAB = 2**18
+# A usual value, from which the search of df starts.
+FIRST_DF = 6.0
 
 
 class StudentFit(NamedTuple):
@@ -27,178 +37,180 @@ class StudentFit(NamedTuple):
     loglik: float | None = None
 
 
+class _Pass(NamedTuple):
+    loglik: float
+    # The derivative in df, and the summed squares of the rows' own.
+    slope: float
+    information: float
+    # What the next correlation is estimated from.
+    statistic: Floats
+
+
 def _row_terms(
     scores: law.Scores, correlation: Correlation, df: float
 ) -> tuple[Floats, Floats, Floats]:
-    """Each row's quadratic form, its weight in EM, and its log density's derivative in df."""
+    """Each row's log density, its derivative in df, and the row's weight in EM."""
     solved, dim = correlation._solve(scores.x), correlation.dim
-    form = row_dots(solved, scores.x)
-    weights = (df + dim) / (np.exp(-scores.shift) + form)
+    quadratic = row_dots(solved, scores.x)
+    pulls = (df + dim) / (np.exp(-scores.shift) + quadratic)
     digammas = special.digamma([(df + dim) / 2, df / 2, (df + 1) / 2])
     constant = digammas[0] + (dim - 1) * digammas[1] - dim * digammas[2]
-    widths = scores.widths - law.joint_width(scores, form) + (df + 1) * scores.width_slopes
-    return form, weights, (widths + constant) / 2 - weights * row_dots(solved, scores.slopes)
+    widths = scores.widths - law.joint_width(scores, quadratic) + (df + 1) * scores.width_slopes
+    slopes = (widths + constant) / 2 - pulls * row_dots(solved, scores.slopes)
+    return law.log_density(scores, quadratic, correlation, df), slopes, pulls
 
 
-class _StudentProfile:
-    """The likelihood in df, with the correlation at its best for each df."""
+def _sums(correlation: Correlation, df: float, wanted: str | None, block: Block) -> _Pass:
+    """The statistic `wanted` is the weighted "scatter", or the logs of the "rows'" weights."""
+    sums, scatter, logs = np.zeros(3), np.zeros(1), []
+    length = max(_SLAB // block.dim, 1024)
+    for first in range(0, block.size, length):
+        slab = block.take(slice(first, first + length))
+        scores = law.to_scores(slab.points, df, slopes=True)
+        density, slopes, pulls = _row_terms(scores, correlation, df)
+        sums += slab.sum(density), slab.sum(slopes), slab.sum(slopes * slopes)
+        if wanted == "scatter":
+            scatter = scatter + dense().cross(scores.x, scores.x * pulls[:, None]).ravel()
+        elif wanted == "rows":
+            # The scores shrink with sqrt(df), so over df the weights change little with it.
+            logs.append(np.log(pulls / df))
+    statistic = scatter if wanted == "scatter" else np.concatenate([np.zeros(0), *logs])
+    loglik, slope, information = sums.tolist()
+    return _Pass(loglik, slope, information, statistic)
 
-    def __init__(self, u: Floats, correlation: Correlation, estimator: Estimator | None) -> None:
-        self.u, self.correlation, self.estimator = u, correlation, estimator
-        self.settled = True
 
-    def _weigh(
-        self, scores: law.Scores, correlation: Correlation, df: float
-    ) -> tuple[float, Floats]:
-        form = correlation._quadratic(scores.x)
-        loglik = float(law.log_density(scores, form, correlation, df).sum())
-        return loglik, np.log((df + correlation.dim) / (np.exp(-scores.shift) + form))
+class _Steps:
+    """EM's two steps. Its state is 1 / df, followed by the statistic of a pass."""
 
-    def reweigh(self, scores: law.Scores, df: float, tolerance: float) -> None:
-        """EM, whose one slow direction a secant step on the rows' log weights takes out."""
-        assert self.estimator is not None
-        loglik, fed = self._weigh(scores, self.correlation, df)
-        plain, before = fed, None
-        for _ in range(300):
-            trial = self.estimator(Scatter(scores.x, np.exp(fed)), self.correlation)
-            reached, out = self._weigh(scores, trial, df)
-            if reached < loglik - tolerance and fed is not plain:
-                fed, before = plain, None
-                continue
-            gain, extrapolated = reached - loglik, fed is not plain
-            self.correlation, loglik, plain, residual = trial, reached, out, out - fed
-            self.settled = gain < tolerance
-            if self.settled and (extrapolated or gain < tolerance / 30):
-                return
-            fed = out
-            if before is not None:
-                change = residual - before[1]
-                share = (residual * change).sum() / max((change * change).sum(), 1e-300)
-                fed = out - min(max(share, -20), 0.9) * (out - before[0])
-            before = out, residual
+    def __init__(self, observations: Observations, form: Form | None, free_df: bool) -> None:
+        self.observations, self.form, self.free_df = observations, form, free_df
+        self.block = too_wide_for_a_matrix(observations)
+        self.wanted = None if form is None else "scatter" if self.block is None else "rows"
 
-    def slope(self, df: float, tolerance: float) -> float:
-        """The derivative in df. At its optimum the correlation's own change adds nothing."""
-        scores = law.to_scores(self.u, df, slopes=True)
-        if self.estimator is not None:
-            self.reweigh(scores, df, tolerance)
-        return float(_row_terms(scores, self.correlation, df)[2].mean())
-
-    def best_df(self, tolerance: float) -> float:
+    def expect(self, correlation: Correlation, df: float) -> tuple[float, Floats]:
+        """The log-likelihood, and the next state: by scoring in 1 / df, and by EM in the rest."""
+        question = functools.partial(_sums, correlation, df, self.wanted)
+        loglik, slope, information, statistic = self.observations.total(question)
         low, high = StudentT.df.search
-        seen: dict[float, float] = {}
+        step = -slope / (information * df**2 + 1e-300) if self.free_df else 0.0
+        inverse = min(max(1 / df + step, 0.5 / df, 1 / high), 2 / df, 1 / low)
+        if self.wanted == "scatter":
+            statistic = statistic / self.observations.n
+        return loglik, np.append(inverse if self.free_df else 1 / df, statistic)
 
-        def score(inverse: float) -> float:
-            if inverse not in seen:
-                # Far from the root, a rough correlation gives the slope well enough.
-                nearest = min((abs(value) for value in seen.values()), default=1.0)
-                slack = max(1e-3 * len(self.u) * nearest**2 / self.correlation.dim, 1e-7)
-                seen[inverse] = self.slope(1 / inverse, slack) / inverse**2
-            return seen[inverse]
+    def is_valid(self, state: Floats) -> bool:
+        if self.wanted != "scatter":
+            return True
+        return bool((state[1 :: self.observations.dim + 1] > 0).all())  # the scatter's diagonal
 
-        here = 6.0
-        rising = score(1 / here) > 0
-        while here != (high if rising else low):
-            there = min(here * 3, high) if rising else max(here / 2, low)
-            if (score(1 / there) > 0) != rising:
-                return 1 / root_between(score, 1 / here, 1 / there, tolerance)
-            here = there
-        return here
-
-
-def _sums(correlation: Correlation, df: float, weighted: bool, u: Floats) -> Floats:
-    """The log-likelihood, its slope in df, the rows' squared slopes, and the EM scatter."""
-    total, rows = np.zeros(3 + weighted * correlation.dim**2), max(2**18 // u.shape[1], 1024)
-    for first in range(0, len(u), rows):
-        scores = law.to_scores(u[first : first + rows], df, slopes=True)
-        form, weights, slopes = _row_terms(scores, correlation, df)
-        density = law.log_density(scores, form, correlation, df)
-        total[:3] += density.sum(), slopes.sum(), (slopes * slopes).sum()
-        if weighted:
-            total[3:] += dense().cross(scores.x, scores.x * weights[:, None]).ravel()
-    return total
-
-
-def _mixed(images: list[Floats], residuals: list[Floats]) -> Floats:
-    """Anderson's step: the mix of the last images whose residuals most nearly cancel."""
-    changes = np.diff(residuals, axis=0)
-    products = np.einsum("in,jn->ij", changes, changes)
-    scale = np.sqrt(products.diagonal()) + 1e-100
-    right = np.einsum("in,n->i", changes, residuals[-1]) / scale
-    shares = np.linalg.lstsq(products / np.outer(scale, scale), right, rcond=1e-10)[0] / scale
-    return np.asarray(images[-1] - np.einsum("i,in->n", shares, np.diff(images, axis=0)))
-
-
-def _finish(
-    seen: Observations, start: StudentFit, estimator: Estimator | None, free_df: bool
-) -> StudentFit:
-    """One pass gives an EM step for the scatter and a scoring step for 1 / df; both are mixed."""
-    (correlation, df), (low, high), dim = start[:2], StudentT.df.search, seen.dim
-    best, state, reach, idle = start._replace(converged=False, loglik=-math.inf), None, 1.0, 0
-    images: list[Floats] = []
-    residuals: list[Floats] = []
-    for _ in range(60):
-        question = functools.partial(_sums, correlation, df, estimator is not None)
-        sums = seen.total(question) / seen.n
-        gain = sums[0] * seen.n - best.loglik
-        noise = 1e-9 + 1e-14 * seen.n * (dim + abs(sums[0]))
-        # Some estimators are too rough for the steps to vanish.
-        idle = (idle + 1) * (abs(gain) < 10 * noise)
-        if idle == 4:
-            return best._replace(converged=True)
-        if not gain > -100 * noise:
-            # Back to the best point's plain step, and to a shorter one if that has failed too.
-            if not images:
-                break
-            reach /= 1 if len(images) > 1 else 4
-            images, residuals = images[-1:], residuals[-1:]
-            state = np.append(1 / best.df + reach * (images[0][0] - 1 / best.df), images[0][1:])
-        else:
-            best = StudentFit(correlation, df, False, float(sums[0] * seen.n))
-            step = -sums[1] / (sums[2] * df**2 + 1e-300) if free_df else 0.0
-            image = np.append(
-                min(max(1 / df + step, 0.5 / df, 1 / high), 2 / df, 1 / low), sums[3:]
-            )
-            if state is not None or estimator is None:
-                residual = image - (1 / df if state is None else state)
-                # In 1 / df the likelihood is about as curved as in one correlation for each column.
-                residual[0] *= math.sqrt(dim)
-                if np.abs(residual).max() < 1e-8:
-                    return best._replace(converged=True)
-                residuals = [*residuals[-_REMEMBERED_STEPS:], residual]
-            images = [*images, image][-max(len(residuals), 1) :]
-            state = _mixed(images, residuals) if len(residuals) > 1 else image
-            if (state[1 :: dim + 1] <= 0).any():  # the scatter's diagonal
-                state = image
-        if free_df:
-            df = 1 / state[0] if 1 / high < state[0] < 1 / low else high if state[0] < 1 else low
+    def maximise(self, state: Floats, last: StudentFit) -> tuple[Correlation, float]:
+        """The parameters at a state, whose df this moves into its range."""
+        df, (low, high), dim = last.df, StudentT.df.search, self.observations.dim
+        if self.free_df:
+            df = high if state[0] <= 1 / high else low if state[0] >= 1 / low else 1 / state[0]
             state[0] = 1 / df
-        if estimator is not None:
-            scatter = state[1:].reshape(dim, dim)
-            correlation = estimator(Scatter.of((scatter + scatter.T) / 2, seen.n), best.correlation)
+        if self.form is None:
+            return last.correlation, df
+        if self.block is None:
+            matrix = state[1:].reshape(dim, dim)
+            scatter = Scatter.of((matrix + matrix.T) / 2, self.observations.n)
+        else:
+            scatter = Scatter(law.to_scores(self.block.points, df).x, df * np.exp(state[1:]))
+        return self.form.likeliest(scatter, last.correlation), df
+
+
+def _by_em(
+    observations: Observations, start: StudentFit, form: Form | None, free_df: bool
+) -> StudentFit:
+    """One pass for each step, with Anderson's mixing of the last few."""
+    steps, mixer = _Steps(observations, form, free_df), Anderson()
+    correlation, df = start.correlation, start.df
+    best, best_loglik = start._replace(converged=False), -math.inf
+    state, plain, reach, idle = None, None, 1.0, 0
+    for _ in range(_MOST_PASSES):
+        loglik, image = steps.expect(correlation, df)
+        rounding = 1e-9 + 1e-14 * (observations.n * observations.dim + abs(loglik))
+        idle = idle + 1 if abs(loglik - best_loglik) < 10 * rounding else 0
+        if idle == _IDLE_PASSES:
+            return best._replace(converged=True)
+        if loglik - best_loglik > -100 * rounding:
+            best, best_loglik, plain = StudentFit(correlation, df, False, loglik), loglik, image
+            if form is None:
+                state = np.array([1 / df])
+            if state is not None:
+                residual = image - state
+                # In 1 / df the likelihood is about as curved as in one correlation for each column.
+                residual[0] *= math.sqrt(observations.dim)
+                if np.abs(residual).max() < _SETTLED:
+                    return best._replace(converged=True)
+                image = mixer.mixed(image, residual)
+            state = (image if steps.is_valid(image) else plain).copy()
+        elif plain is None:
+            break
+        else:
+            # Back to the best point's plain step, and to a shorter one if that has failed too.
+            if not mixer.restart():
+                reach /= 4
+            state = np.append(1 / best.df + reach * (plain[0] - 1 / best.df), plain[1:])
+        correlation, df = steps.maximise(state, best)
     return best
 
 
 def _by_profile(
-    u: Floats, correlation: Correlation, df: float | None, estimator: Estimator | None
+    observations: Observations, correlation: Correlation, form: Form | None, tolerance: float
 ) -> StudentFit:
-    profile = _StudentProfile(u, correlation, estimator)
-    df = df or profile.best_df(1e-8)
-    if estimator is not None:
-        profile.reweigh(law.to_scores(u, df), df, 1e-8)
-    return StudentFit(profile.correlation, df, profile.settled)
+    """The root of the slope in df, with the correlation at its best for each df."""
+    fits = {FIRST_DF: StudentFit(correlation, FIRST_DF, True)}
+
+    @functools.cache
+    def score(df: float) -> float:
+        nearest = fits[min(fits, key=lambda other: abs(1 / other - 1 / df))]
+        fits[df] = nearest._replace(df=df)
+        if form is not None:
+            fits[df] = _by_em(observations, fits[df], form, free_df=False)
+        # At its optimum the correlation's own change adds nothing.
+        question = functools.partial(_sums, fits[df].correlation, df, None)
+        return float(observations.total(question)[1] * df**2 / observations.n)
+
+    df = root_in_df(score, tolerance)
+    score(df)
+    return fits[df]
+
+
+def _root_in_inverse(
+    score: Callable[[float], float], first: float, second: float, tolerance: float
+) -> float:
+    # The ends stay exact, so that a cached score serves them.
+    ends = {1 / first: first, 1 / second: second}
+    root = root_between(lambda x: score(ends.get(x, 1 / x)), 1 / first, 1 / second, tolerance)
+    return ends.get(root, 1 / root)
+
+
+def root_in_df(score: Callable[[float], float], tolerance: float) -> float:
+    """Where a slope in df changes sign, or the end of df's range toward which it points."""
+    low, high = StudentT.df.search
+    here = FIRST_DF
+    rising = score(here) > 0
+    while here != (high if rising else low):
+        there = min(here * 3, high) if rising else max(here / 2, low)
+        if (score(there) > 0) != rising:
+            return _root_in_inverse(score, here, there, tolerance)
+        here = there
+    return here
 
 
 def fit_student(
-    seen: Observations, correlation: Correlation, df: float | None, estimator: Estimator | None
+    observations: Observations, correlation: Correlation, df: float | None, form: Form | None
 ) -> StudentFit:
-    """From this correlation, which stays as it is without an `estimator`; and so does a `df`."""
-    if df is not None and estimator is None:
+    """From this correlation, which stays as it is without a `form`; and so does a `df`."""
+    if df is not None and form is None:
         return StudentFit(correlation, df, True)
-    few = max(1024, 20 * seen.dim)
-    if not seen.in_memory or (seen.n > 2 * few and seen.dim <= _MATRIX_COLUMNS):
-        rough = df or _StudentProfile(seen.thinned(few).u, correlation, None).best_df(1e-3)
-        found = _finish(seen, StudentFit(correlation, rough, False), estimator, df is None)
-        if found.converged or not seen.in_memory:
-            return found
-    return _by_profile(seen.u, correlation, df, estimator)
+    # Twenty rows for each column place df well enough for a start.
+    few = observations.sample(observations.rows_at_hand).thinned(max(1024, 20 * observations.dim))
+    start = StudentFit(correlation, df or _by_profile(few, correlation, None, 1e-3).df, False)
+    fitted = _by_em(observations, start, form, free_df=df is None)
+    if fitted.converged:
+        return fitted
+    if df is not None:
+        return _by_em(observations, fitted, form, free_df=False)
+    return _by_profile(observations, fitted.correlation, form, _SETTLED)

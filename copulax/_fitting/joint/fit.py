@@ -1,7 +1,6 @@
 """`fit_joint`."""
 
-import functools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -16,7 +15,7 @@ from ..._core.errors import (
     check_option,
 )
 from ..._core.input import Table, as_table, column_index, column_label, complete_rows
-from ..._core.types import Floats, NanPolicy
+from ..._core.types import NanPolicy
 from ..._models.base import interior
 from ..._models.joint.margins import (
     ForeignMargin,
@@ -24,16 +23,17 @@ from ..._models.joint.margins import (
     as_marginal,
 )
 from ..._models.joint.model import Joint, frame_library
-from ..._observations.memory import Observations, warn_of_trouble
-from ..._observations.rows import TableRows
-from ..._optimise.coordinates import take_apart
-from ..._optimise.search import Search
-from ..._uncertainty.resampling import Origin
-from ..composite import ModelProblem
-from ..fit import fit_observed
+from ..._observations.block import Block
+from ..._observations.diagnostics import warn_of_trouble
+from ..._observations.observations import InMemory, Observations
+from ..._observations.treatment import AS_GIVEN, RANKED
+from ..._optimise.problem import ModelProblem
+from ..._optimise.search import maximise
+from ..fit import spec_for
 from ..result import FitResult
-from ..selection.select import select_observed
-from ..vine.fit import select_vine
+from ..selection.select import SelectionSpec
+from ..spec import FitSpec, Origin
+from ..vine.spec import VineSpec
 from .margins import FittedMargin, fit_margin, free_parameters, with_free
 
 
@@ -90,13 +90,6 @@ class JointFitResult(FitResult):
         return inner._replace(footer=[*inner.footer, *lines])
 
 
-class RawRows(Observations):
-    """Rows on their own scale, which a bootstrap must not rank."""
-
-    def like(self, u: Floats) -> Observations:
-        return RawRows(u, self.names, None)
-
-
 def _recipes(margins: Any, table: Table) -> list[Any]:
     dim = table.values.shape[1]
     if isinstance(margins, Mapping):
@@ -113,12 +106,12 @@ def _is_parametric(fitted: FittedMargin) -> bool:
     return fitted.margin._continuous and not isinstance(fitted.margin, KernelMargin)
 
 
-def _uniform(fitted: Sequence[FittedMargin], table: Table) -> Observations:
+def _uniform(fitted: Sequence[FittedMargin], table: Table) -> InMemory:
     """Ranks, except in the columns that have a parametric margin."""
-    seen = Observations.ranking(table.values, table.names)
+    ranks = InMemory.treated(Block.of(table.values), table.names, RANKED)
     if not any(map(_is_parametric, fitted)):
-        return seen
-    u = np.array(seen.u)
+        return ranks
+    u = np.array(ranks.block.points)
     for j, margin in enumerate(fitted):
         if _is_parametric(margin):
             if margin.margin._logpdf(table.values[:, j]).min() == -np.inf:
@@ -128,7 +121,7 @@ def _uniform(fitted: Sequence[FittedMargin], table: Table) -> Observations:
             on_end = (np.minimum(levels, 1 - levels) < 1e-11) & _ends_are_estimated(margin)
             u[:, j] = np.where(on_end, u[:, j], levels)
     known = all(_is_parametric(m) and not m.estimates for m in fitted)
-    return Observations(interior(u), table.names, None, known)
+    return InMemory(Block.of(interior(u)), table.names, AS_GIVEN if known else RANKED)
 
 
 def _ends_are_estimated(fitted: FittedMargin) -> bool:
@@ -144,8 +137,7 @@ def _jointly(
         raise NotSupportedError(
             "method='ml' needs a parametric margin for every column; use 'ifm'."
         )
-    held = getattr(dependence._copula_origin().refit, "keywords", {}).get("fixed", {})
-    own, rebuild = take_apart(dependence.copula, held=held)
+    own, rebuild = dependence.copula._free_parameters(held=dependence._copula_origin().spec.held)
     moving = [j for j, margin in enumerate(fitted) if margin.estimates]
 
     def build(values: Iterator[float]) -> Joint:
@@ -158,9 +150,7 @@ def _jointly(
         own + [f for j in moving for f in free_parameters(fitted[j].recipe, fitted[j].values)],
         build,
     )
-    rows = TableRows(table.values)
-    rows.rough_tau = 0.0
-    optimum = Search(problem, rows).finish()
+    optimum = maximise(problem, InMemory(Block.of(table.values), None, AS_GIVEN, tau=0.0))
     best, fitted = problem.model(optimum.point), list(fitted)
     for j in moving:
         values = tuple(map(float, best.margins[j].values))
@@ -171,64 +161,73 @@ def _jointly(
     return fitted, dependence._moved_to(copula, _uniform(fitted, table), optimum.converged)
 
 
-def _fit(
-    recipes: Sequence[Any],
-    fit_copula: Callable[[Observations], FitResult],
-    method: str,
-    frame: str | None,
-    rows: Observations,
-) -> JointFitResult:
-    table = Table(rows.u, rows.names)
-    fitted = [
-        fit_margin(recipe, column, table.label(j))
-        for j, (recipe, column) in enumerate(zip(recipes, table.values.T, strict=True))
-    ]
-    seen = _uniform(fitted, table)
-    dependence = fit_copula(seen)
-    refit = functools.partial(
-        _fit, [m.recipe for m in fitted], dependence._copula_origin().refit, method, frame
-    )
-    if method == "ml":
-        fitted, dependence = _jointly(fitted, dependence, table)
-    margins = sum(
-        float(m.margin._logpdf(x).sum())
-        for m, x in zip(fitted, table.values.T, strict=True)
-        if _is_parametric(m)
-    )
-    only_copula = method == "ifm" and (seen.known_margins or not any(map(_is_parametric, fitted)))
-    stalled = [
-        f"the margin of {table.label(j)} did not converge"
-        for j, m in enumerate(fitted)
-        if not m.converged
-    ]
-    return JointFitResult(
-        copula=dependence.copula,
-        loglik=dependence.loglik + margins,
-        nobs=seen.n,
-        nparams=dependence.nparams + sum(len(m.estimates) for m in fitted),
-        method=method if any(map(_is_parametric, fitted)) else dependence.method,
-        converged=dependence.converged and not stalled,
-        at_boundary=dependence.at_boundary,
-        notes=(*dependence.notes, *stalled),
-        joint=Joint(dependence.copula, [m.margin for m in fitted], frame=frame),
-        copula_loglik=dependence.loglik,
-        margin_params=tuple(m.estimates for m in fitted),
-        _dependence=dependence,
-        _origin=dependence._origin if only_copula else Origin(rows, refit),
-    )
+@dataclass(frozen=True, eq=False)
+class JointSpec(FitSpec):
+    """Its observations are rows on their own scale."""
+
+    recipes: Sequence[Any]
+    copula: FitSpec
+    method: str
+    frame: str | None
+    # Whether to warn of trouble in the data, which a resample need not repeat.
+    warns: bool = False
+
+    def fit(self, observations: Observations) -> JointFitResult:
+        rows, method = observations.sample(observations.n), self.method
+        table = Table(rows.block.points, rows.names)
+        fitted = [
+            fit_margin(recipe, column, table.label(j))
+            for j, (recipe, column) in enumerate(zip(self.recipes, table.values.T, strict=True))
+        ]
+        uniform = _uniform(fitted, table)
+        if self.warns:
+            warn_of_trouble(uniform)
+        dependence = self.copula.fit(uniform)
+        repeat = JointSpec(
+            [m.recipe for m in fitted], dependence._copula_origin().spec, method, self.frame
+        )
+        if method == "ml":
+            fitted, dependence = _jointly(fitted, dependence, table)
+        margins = sum(
+            float(m.margin._logpdf(x).sum())
+            for m, x in zip(fitted, table.values.T, strict=True)
+            if _is_parametric(m)
+        )
+        only_copula = method == "ifm" and not (
+            uniform.treatment.ranked and any(map(_is_parametric, fitted))
+        )
+        stalled = [
+            f"the margin of {table.label(j)} did not converge"
+            for j, m in enumerate(fitted)
+            if not m.converged
+        ]
+        return JointFitResult(
+            copula=dependence.copula,
+            loglik=dependence.loglik + margins,
+            nobs=uniform.n,
+            nparams=dependence.nparams + sum(len(m.estimates) for m in fitted),
+            method=method if any(map(_is_parametric, fitted)) else dependence.method,
+            converged=dependence.converged and not stalled,
+            at_boundary=dependence.at_boundary,
+            notes=(*dependence.notes, *stalled),
+            joint=Joint(dependence.copula, [m.margin for m in fitted], frame=self.frame),
+            copula_loglik=dependence.loglik,
+            margin_params=tuple(m.estimates for m in fitted),
+            _dependence=dependence,
+            _origin=dependence._origin if only_copula else Origin.of(repeat, observations),
+        )
 
 
-def _choose_copula(family: Any, options: dict[str, Any], seen: Observations) -> FitResult:
-    warn_of_trouble(seen)
+def _copula_spec(family: Any, options: dict[str, Any]) -> FitSpec:
     name = family.lower() if isinstance(family, str) else None
     if name == "vine":
-        check_keywords(options, select_vine, 1)
-        return select_vine(seen, **options)
+        check_keywords(options, VineSpec, 0)
+        return VineSpec(**options)
     if family is None or name in ("select", "auto", "all") or isinstance(family, list | tuple):
-        check_keywords(options, select_observed)
-        return select_observed(seen, None if name in ("select", "auto") else family, **options).best
-    check_keywords(options, fit_observed)
-    return fit_observed(seen, family, **options)
+        check_keywords(options, SelectionSpec, 1)
+        return SelectionSpec(None if name in ("select", "auto") else family, **options)
+    check_keywords(options, spec_for, 1)
+    return spec_for(family, **options)
 
 
 def fit_joint(
@@ -267,13 +266,8 @@ def fit_joint(
     """
     check_option("method", method, ("ifm", "ml"))
     table = complete_rows(as_table(data), nan_policy)
-    rows = RawRows(np.array(table.values, order="F"), table.names, None)
-    result = _fit(
-        _recipes(margins, table),
-        functools.partial(_choose_copula, family, options),
-        method,
-        frame_library(data),
-        rows,
-    )
+    rows = InMemory(Block.of(np.array(table.values, order="F")), table.names, AS_GIVEN)
+    recipes, copula = _recipes(margins, table), _copula_spec(family, options)
+    result = JointSpec(recipes, copula, method, frame_library(data), warns=True).fit(rows)
     result._warn_if_unsound()
     return result

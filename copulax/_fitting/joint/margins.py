@@ -18,12 +18,13 @@ from ..._models.joint.margins import (
     as_marginal,
     parameter_names,
 )
-from ..._models.parameter import ASINH, LOG, Scale
+from ..._models.parameter import ASINH, LOG, Free, Scale
 from ..._numerics.taylor import quietly
-from ..._observations.rows import TableRows
-from ..._optimise.coordinates import Free
-from ..._optimise.search import Search
-from ..composite import ModelProblem
+from ..._observations.block import Block
+from ..._observations.observations import InMemory
+from ..._observations.treatment import AS_GIVEN
+from ..._optimise.problem import ModelProblem
+from ..._optimise.search import maximise
 
 _ANY_SIGN = ("norm", "t", "logistic", "laplace", "gumbel_r", "gumbel_l", "genextreme", "johnsonsu")
 _POSITIVE = ("expon", "lognorm", "gamma", "weibull_min", "lomax", "fisk")
@@ -99,15 +100,9 @@ def _start(recipe: Margin, x: Floats) -> tuple[Unfrozen, float]:
             except (ValueError, RuntimeError):
                 return Unfrozen(family, ()), -math.inf
         # The slack keeps a support that ends at an observation from rounding past it.
-        slack = 1e-12 * ("loc" not in fixed)
-        start = Unfrozen(
-            family,
-            [
-                *shapes,
-                centre + unit * (loc - slack),
-                unit * scale * (1 + 4 * slack * ("scale" not in fixed)),
-            ],
-        )
+        slack = 0.0 if "loc" in fixed else 1e-12
+        widening = 1.0 if "scale" in fixed else 1 + 4 * slack
+        start = Unfrozen(family, [*shapes, centre + unit * (loc - slack), unit * scale * widening])
     loglik = float(start._logpdf(x[:, None]).sum())
     return start, loglik if math.isfinite(loglik) else -math.inf
 
@@ -116,9 +111,7 @@ def _finish(recipe: Margin, start: Unfrozen, x: Floats) -> tuple[FittedMargin, f
     problem = ModelProblem(
         free_parameters(recipe, start.values), lambda free: with_free(recipe, free)
     )
-    rows = TableRows(x[:, None])
-    rows.rough_tau, rows.subsample.rough_tau = 0.0, 0.0
-    optimum = Search(problem, rows).finish()
+    optimum = maximise(problem, InMemory(Block.of(x[:, None]), None, AS_GIVEN, tau=0.0))
     best = max(
         [start, problem.model(optimum.point)],
         key=lambda m: np.nan_to_num(m._logpdf(x[:, None]).sum(), nan=-np.inf),
@@ -135,9 +128,9 @@ def _finish(recipe: Margin, start: Unfrozen, x: Floats) -> tuple[FittedMargin, f
 def _automatic(x: Floats) -> FittedMargin:
     recipes = [Margin(name) for name in _ANY_SIGN]
     if x.min() > 0:
-        recipes += [Margin(name, loc=0) for name in _POSITIVE] + [
-            Margin("beta", loc=0, scale=1)
-        ] * bool(x.max() < 1)
+        recipes += [Margin(name, loc=0) for name in _POSITIVE]
+        if x.max() < 1:
+            recipes.append(Margin("beta", loc=0, scale=1))
 
     def size(recipe: Margin) -> int:
         return len(parameter_names(recipe.distribution)) - len(recipe.fixed)

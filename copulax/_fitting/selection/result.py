@@ -40,7 +40,7 @@ class Selection(Displayed):
     def _report(self) -> Report:
         by_distance = self.criterion == "kendall"
         header = ["", "family", "parameters", "tau", "loglik", "AIC", "BIC"]
-        header += ["distance"] * by_distance + ["notes"]
+        header += ["distance", "notes"] if by_distance else ["notes"]
         rows = [
             [
                 str(place),

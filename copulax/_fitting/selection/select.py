@@ -1,25 +1,88 @@
 """`select`."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-from ..._core.errors import CopulaError, NotSupportedError, ParameterError, check_flag, check_option
+from ..._core.errors import CopulaError, NotSupportedError, ParameterError, check_option
+from ..._core.input import needs_memory
 from ..._core.progress import progress
 from ..._core.types import NanPolicy, Ties, Uniform
-from ..._models.archimedean.frailty import ClassicalFamily
 from ..._models.base import Copula
 from ..._models.estimate import NoExactFormError
-from ..._models.family import PairFamily
-from ..._models.registry import find_classes, with_density
-from ..._observations.memory import Observations
-from ..._observations.partitioned import observe_anywhere
+from ..._observations.anywhere import observe_anywhere
+from ..._observations.observations import Observations
+from ..._observations.prepare import DataOptions
 from ..._ranks.scores import CONVENTIONS, Convention, kendall_steps
-from ..fit import fit_family
-from ..pair.estimator import check_fixed
+from ..family import FamilySpec, family_specs
 from ..result import METHODS, FitResult
-from .kendall import check_distance, distance_from
+from ..spec import FitSpec
+from .kendall import Distance, check_distance, distance_from
 from .result import CRITERIA, Selection
+
+# Criteria that agree to so many digits tie.
+_DIGITS = 12
+
+
+def _attempt(
+    spec: FamilySpec, observations: Observations, distance: Distance | None
+) -> FitResult | tuple[str, str]:
+    """The result, or the family's name and why it has none."""
+    name = spec.family.__name__
+    try:
+        result = spec.fit(observations)
+        return replace(result, distance=distance(result.copula)) if distance else result
+    except NoExactFormError:
+        rotated = f"{name} {spec.rotation}" if spec.rotation else name
+        return rotated, "it has no exact Kendall function."
+    except (NotSupportedError, ParameterError) as error:
+        return name, str(error)
+
+
+@dataclass(frozen=True, eq=False)
+class SelectionSpec(FitSpec):
+    """The options of `select`, which documents them."""
+
+    families: Any = None
+    criterion: str = "aic"
+    method: str | None = None
+    rotations: bool = True
+    fixed: Mapping[str, float] | None = None
+    distance: Any = "dz"
+    convention: Convention = "strict"
+
+    def fit(self, observations: Observations) -> FitResult:
+        return self.select(observations).best
+
+    def select(self, observations: Observations) -> Selection:
+        check_option("criterion", self.criterion, CRITERIA)
+        check_option("method", self.method, (*METHODS, None))
+        by_kendall = self.criterion == "kendall"
+        method = self.method or ("itau" if by_kendall else "mpl")
+        distance = self._distance(observations)
+        specs = family_specs(self.families, self.rotations, self.fixed, method, observations.dim)
+        attempts = observations.together(lambda spec: _attempt(spec, observations, distance), specs)
+        outcomes = list(progress(attempts, "families", len(specs)))
+        results = [outcome for outcome in outcomes if isinstance(outcome, FitResult)]
+        failures = dict(outcome for outcome in outcomes if isinstance(outcome, tuple))
+        if not results:
+            raise CopulaError(f"No family could be fitted. {' '.join(failures.values())}")
+        # Ties go to the simpler model, and then to the likelier one.
+        key = "distance" if by_kendall else self.criterion
+        results.sort(key=lambda r: (float(f"{getattr(r, key):.{_DIGITS}g}"), r.nparams, -r.loglik))
+        return Selection(results=tuple(results), failures=failures, criterion=self.criterion)
+
+    def _distance(self, observations: Observations) -> Distance | None:
+        check_option("convention", self.convention, CONVENTIONS)
+        distance = check_distance(self.distance)
+        if self.criterion != "kendall":
+            if not isinstance(distance, str) or (distance, self.convention) != ("dz", "strict"):
+                raise ParameterError("distance and convention apply only with criterion='kendall'.")
+            return None
+        rows = observations.in_memory()
+        if rows is None:
+            raise needs_memory("'kendall', which counts concordant pairs,")
+        return distance_from(kendall_steps(rows.ranks, self.convention), distance)
 
 
 def select(
@@ -68,77 +131,9 @@ def select(
     >>> best.family, best.copula.rotation
     ('clayton', 90)
     """
-    seen = observe_anywhere(
-        data, method, criterion, uniform=uniform, nan_policy=nan_policy, ties=ties, rng=rng
-    )
-    selection = select_observed(
-        seen,
-        families,
-        criterion,
-        method=method,
-        rotations=rotations,
-        fixed=fixed,
-        distance=distance,
-        convention=convention,
-    )
+    options = DataOptions(uniform, nan_policy, ties, rng)
+    observations = observe_anywhere(data, options, method, criterion)
+    spec = SelectionSpec(families, criterion, method, rotations, fixed, distance, convention)
+    selection = spec.select(observations)
     selection.best._warn_if_unsound()
     return selection
-
-
-def select_observed(
-    seen: Observations,
-    families: Any = None,
-    criterion: str = "aic",
-    *,
-    method: str | None = None,
-    rotations: bool = True,
-    fixed: Mapping[str, float] | None = None,
-    distance: Any = "dz",
-    convention: Convention = "strict",
-) -> Selection:
-    check_option("criterion", criterion, CRITERIA)
-    check_option("method", method, (*METHODS, None))
-    check_option("convention", convention, CONVENTIONS)
-    by_kendall = criterion == "kendall"
-    distance = check_distance(distance)
-    if not by_kendall and not (
-        isinstance(distance, str) and (distance, convention) == ("dz", "strict")
-    ):
-        raise ParameterError("distance and convention apply only with criterion='kendall'.")
-    check_flag("rotations", rotations)
-    classes, fixed = find_classes(families), {} if fixed is None else fixed
-    check_fixed(fixed, [cls for cls in classes if issubclass(cls, PairFamily)])
-    measure = distance_from(kendall_steps(seen.ranks, convention), distance) if by_kendall else None
-    method = method or ("itau" if by_kendall else "mpl")
-
-    def attempt(candidate: tuple[type[Copula], int]) -> FitResult | tuple[str, str]:
-        cls, angle = candidate
-        try:
-            result = fit_family(
-                seen, family=with_density(cls), rotation=angle, fixed=dict(fixed), method=method
-            )
-            return replace(result, distance=measure(result.copula)) if measure else result
-        except NoExactFormError:
-            return cls.__name__ + f" {angle}" * bool(angle), "it has no exact Kendall function."
-        except (NotSupportedError, ParameterError) as error:
-            return cls.__name__, str(error)
-
-    candidates = [(cls, angle) for cls in classes for angle in _angles(cls, rotations, seen.dim)]
-    outcomes = list(progress(seen.rows.together(attempt, candidates), "families", len(candidates)))
-    results = [outcome for outcome in outcomes if isinstance(outcome, FitResult)]
-    failures = dict(outcome for outcome in outcomes if isinstance(outcome, tuple))
-    if not results:
-        raise CopulaError(f"No family could be fitted. {' '.join(failures.values())}")
-    # Ties go to the simpler model, and then to the likelier one.
-    key = "distance" if by_kendall else criterion
-    results.sort(key=lambda r: (float(f"{getattr(r, key):.12g}"), r.nparams, -r.loglik))
-    return Selection(results=tuple(results), failures=failures, criterion=criterion)
-
-
-def _angles(cls: type[Copula], rotations: bool, dim: int) -> Sequence[int]:
-    if not rotations or not issubclass(cls, PairFamily):
-        return (0,)
-    if dim == 2:
-        return cls._rotations
-    # Frank is radially symmetric only as a pair.
-    return (0, 180) if issubclass(cls, ClassicalFamily) else (0,)

@@ -7,8 +7,7 @@ from typing import Any, Self
 
 from ..._core.display import Report, describe_params
 from ..._models.vine.structure import Edge, label
-from ..._observations.memory import Observations
-from ..._optimise.coordinates import take_apart
+from ..._observations.observations import Observations
 from ..result import FitResult
 
 
@@ -30,10 +29,6 @@ class VineFitResult(FitResult):
     mbicv: float
     tau_rows: int | None = None
 
-    def _estimates(self) -> dict[str, Any]:
-        held = self._origin.refit.keywords["fixed"] if self._origin else ()  # type: ignore[attr-defined]
-        return {free.name: free.value for free in take_apart(self.copula, held=held)[0]}
-
     def _is_at_boundary(self, name: str) -> bool:
         edge, _, parameter = name.rpartition(": ")
         return edge in self.at_boundary and any(
@@ -41,12 +36,12 @@ class VineFitResult(FitResult):
             for e, fit in self.edges.items()
         )
 
-    def _moved_to(self, copula: Any, seen: Observations, converged: bool) -> Self:
+    def _moved_to(self, copula: Any, observations: Observations, converged: bool) -> Self:
         edges = {
             e: replace(fit, copula=copula._copulas[e], loglik=math.nan)
             for e, fit in self.edges.items()
         }
-        moved = super()._moved_to(copula, seen, converged)
+        moved = super()._moved_to(copula, observations, converged)
         return replace(moved, edges=edges, mbicv=self.mbicv - 2 * (moved.loglik - self.loglik))
 
     def _report(self) -> Report:

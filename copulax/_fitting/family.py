@@ -1,0 +1,104 @@
+"""The fit of one family, and the list of such fits that a selection tries."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from .._core.errors import NotSupportedError, check_flag
+from .._models.archimedean.frailty import ClassicalFamily
+from .._models.base import Copula
+from .._models.elliptical.copulas import EllipticalFamily
+from .._models.elliptical.correlation import Graphical, Unstructured
+from .._models.family import PairFamily
+from .._models.registry import find_classes, with_density
+from .._observations.observations import Observations
+from .._uncertainty.elliptical import elliptical_errors
+from .._uncertainty.sandwich import family_errors
+from .elliptical.fit import fit_elliptical
+from .elliptical.forms import FormOptions
+from .pair.estimator import PairEstimator
+from .pair.parametric import Parametric, check_fixed, fixed_values
+from .pair.problem import FamilyProblem
+from .result import FitResult
+from .spec import FitSpec, Formula, Origin
+
+
+@dataclass(frozen=True)
+class FamilySpec(FitSpec):
+    family: type[Copula]
+    method: str = "mpl"
+    rotation: int = 0
+    fixed: Mapping[str, Any] = field(default_factory=dict)
+    # Of a Gaussian or t copula's correlation matrix, if one was asked for.
+    form: FormOptions | None = None
+
+    @property
+    def held(self) -> Mapping[str, float]:
+        return self.fixed
+
+    def estimator(self, dim: int = 2, full_support: bool = False) -> PairEstimator:
+        family = with_density(self.family)
+        held = fixed_values(family, self.fixed)
+        if dim > 2 and held:
+            family(**held, dim=dim)  # type: ignore[call-arg]  # checks the range for this dim
+        rotation = self.rotation if family._parameters else 0
+        return Parametric(FamilyProblem(family, rotation, held, full_support, dim))
+
+    def fit(self, observations: Observations) -> FitResult:
+        family, dim = with_density(self.family), observations.dim
+        form = (self.form or FormOptions("unstructured")).for_columns(dim, observations.names)
+        if dim > 2 and not family._any_dim:
+            raise NotSupportedError(
+                f"{family.__name__} has 2 variables, and the data have {dim} columns; "
+                "fit_vine builds a model from pairs."
+            )
+        if dim > 2 and self.rotation % 180:
+            raise NotSupportedError(f"a quarter turn needs 2 columns; the data have {dim}.")
+        as_matrix = dim > 2 or (self.form is not None and "corr" not in self.fixed)
+        if as_matrix and issubclass(family, EllipticalFamily):
+            result = fit_elliptical(family, self.fixed, observations, self.method, form)
+        else:
+            result = self.estimator(dim).estimate(observations, self.method)
+        correlation = getattr(result.copula, "_correlation", None)
+        repeat = self
+        if isinstance(correlation, Graphical):
+            repeat = replace(self, form=FormOptions("graphical", graph=correlation._adjacency))
+        elif form.adjacency is not None:  # of a pair, and perhaps given by names
+            repeat = replace(self, form=FormOptions("graphical", graph=np.argwhere(form.adjacency)))
+        free = tuple(p.name for p in family._parameters if p.name not in self.fixed)
+        origin = Origin.of(repeat, observations, free, self._formula(correlation))
+        return replace(result, _origin=origin)._named(observations.names)
+
+    def _formula(self, correlation: Any) -> Formula | None:
+        if correlation is None:
+            return family_errors
+        # Inverting ranks and then imposing a structure has no simple variance.
+        if self.method != "mpl" and not isinstance(correlation, Unstructured):
+            return None
+        return elliptical_errors
+
+
+def _rotations(family: type[Copula], dim: int) -> Sequence[int]:
+    """Those that give the family a new shape."""
+    if not issubclass(family, PairFamily):
+        return (0,)
+    if dim == 2:
+        return family._rotations
+    # Frank is radially symmetric only as a pair.
+    return (0, 180) if issubclass(family, ClassicalFamily) else (0,)
+
+
+def family_specs(
+    families: Any, rotations: bool, fixed: Mapping[str, float] | None, method: str, dim: int
+) -> list[FamilySpec]:
+    """The candidates of `select`, and of each edge in `fit_vine`, from those arguments."""
+    check_flag("rotations", rotations)
+    classes, fixed = find_classes(families), {} if fixed is None else fixed
+    check_fixed(fixed, [cls for cls in classes if issubclass(cls, PairFamily)])
+    return [
+        FamilySpec(cls, method, angle, dict(fixed))
+        for cls in classes
+        for angle in (_rotations(cls, dim) if rotations else (0,))
+    ]

@@ -1,0 +1,152 @@
+"""Estimating one parametric family, other than an elliptical one of many variables."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from ..._core.errors import NotSupportedError, ParameterError
+from ..._models.basic import Independence
+from ..._models.family import Measure, PairFamily
+from ..._observations.observations import Observations
+from ..._optimise.problem import Optimum
+from ..._optimise.search import continue_from, maximise
+from ..result import FitResult
+from .estimator import UNSCREENED, PairEstimator, Screening
+from .problem import FamilyProblem
+
+# From this many rows on, searching a subsample for several parameters is worth the passes saved.
+_MANY_ROWS = 100_000
+
+
+def check_fixed(fixed: Any, families: Sequence[type[PairFamily]]) -> None:
+    if not isinstance(fixed, Mapping):
+        raise ParameterError(f"fixed must be a dict such as {{'df': 4}}; got {fixed!r}.")
+    known = list(dict.fromkeys(p.name for family in families for p in family._parameters))
+    for name in fixed:
+        if name not in known:
+            raise ParameterError(
+                f"fixed names {name!r}, but the parameters are: {', '.join(known) or 'none'}."
+            )
+
+
+def fixed_values(family: type[PairFamily], fixed: Mapping[str, Any]) -> dict[str, float]:
+    return {
+        p.name: p.check(fixed[p.name], family.__name__)
+        for p in family._parameters
+        if p.name in fixed
+    }
+
+
+def _generous_rise(rises: Sequence[float]) -> float:
+    """More than the log-likelihood will gain, where Newton's steps predict these rises."""
+    return 6 * sum(rises) + 2 * len(rises)
+
+
+class Parametric(PairEstimator):
+    def __init__(self, problem: FamilyProblem) -> None:
+        self.problem, family = problem, problem.family
+        self.least_degrees = len(problem.free)
+        self.is_independence = family is Independence
+        self.sign_of_dependence = problem.sign if len(family._rotations) > 1 else 0
+
+    @property
+    def _seen_by_ranks(self) -> list[str]:
+        unseen = self.problem.family._unseen_by_ranks
+        return [p.name for p in self.problem.free if p.name not in unseen]
+
+    @property
+    def invertible(self) -> bool:  # type: ignore[override]
+        return len(self._seen_by_ranks) <= 1
+
+    def screen(self, observations: Observations) -> Screening:
+        if self.is_independence:
+            return Screening(0.0, 0.0)
+        first, *others = self.problem.starts(observations.rough_tau)
+        if others and len(first) > 1:  # one start says little about such a family
+            return UNSCREENED
+        start = self.problem.evaluate(observations, first)
+        rises = [
+            slope * slope / (information or 1.0) / 2
+            for z, (low, high), slope, information in zip(
+                first, self.problem.bounds, start.gradient, start.information, strict=True
+            )
+            if z != (low if slope < 0 else high)
+        ]
+        limit = start.loglik + _generous_rise(rises)
+        return Screening(
+            start.loglik, limit if math.isfinite(limit) else math.inf, start if first else None
+        )
+
+    def by_likelihood(
+        self,
+        observations: Observations,
+        screening: Screening = UNSCREENED,
+        needed: float = -math.inf,
+    ) -> FitResult:
+        start = screening.start
+        if self.is_independence:
+            optimum = Optimum((), 0.0, True)
+        elif start is None or (len(start.point) > 1 and observations.n > _MANY_ROWS):
+            optimum = maximise(self.problem, observations, needed)
+        else:
+            optimum = continue_from(self.problem, observations, start, needed)
+        return self._result(optimum, observations.n, "mpl")
+
+    def by_inversion(
+        self, observations: Observations, measure: Measure, observed: Callable[[], float]
+    ) -> FitResult:
+        """A parameter that ranks barely see, such as the t copula's df, is left to likelihood."""
+        problem, family, names = self.problem, self.problem.family, self._seen_by_ranks
+        if not self.invertible:
+            raise NotSupportedError(
+                f"{measure} cannot determine {family.__name__}'s {' and '.join(names)}; hold all "
+                "but one with fixed=, or use method='mpl'."
+            )
+        held, notes = dict(problem.fixed), []
+        if names:
+            if measure == "rho" and len(names) < len(problem.free):
+                # Rho depends on the others a little, so it takes the likelihood's values.
+                pilot = problem.model(maximise(problem, observations).point).params
+                held.update({name: pilot[name] for name in family._unseen_by_ranks})
+            others = {**family._unseen_by_ranks, **held}
+            target = problem.sign * observed()
+            held[names[0]], attained = family._invert(measure, target, others, problem.spans[0])
+            if not attained:
+                notes.append(f"the data's {measure} of {observed():.3f} is beyond its reach")
+        rest = replace(problem, fixed=held)
+        optimum = maximise(rest, observations)
+        values = rest.values(optimum.point)
+        point = [
+            p.scale.forward(values[k]) for k, p in zip(problem.places, problem.free, strict=True)
+        ]
+        result = self._result(optimum._replace(point=point), observations.n, f"i{measure}")
+        return replace(result, copula=rest.model(optimum.point), notes=(*notes, *result.notes))
+
+    def _result(self, optimum: Optimum, nobs: int, method: str) -> FitResult:
+        problem, bounded = self.problem, {}
+        values = problem.values(optimum.point)
+        for k, parameter, span in zip(problem.places, problem.free, problem.spans, strict=True):
+            if values[k] in span:
+                side = "lower" if values[k] == span[0] else "upper"
+                bounded[parameter.name] = f"{parameter.name} is at its {side} bound"
+            elif optimum.at_support_edge:
+                bounded[parameter.name] = (
+                    f"{parameter.name} is at the edge of the support, where the likelihood is "
+                    "unbounded"
+                )
+        notes = list(bounded.values())
+        if not optimum.converged:
+            notes.append("the optimiser did not converge")
+        if optimum.loglik == -math.inf:
+            notes.append("some rows lie outside this model's support")
+        return FitResult(
+            copula=problem.family._of(values, problem.rotation, problem.dim),
+            loglik=optimum.loglik + 0.0,
+            nobs=nobs,
+            nparams=len(problem.free),
+            method=method,
+            converged=optimum.converged,
+            at_boundary=tuple(bounded),
+            notes=tuple(notes),
+        )

@@ -1,0 +1,79 @@
+"""What a result keeps in order to be fitted again."""
+
+import abc
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._core.errors import DataError
+from .._core.input import needs_memory
+from .._observations.observations import InMemory, Observations
+
+# Standard errors, from (model, names, method, some of the rows, the number of all rows).
+Formula: TypeAlias = Callable[[Any, Sequence[str], str, InMemory, int], dict[str, Any]]
+
+# So many evenly spread rows show whether the data were written to.
+_FINGERPRINT_ROWS = 16
+
+
+class FitSpec(abc.ABC):
+    """All that decides a fit, other than the data. Subclasses are frozen dataclasses."""
+
+    @abc.abstractmethod
+    def fit(self, observations: Observations) -> Any:
+        """The `FitResult` for these rows."""
+
+    @property
+    def held(self) -> Mapping[str, float]:
+        """The parameters that the fit does not estimate."""
+        return {}
+
+
+def _fingerprint(rows: InMemory) -> float:
+    return float(np.nansum(rows.block.points[:: max(rows.n // _FINGERPRINT_ROWS, 1)]))
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a result came from, which is what its standard errors need."""
+
+    # Repeats the fit, with whatever it chose held as it was.
+    spec: FitSpec
+    # All `n` rows if `complete`; else a sample, so that a cluster can free the rest.
+    kept: InMemory
+    n: int
+    complete: bool
+    fingerprint: float
+    # The keys of `params` that were estimated; None if the model's parts have the parameters.
+    free: tuple[str, ...] | None
+    formula: Formula | None
+
+    @classmethod
+    def of(
+        cls,
+        spec: FitSpec,
+        observations: Observations,
+        free: tuple[str, ...] | None = None,
+        formula: Formula | None = None,
+    ) -> "Origin":
+        kept, complete = observations.sample(observations.rows_at_hand), observations.in_memory()
+        return cls(
+            spec, kept, observations.n, complete is not None, _fingerprint(kept), free, formula
+        )
+
+    def sample(self) -> InMemory:
+        """As many rows as were kept, treated as data of their own."""
+        # Uniform data are not copied, so the caller can still write to them.
+        if _fingerprint(self.kept) != self.fingerprint:
+            raise DataError("the data were changed after the fit; fit them again.")
+        return self.kept if self.complete else self.kept.retaken(slice(None))
+
+    def rows(self) -> InMemory:
+        if not self.complete:
+            raise needs_memory("this operation on a fit")
+        return self.sample()
+
+    def resampled(self, source: np.random.Generator) -> Any:
+        return self.spec.fit(self.rows().resampled(source))

@@ -1,0 +1,205 @@
+"""Selecting and fitting a vine, tree by tree."""
+
+import functools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ..._core.errors import (
+    DataError,
+    ParameterError,
+    check_flag,
+    check_integer,
+    check_option,
+    check_real,
+)
+from ..._core.input import column_indices
+from ..._core.progress import progress_bar
+from ..._models.family import PairFamily
+from ..._models.vine.model import Vine
+from ..._models.vine.structure import Edge, VineStructure, label, tree_count
+from ..._observations.observations import Observations
+from ..family import FamilySpec, family_specs
+from ..pair.estimator import PairEstimator, Unchanged, independent
+from ..pair.parametric import check_fixed
+from ..result import FitResult
+from ..spec import FitSpec, Origin
+from . import trees
+from .edges import Penalty, fit_edge
+from .levels import Level
+from .result import VineFitResult
+
+_CHOOSERS = {"rvine": trees.spanning_tree, "cvine": trees.star, "dvine": trees.path}
+
+
+def _cost(fits: Mapping[Edge, FitResult], penalty: Penalty) -> float:
+    """What these edges add to half the criterion, over independence in their place."""
+    return sum(
+        penalty.of(fit, len(edge.given)) - penalty(0, True, len(edge.given)) - fit.loglik
+        for edge, fit in fits.items()
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class VineSpec(FitSpec):
+    """The options of `fit_vine`, which documents them."""
+
+    families: Any = None
+    structure: Any = "rvine"
+    criterion: str = "aic"
+    method: str = "mpl"
+    truncation: Any = None
+    threshold: float = 0.0
+    given: Any = None
+    refit: Vine | None = None
+    rotations: bool = True
+    fixed: Mapping[str, float] | None = None
+    psi0: float = 0.9
+    tau_rows: int | None = None
+
+    def __post_init__(self) -> None:
+        check_option("criterion", self.criterion, ("aic", "bic", "mbicv"))
+        check_flag("rotations", self.rotations)
+        check_option("method", self.method, ("mpl", "itau"))
+        threshold, psi0 = check_real("threshold", self.threshold), check_real("psi0", self.psi0)
+        if not (0 <= threshold <= 1 and 0 < psi0 < 1):
+            raise ParameterError("threshold must lie in [0, 1], and psi0 in (0, 1).")
+        if not isinstance(self.structure, VineStructure):
+            check_option("structure, unless it is a VineStructure,", self.structure, _CHOOSERS)
+        if self.method == "itau" and self.tau_rows is not None:
+            raise ParameterError("method='itau' needs the taus of all rows; leave tau_rows out.")
+        if self.refit is None:
+            return
+        chooses = self.families is not None or self.structure != "rvine"
+        if chooses or not isinstance(self.refit, Vine):
+            raise ParameterError("refit takes a Vine, which then sets both families and structure.")
+        copulas = self.refit._copulas.values()
+        check_fixed(self.held, [type(c) for c in copulas if isinstance(c, PairFamily)])
+
+    @property
+    def held(self) -> Mapping[str, float]:
+        return {} if self.fixed is None else self.fixed
+
+    @property
+    def _structure(self) -> VineStructure | None:
+        """The trees, if they are not to be chosen."""
+        if self.refit is not None:
+            return self.refit.structure
+        return self.structure if isinstance(self.structure, VineStructure) else None
+
+    def fit(self, observations: Observations) -> VineFitResult:
+        dim, structure = observations.dim, self._structure
+        estimators = self._estimators() if self.refit is None else []
+        tau_rows = observations.rows_at_hand
+        if self.tau_rows is not None:
+            tau_rows = check_integer("tau_rows", self.tau_rows, 10)
+        conditions = self._conditions(observations)
+        stops_itself = isinstance(self.truncation, str) and self.truncation == "auto"
+        count = tree_count(None if stops_itself else self.truncation, dim)
+        if structure is not None:
+            count = min(count, structure.truncation)
+
+        level = Level.first(observations, tau_rows)
+        penalty = Penalty(self.criterion, observations.n, self.psi0)
+        mbicv = Penalty("mbicv", observations.n, self.psi0)
+        fits: dict[Edge, FitResult] = {}
+        tree: dict[Edge, FitResult] = {}
+        with progress_bar(sum(dim - 1 - depth for depth in range(count)), "edges") as advance:
+            for depth in range(count):
+                edges = None if structure is None else structure.trees[depth]
+                if depth:
+                    level = level.following({e: fit.copula for e, fit in tree.items()}, edges)
+                if edges is None:
+                    taus = level.choose(_CHOOSERS[self.structure], conditions)
+                else:
+                    taus = level.taus(edges)
+                fit_one = functools.partial(self._fit_edge, estimators, penalty, level, taus)
+                tree, results = {}, level.observations.concurrently(fit_one, list(taus))
+                for edge, fit in zip(taus, results, strict=True):
+                    tree[edge] = fit
+                    advance(1)
+                if stops_itself and _cost(tree, mbicv) >= 0:
+                    break
+                fits.update(tree)
+        sampled = (structure is None or self.threshold > 0) and tau_rows < observations.n
+        return self._result(observations, fits, mbicv, tau_rows if sampled else None)
+
+    def _estimators(self) -> list[PairEstimator]:
+        specs = family_specs(self.families, self.rotations, self.fixed, self.method, dim=2)
+        estimators = [spec.estimator(full_support=True) for spec in specs]
+        everything = isinstance(self.families, str) and self.families.lower() == "all"
+        if everything and self.method == "itau":
+            return [estimator for estimator in estimators if estimator.invertible]
+        return estimators
+
+    def _conditions(self, observations: Observations) -> frozenset[int]:
+        """The columns in `given`, once the vine and the structure are known to suit the data."""
+        dim, names, structure = observations.dim, observations.names, self._structure
+        columns = None if self.refit is None else self.refit.columns
+        if None not in (columns, names) and columns != names:
+            raise DataError(f"the vine's columns are {columns}; the data's are {names}.")
+        given = () if self.given is None else self.given
+        conditions = frozenset(column_indices(given, dim, names, "given"))
+        if structure is not None and structure.dim != dim:
+            raise DataError(
+                f"the structure has {structure.dim} variables, and the data {dim} columns."
+            )
+        if structure is not None and structure._order_starting_with(conditions) is None:
+            raise ParameterError(
+                f"this structure cannot draw exactly given {sorted(conditions)}; let fit_vine "
+                "choose one."
+            )
+        return conditions
+
+    def _keeping(self, copula: Any) -> PairEstimator:
+        if not isinstance(copula, PairFamily):
+            return Unchanged(copula)
+        spec = FamilySpec(type(copula), self.method, copula.rotation, self.held)
+        # A Clayton edge with a negative theta stays free to keep it.
+        return spec.estimator(full_support=min(copula._values, default=0) >= 0)
+
+    def _fit_edge(
+        self,
+        estimators: Sequence[PairEstimator],
+        penalty: Penalty,
+        level: Level,
+        taus: Mapping[Edge, float],
+        edge: Edge,
+    ) -> FitResult:
+        tau = taus[edge]
+        pair = level.pair(edge, tau)
+        if abs(tau) < self.threshold:
+            return independent(pair.n, self.method)
+        if self.refit is not None:
+            estimators = [self._keeping(self.refit._copulas[edge])]
+        return fit_edge(
+            estimators, pair, tau, level.tau_rows, self.method, penalty, len(edge.given)
+        )
+
+    def _result(
+        self,
+        observations: Observations,
+        fits: dict[Edge, FitResult],
+        mbicv: Penalty,
+        tau_rows: int | None,
+    ) -> VineFitResult:
+        dim, names = observations.dim, observations.names
+        order = None if self._structure is None else self._structure.order
+        vine = Vine(VineStructure(dim, fits, order), [fit.copula for fit in fits.values()])
+        stalled = [label(edge, names) for edge, fit in fits.items() if not fit.converged]
+        held = {k: x for k, x in self.held.items() if any(k in fit.params for fit in fits.values())}
+        all_independent = sum((dim - 1 - level) * mbicv(0, True, level) for level in range(dim - 1))
+        return VineFitResult(
+            copula=vine._replace(_columns=names),
+            loglik=float(sum(fit.loglik for fit in fits.values())),
+            nobs=observations.n,
+            nparams=sum(fit.nparams for fit in fits.values()),
+            method=self.method,
+            converged=not stalled,
+            at_boundary=tuple(label(edge, names) for edge, fit in fits.items() if fit.at_boundary),
+            notes=tuple(f"edge {edge} did not converge" for edge in stalled),
+            edges=fits,
+            mbicv=2 * (all_independent + _cost(fits, mbicv)),
+            tau_rows=tau_rows,
+            _origin=Origin.of(VineSpec(refit=vine, method=self.method, fixed=held), observations),
+        )

@@ -1,0 +1,78 @@
+"""What in the data would mislead a fit."""
+
+import numpy as np
+
+from .._core.errors import warn
+from .._core.input import column_label
+from .._core.types import Integers, Names
+from .._ranks.correlation import tau_of_pairs
+from .._ranks.ranking import Ranks
+from .observations import InMemory
+
+# The rows that are searched for ties, where ranking has not counted them.
+_ROWS_FOR_TIES = 256
+# Below this share of tied pairs, ties are harmless at any strength of dependence worth fitting.
+_HARMLESS_SHARE = 0.002
+# Above this share, about 28 equally common values, they bias even a weak dependence.
+_HEAVY_SHARE = 0.035
+# Up to this many tied pairs are chance, however few the rows.
+_CHANCE_PAIRS = 2
+# The rows whose order tells whether two columns could be perfectly dependent.
+_ROWS_FOR_ORDER = 48
+_MOST_LISTED = 5
+
+
+def listed(names: Names, columns: list[int] | tuple[int, ...]) -> str:
+    text = ", ".join(column_label(names, j) for j in columns[:_MOST_LISTED])
+    return f"{text} and others" if len(columns) > _MOST_LISTED else text
+
+
+def heavily_tied(observations: InMemory, tied_pairs: Integers | None) -> list[int]:
+    """The columns whose ties would bias a fit that takes them for continuous."""
+    n = observations.n
+    if tied_pairs is None:
+        ordered = np.sort(observations.sample(_ROWS_FOR_TIES).block.points, axis=0)
+        if not (ordered[1:] == ordered[:-1]).any():
+            return []
+        n, tied_pairs = len(ordered), Ranks.of(ordered).tied_pairs
+    tied_share = tied_pairs / (n * (n - 1) / 2)
+    if tied_share.max() < _HARMLESS_SHARE:
+        return []
+    # Ties matter more where the rows would otherwise hug a line.
+    limit = min(_HEAVY_SHARE, 0.1 * (1 - abs(observations.rough_tau)))
+    return np.flatnonzero((tied_share > limit) & (tied_pairs > _CHANCE_PAIRS)).tolist()
+
+
+def warn_of_ties(observations: InMemory, tied_pairs: Integers | None) -> None:
+    if heavy := heavily_tied(observations, tied_pairs):
+        warn(
+            f"Few distinct values, or many ties, in {listed(observations.names, heavy)}: "
+            "the estimate is biased, since a copula fit assumes continuous margins."
+        )
+
+
+def warn_of_perfect_dependence(observations: InMemory) -> None:
+    # Such columns order any few rows alike, which spares most data a full count.
+    first_with: dict[tuple[bool, ...], int] = {}
+    suspects = []
+    rows = observations.block.points[:: max(observations.n // _ROWS_FOR_ORDER, 1)]
+    rises, falls = (rows[1:] > rows[:-1]).T.tolist(), (rows[1:] < rows[:-1]).T.tolist()
+    for column, (up, down) in enumerate(zip(rises, falls, strict=True)):
+        first = first_with.setdefault(tuple(min(up + down, down + up)), column)
+        if first != column:
+            suspects.append((first, column))
+    if not suspects:
+        return
+    taus = tau_of_pairs(observations.ranks, np.array(suspects, dtype=np.int64))
+    for pair, tau in zip(suspects, taus, strict=True):
+        if abs(tau) == 1:
+            first_label, second_label = (column_label(observations.names, j) for j in pair)
+            warn(
+                f"{first_label} and {second_label} are perfectly dependent (tau = {tau:+.0f}), "
+                "so no model with a density fits them."
+            )
+
+
+def warn_of_trouble(observations: InMemory) -> None:
+    warn_of_ties(observations, observations.tied_pairs)
+    warn_of_perfect_dependence(observations)

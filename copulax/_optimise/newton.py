@@ -1,0 +1,164 @@
+"""Newton's method within bounds: SciPy's from afar, and a few quasi-Newton steps from near."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._core.types import Floats
+from .differences import difference
+from .line import cubic_peak
+from .problem import Bounds, Evaluation, Objective, Optimum, OutclassedError, Point, shifted
+
+# A point this near a bound is on it, but for rounding.
+_ON_BOUND = 1e-13
+# What a point outside the support costs for each row.
+_WALL = 1e10
+_CURVATURE_STEP = 1e-6
+# For one parameter and for more: the rise for each row that counts as none. It means a step of
+# 3e-6, or 3e-7, in units of one row's standard error. That is taken without another pass, and
+# leaves an error smaller by the curvature's own.
+_NO_RISE_OF_ONE, _NO_RISE_OF_MORE = 5e-12, 5e-14
+_LARGEST_NO_RISE = 1e-5
+_MOST_STEPS_OF_ONE, _MOST_STEPS_OF_MORE = 12, 30
+# A longer step than this is checked by a pass, however flat the likelihood seems.
+_UNCHECKED_STEP = 1e-4
+# A cubic's peak with an error below this ends the search of one parameter.
+_CUBIC_ERROR = 3e-8
+# The curvature is updated only where a step shows at least this share of what it predicted.
+_LEAST_BEND = 1e-6
+
+
+def snapped(point: Point, bounds: Bounds) -> list[float]:
+    return [
+        low if z < low + _ON_BOUND else high if z > high - _ON_BOUND else z
+        for z, (low, high) in zip(point, bounds, strict=True)
+    ]
+
+
+def truncated_newton(objective: Objective, start: Evaluation, bounds: Bounds, n: int) -> Optimum:
+    # Not L-BFGS-B: it wakes the BLAS threads, which then spin on the cores that the kernels need.
+    from scipy.optimize import minimize
+
+    best, broken = start, False
+
+    def cost(x: Floats) -> tuple[float, Floats]:
+        nonlocal best, broken
+        point = snapped(x.tolist(), bounds)
+        evaluation = start if point == list(start.point) else objective(point)
+        if not evaluation.usable:
+            broken = broken or evaluation.loglik > best.loglik
+            return _WALL, np.zeros(len(x))
+        if evaluation.loglik > best.loglik:
+            best = evaluation
+        return -evaluation.loglik / n, np.array(evaluation.gradient) / -n
+
+    # In these units the curvature is near 1.
+    units = np.clip(np.nan_to_num(np.array(start.information) / n, nan=1.0), 1e-4, 1e4) ** -0.5
+    options: Any = {"scale": units, "offset": np.zeros(len(units)), "gtol": 1e-4, "maxfun": 400}
+    outcome = minimize(
+        cost, list(start.point), jac=True, method="TNC", bounds=bounds, options=options
+    )
+    return Optimum(best.point, best.loglik, bool(outcome.success) and not broken)
+
+
+def curvature_at(objective: Objective, point: Point, bounds: Bounds) -> Floats | None:
+    """Minus the Hessian, from differences of the gradient, made positive definite."""
+
+    def gradient(at: Point) -> Floats:
+        evaluation = objective(at)
+        return np.array(evaluation.gradient if evaluation.usable else [math.nan] * len(at))
+
+    def row(k: int) -> Any:
+        low, high = bounds[k]
+        return -difference(
+            lambda offset: gradient(shifted(point, k, offset)),
+            _CURVATURE_STEP,
+            here=here,
+            room=(point[k] - low, high - point[k]),
+            order=1,
+        )
+
+    here = gradient(point)
+    with np.errstate(over="ignore"):
+        matrix = np.array([row(k) for k in range(len(bounds))])
+    if not np.isfinite(matrix).all():
+        return None
+    if len(matrix) == 1:
+        return np.asarray(np.abs(matrix) + 1e-9)
+    sizes, axes = np.linalg.eigh((matrix + matrix.T) / 2)
+    return np.asarray(axes * (np.abs(sizes) + 1e-10 * np.abs(sizes).max() + 1e-9) @ axes.T)
+
+
+def _newton_step(here: Evaluation, curvature: Floats, bounds: Bounds) -> tuple[Floats, float]:
+    """The step within the bounds that most raises the quadratic model, and that rise."""
+    if len(bounds) == 1:
+        (low, high), slope, bend = bounds[0], here.gradient[0], float(curvature[0, 0])
+        size = min(max(slope / bend, low - here.point[0]), high - here.point[0])
+        return np.array([size]), size * (slope - bend * size / 2)
+    gradient = np.array(here.gradient)
+    lowest, highest = np.transpose(bounds) - here.point
+    step = np.linalg.solve(curvature, gradient)
+    if ((step < lowest) | (step > highest)).any():
+        from scipy.optimize import lsq_linear
+
+        root = np.linalg.cholesky(curvature).T
+        step = lsq_linear(root, root @ step, (lowest, highest), method="bvls").x
+    return step, float(step @ (gradient - curvature @ step / 2))
+
+
+def _updated(curvature: Floats, step: Floats, here: Evaluation, there: Evaluation) -> Floats:
+    """The update of Broyden, Fletcher, Goldfarb and Shanno, where the step bears one."""
+    change = np.subtract(here.gradient, there.gradient)
+    pushed = curvature @ step
+    if change @ step > _LEAST_BEND * (pushed @ step):
+        return np.asarray(
+            curvature
+            + change[:, None] * change / (change @ step)
+            - pushed[:, None] * pushed / (pushed @ step)
+        )
+    return 4 * curvature if there.loglik < here.loglik else curvature
+
+
+def _hoped_for(loglik: float, rise: float) -> float:
+    """More than a search will reach, where a quadratic model predicts this rise."""
+    return loglik + 4 * rise + 3
+
+
+def polish(
+    objective: Objective,
+    here: Evaluation,
+    curvature: Floats | None,
+    bounds: Bounds,
+    n: int,
+    needed: float,
+) -> Optimum:
+    """From near the optimum; raises OutclassedError if that is clearly below `needed`."""
+    single = len(bounds) == 1
+    tolerance = min((_NO_RISE_OF_ONE if single else _NO_RISE_OF_MORE) * n, _LARGEST_NO_RISE)
+    for _ in range(_MOST_STEPS_OF_ONE if single else _MOST_STEPS_OF_MORE):
+        if curvature is None or not here.usable:
+            break
+        try:
+            step, rise = _newton_step(here, curvature, bounds)
+        except np.linalg.LinAlgError:  # rounding has spoilt the curvature
+            break
+        target = snapped((here.point + step).tolist(), bounds)
+        if rise < tolerance and np.abs(step).max() < _UNCHECKED_STEP:
+            return Optimum(target, here.loglik + rise, True)
+        if _hoped_for(here.loglik, rise) < needed:
+            raise OutclassedError
+        there = objective(target)
+        if not there.usable:
+            break
+        if single:
+            peak, error = cubic_peak(here, there, bounds)
+            if error < _CUBIC_ERROR:
+                return peak
+        curvature = _updated(curvature, step, here, there)
+        if rise < tolerance and there.loglik < here.loglik + tolerance:
+            # A flat ridge: the parameters are not identified, and any point of it will do.
+            return Optimum(here.point, here.loglik, True)
+        if there.loglik > here.loglik - tolerance:
+            here = there
+    return Optimum(here.point, here.loglik, False)
