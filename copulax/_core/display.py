@@ -6,6 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+# More names or numbers than this would not fit on a line.
+_MOST_LISTED = 6
+
 
 class Report(NamedTuple):
     title: str
@@ -29,10 +32,11 @@ class Report(NamedTuple):
     def html(self) -> str:
         def row(cells: Sequence[str], tag: str) -> str:
             sides = ("left" if side == "<" else "right" for side in self.align)
-            return "".join(
+            tagged = "".join(
                 f'<{tag} style="text-align:{side}">{html.escape(cell)}</{tag}>'
                 for cell, side in zip(cells, sides, strict=True)
-            ).join(["<tr>", "</tr>"])
+            )
+            return f"<tr>{tagged}</tr>"
 
         head = f"<thead>{row(self.header, 'th')}</thead>" if self.header else ""
         body = "".join(row(cells, "td") for cells in self.rows)
@@ -55,14 +59,14 @@ class Displayed:
 
 
 def describe_columns(names: Sequence[str] | None) -> str:
-    return f" of {', '.join(names)}" if names and len(names) <= 6 else ""
+    return f" of {', '.join(names)}" if names and len(names) <= _MOST_LISTED else ""
 
 
 def describe_family(copula: Any) -> str:
     rotation = getattr(copula, "rotation", 0)
-    return type(
-        copula.base if type(copula).__name__ == "Rotated" else copula
-    ).__name__ + f" {rotation}" * bool(rotation)
+    unrotated = copula.base if type(copula).__name__ == "Rotated" else copula
+    name = type(unrotated).__name__
+    return f"{name} {rotation}" if rotation else name
 
 
 def describe_measure(value: Any, digits: int = 3) -> str:
@@ -79,10 +83,11 @@ def _describe(value: Any) -> str:
     if isinstance(value, float):
         # A correlation a hair from 1 must not print as 1.
         return f"{value:.9g}" if 0.99999 < abs(value) < 1 else f"{value:.5g}"
-    if isinstance(value, np.ndarray) and (value.ndim > 1 or value.size > 6):
+    if isinstance(value, np.ndarray) and (value.ndim > 1 or value.size > _MOST_LISTED):
         return f"<{' x '.join(map(str, value.shape))} array>"
     if isinstance(value, list | tuple | np.ndarray):
-        return ", ".join(map(_describe, value)).join("()" if isinstance(value, tuple) else "[]")
+        items = ", ".join(map(_describe, value))
+        return f"({items})" if isinstance(value, tuple) else f"[{items}]"
     if hasattr(value, "_arguments"):
         return f"{describe_family(value)}({describe_params(value._arguments())})"
     return str(getattr(value, "__name__", value))

@@ -101,7 +101,7 @@ def _write_pair(copula: Any, transposed: bool = False) -> dict[str, Any]:
     return {
         "fam": name,
         "rot": rotation,
-        "par": {"data": values or None, "shape": [len(values), int(bool(values))]},
+        "par": {"data": values or None, "shape": [len(values), 1 if values else 0]},
         "vt": ["c", "c"],
         "npars": float(len(values)),
         "nobs": 0,

@@ -3,6 +3,7 @@
 import abc
 import functools
 import itertools
+import math
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, ClassVar
 
@@ -23,10 +24,18 @@ from .._core.input import (
 )
 from .._core.randomness import generator, uniforms
 from .._core.types import Floats, Names
+from .._numerics.folding import BELOW_ONE, FLOOR
 from .._partitions import lazy
 from .estimate import DRAWS, Estimate, NoExactFormError, simulated_kendall, simulated_prob
 from .parameter import Builder, Free
 from .value import Value
+
+# A box that is bounded below in k columns has 2^k corners, and a million take long enough.
+_MAX_BOUNDED_SIDES = 20
+# Corners go to the cdf this many points at a time: few calls, and little memory.
+_CORNER_BATCH = 2**16
+# With fewer rows in a slab, Python's cost for each call would outweigh the work.
+_MIN_SLAB_ROWS = 256
 
 
 class Copula(Value, abc.ABC):
@@ -147,9 +156,11 @@ class Copula(Value, abc.ABC):
         """The Kendall function K(t) = P(C(U) <= t)."""
         at = as_bounded(t, "t")
         flat = at.ravel()
-        inside: Any = (
-            slice(None) if all_within(flat, 5e-324, 1 - 2.0**-53) else (flat > 0) & (flat < 1)
-        )
+        inside: Any
+        if all_within(flat, math.ulp(0.0), BELOW_ONE):
+            inside = slice(None)  # a mask would copy
+        else:
+            inside = (flat > 0) & (flat < 1)
         out, error = flat.copy(), 0 * flat
         if not flat.all():
             out[flat == 0] = self._kendall_at_zero()
@@ -174,7 +185,8 @@ class Copula(Value, abc.ABC):
             # A box that bounds one column alone has its width, whatever the copula.
             widths = upper - (0 if lower is None else lower)
             plain = (widths != 1).sum(axis=1) < 2
-            value, error = np.where(plain, widths.prod(axis=1), value), error * ~plain
+            value = np.where(plain, widths.prod(axis=1), value)
+            error = np.where(plain & ~np.isnan(error), 0.0, error)
         return Estimate(float(value[0]), float(error[0])) if single else Estimate(value, error)
 
     def _estimated_prob(
@@ -231,7 +243,7 @@ class Copula(Value, abc.ABC):
     def _inverse_rosenblatt(self, u: Floats) -> Floats: ...
 
     def _kendall_cdf(self, t: Floats) -> Floats:
-        """For t strictly inside (0, 1)."""
+        """The Kendall function, for t strictly inside (0, 1)."""
         raise NoExactFormError.of(self, "Kendall function")
 
     def _kendall_at_zero(self) -> float:
@@ -290,17 +302,19 @@ class Copula(Value, abc.ABC):
 
 
 def box_mass(cdf: Callable[[Floats], Floats], lower: Floats, upper: Floats) -> Floats:
-    """Inclusion and exclusion over the corners. A side that starts at 0 needs only one."""
+    """Each box's probability, by inclusion and exclusion over its corners."""
+    # The cdf vanishes at 0, so a side that starts there needs only its upper end.
     sides = [(False, True) if column.any() else (False,) for column in lower.T]
     bounded = sum(len(side) - 1 for side in sides)
-    if bounded > 20:
+    if bounded > _MAX_BOUNDED_SIDES:
         raise NoExactFormError(
-            f"this probability is a sum over 2^{bounded} corners, and the limit is 2^20. "
-            "Pass rng= for a simulated one."
+            f"this probability is a sum over 2^{bounded} corners, and the limit is "
+            f"2^{_MAX_BOUNDED_SIDES}. Pass rng= for a simulated one."
         )
     total = np.zeros(len(lower))
     corners = itertools.product(*sides)
-    while chosen := list(itertools.islice(corners, max(2**16 // max(len(lower), 1), 1))):
+    together = max(_CORNER_BATCH // max(len(lower), 1), 1)
+    while chosen := list(itertools.islice(corners, together)):
         low = np.array(chosen)
         points = np.where(low.T[:, :, None], lower.T[:, None], upper.T[:, None])
         values = cdf(points.reshape(lower.shape[1], -1).T).reshape(len(low), -1)
@@ -309,8 +323,8 @@ def box_mass(cdf: Callable[[Floats], Floats], lower: Floats, upper: Floats) -> F
 
 
 def in_slabs(function: Callable[..., Floats], *tables: Floats, cells: int = 2**20) -> Floats:
-    """Bounds the temporaries, whatever the number of rows."""
-    n, rows = len(tables[0]), max(cells // tables[0].shape[1], 256)
+    """`function(*tables)`, about `cells` values at a time, so that its temporaries stay small."""
+    n, rows = len(tables[0]), max(cells // tables[0].shape[1], _MIN_SLAB_ROWS)
     first = function(*(table[:rows] for table in tables))
     if n <= rows:
         return first
@@ -322,14 +336,15 @@ def in_slabs(function: Callable[..., Floats], *tables: Floats, cells: int = 2**2
 
 
 def within_bounds(cdf: Floats, u: Floats) -> Floats:
-    """The Frechet bounds meet on the edges, so this also makes the margins exact."""
+    """The cdf, clipped to the Frechet bounds. They meet on the edges, so margins become exact."""
     least = by_row(np.minimum, u)
     lowest = least - (by_row(np.add, 1 - u) - (1 - least))
     return np.asarray(np.minimum(np.maximum(cdf, np.maximum(lowest, 0)), least))
 
 
 def interior(draws: Floats) -> Floats:
-    return np.clip(draws, 1e-304, 1 - 2.0**-53, out=draws)
+    """Move any 0 or 1 just inside the interval, in place."""
+    return np.clip(draws, FLOOR, BELOW_ONE, out=draws)
 
 
 def keep_missing(u: Floats, result: Floats) -> Floats:

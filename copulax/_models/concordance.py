@@ -33,7 +33,7 @@ def rho_on_grid(copula: PairCopula, cells: int = 1024) -> float:
 
 
 def concordance_on_grid(first: PairCopula, second: PairCopula, cells: int = 1024) -> float:
-    """Of checkerboard approximations, extrapolated. It needs no smoothness, only the cdfs."""
+    """Q of checkerboard approximations, extrapolated. It needs no smoothness, only the cdfs."""
     masses = cdf_on_grid(first, cells)
     values = masses if second is first else cdf_on_grid(second, cells)
     fine, middle, coarse = (
@@ -73,7 +73,7 @@ def _of_parts(first: PairCopula, second: PairCopula) -> float:
 
 
 def concordance_of(first: PairCopula, second: PairCopula) -> float:
-    """Q is bilinear, so mixtures are taken apart."""
+    """Q of two pairs. It is bilinear, so mixtures are taken apart."""
     whole = [(1.0, first)] == first._parts() and [(1.0, second)] == second._parts()
     if whole:
         return _of_parts(first, second)

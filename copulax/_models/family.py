@@ -56,7 +56,7 @@ class PairFamily(PairCopula):
 
     @classmethod
     def _of(cls, values: Sequence[float], rotation: int = 0, dim: int = 2) -> Self:
-        """From values that are known to be in range."""
+        """The member with these values, which are known to be in range and so go unchecked."""
         model = cls.__new__(cls)
         model._set(_values=tuple(float(x) + 0.0 for x in values), _dim=dim, _rotation=rotation)
         return model
@@ -189,7 +189,9 @@ class PairFamily(PairCopula):
         if attained and abs(target) < 1:
             return value
         low, high = (getattr(cls._of([end, *fixed.values()]), measure)() for end in span)
-        remedy = " For negative dependence, use its opposite and rotate(90)." * (target < 0 <= low)
+        remedy = ""
+        if target < 0 <= low:
+            remedy = " For negative dependence, use its opposite and rotate(90)."
         raise ParameterError(
             f"{cls.__name__} has no member with {measure} = {target!r}; its {measure} lies "
             f"between {low:.10g} and {high:.10g}.{remedy}"
@@ -294,7 +296,8 @@ class PairFamily(PairCopula):
         return self.params if self.dim == 2 else {**self.params, "dim": self.dim}
 
     def __repr__(self) -> str:
-        return super().__repr__() + f".rotate({self._rotation})" * bool(self._rotation)
+        unrotated = super().__repr__()
+        return f"{unrotated}.rotate({self._rotation})" if self._rotation else unrotated
 
 
 class OneParameter(PairFamily):

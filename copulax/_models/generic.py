@@ -132,9 +132,9 @@ class Rotated(GenericPair):
 
     def _parts(self) -> list[tuple[float, PairCopula]]:
         parts = self.base._parts()
-        return (
-            [(w, c._rotate(self.rotation)) for w, c in parts] if len(parts) > 1 else [(1.0, self)]
-        )
+        if len(parts) > 1:
+            return [(weight, part._rotate(self.rotation)) for weight, part in parts]
+        return [(1.0, self)]
 
     def _segments(self) -> Floats | None:
         segments, back = self.base._segments(), Rotated(self.base, 360 - self.rotation)
@@ -161,9 +161,13 @@ class Rotated(GenericPair):
         return within_bounds(self._prob(0 * u, u), u)
 
     def _conditional(self, name: str, given: int, u: Floats) -> Floats:
-        side = given if self.rotation == 180 else 3 - given
+        """The base's "hfunc" or "hinv" that corresponds to ours given variable 1 or 2."""
+        # A quarter turn trades the variables, and one of the two turns keeps the free one upright.
+        other = 2 if given == 1 else 1
+        side = given if self.rotation == 180 else other
+        upright = self.rotation == (90 if given == 1 else 270)
         result: Floats = getattr(self.base, f"_{name}{side}")(self._turned(u))
-        return result if self.rotation == (90 if given == 1 else 270) else 1 - result
+        return result if upright else 1 - result
 
     def _hfunc1(self, u: Floats) -> Floats:
         return self._conditional("hfunc", 1, u)

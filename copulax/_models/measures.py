@@ -7,12 +7,17 @@ import numpy as np
 from scipy import special
 
 from .._core.types import Floats, Integers
+from .._numerics.folding import BELOW_ONE
 from .._numerics.interpolation import evaluate_smooth
 from .._numerics.quadrature import refine, unit_rule
 from .._numerics.roots import invert_increasing, root_between
 from .estimate import NoExactFormError
 from .pair import PairCopula
 from .parameter import Scale
+
+# A t copula's rho differs from the Gaussian's by about 1 / df, which is then below the
+# quadrature's error.
+_GAUSSIAN_DF = 1e11
 
 
 def _expectation(
@@ -39,7 +44,7 @@ def student_rho(corr: float, df: float) -> float:
 
     B = G1 / (G + G1) and T = G2 / (G + G1 + G2) are independent betas, integrated by quantile.
     """
-    if df > 1e11:
+    if df > _GAUSSIAN_DF:
         return 6 / math.pi * math.asin(corr / 2)
 
     def logits(a: float, b: float, p: Floats) -> Floats:
@@ -71,7 +76,7 @@ def tau_by_quadrature(copula: PairCopula, finest: int = 7) -> float:
 
 
 def rho_from_cdf(copula: PairCopula) -> float:
-    """Over the four triangles between the diagonals, on which a cdf has its ridges."""
+    """Spearman's rho, over the four triangles between the diagonals, where a cdf has ridges."""
 
     def estimate(nodes: Floats, weights: Floats) -> float:
         triangle = np.outer(nodes, 0.5 + 1j * (nodes - 0.5)).ravel()
@@ -88,7 +93,9 @@ def corner_tail(copula: PairCopula, far_u: bool, far_v: bool) -> float:
     sides = 2.0 ** -np.array([[14], [18], [22]])
     far = np.array([far_u, far_v])
     a, b, c = copula._prob(np.where(far, 1 - sides, 0), np.where(far, 1, sides)) / sides[:, 0]
-    limit = c - (c - b) ** 2 / (c - 2 * b + a) if abs(c - b) < 0.9 * abs(b - a) else c
+    # Steps that hardly shrink would make the extrapolation divide by almost nothing.
+    converging = abs(c - b) < 0.9 * abs(b - a)
+    limit = c - (c - b) ** 2 / (c - 2 * b + a) if converging else c
     return min(max(round(float(limit), 6), 0.0), 1.0) + 0.0
 
 
@@ -98,7 +105,7 @@ def solve_increasing(
     """Where in `span` an increasing measure is nearest to `target`, and whether it is there."""
     below, above = function(span[0]) - target, function(span[1]) - target
     # Where the range starts at independence, quadrature misses its 0 by a rounding error or so.
-    slack = 1e-14 * (abs(target) < 1e-13)
+    slack = 1e-14 if abs(target) < 1e-13 else 0.0
     if below >= -slack:
         return span[0], below <= slack
     if above <= 0:
@@ -132,7 +139,10 @@ def _kendall(copula: PairCopula, t: Floats) -> Floats:
     corner = _level_point(copula._cdf, t, None, (1 + t) / 2)[:, None]
     u = corner ** (1 - nodes)
     level, high = (np.broadcast_to(x, u.shape).ravel() for x in (t[:, None], corner))
-    arms = [(copula._hfunc1, 1), (copula._hfunc2, -1)][: 1 if copula._is_exchangeable() else 2]
+    # Each arm has its h-function and the order of its columns. Equal arms need only one.
+    arms = [(copula._hfunc1, 1)]
+    if not copula._is_exchangeable():
+        arms.append((copula._hfunc2, -1))
     weights = weights * 2 / len(arms)
     total = t
     for hfunc, order in arms:
@@ -169,7 +179,7 @@ def kendall_function(copula: PairCopula, t: Floats) -> Floats:
 
 def kendall_by_quadrature(copula: PairCopula, t: Floats) -> Floats:
     def log_kendall(logit: Floats) -> Floats:
-        return np.log(_kendall(copula, np.minimum(special.expit(logit), 1 - 2.0**-53)))
+        return np.log(_kendall(copula, np.minimum(special.expit(logit), BELOW_ONE)))
 
     if not len(t):
         return t

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias, overload
 
 from .._core.errors import ParameterError, check_real
+from .._numerics.folding import BELOW_ONE
 
 
 class Scale(NamedTuple):
@@ -19,7 +20,7 @@ class Scale(NamedTuple):
 LINEAR = Scale(float, float, lambda x: 1.0)
 LOG = Scale(lambda x: math.log(max(x, 1e-300)), math.exp, float)
 ASINH = Scale(math.asinh, math.sinh, lambda x: math.hypot(1, x))
-ATANH = Scale(lambda x: math.atanh(max(x, -1 + 2.0**-53)), math.tanh, lambda x: (1 - x) * (1 + x))
+ATANH = Scale(lambda x: math.atanh(max(x, -BELOW_ONE)), math.tanh, lambda x: (1 - x) * (1 + x))
 RECIPROCAL = Scale(lambda x: -1 / x, lambda z: -1 / z, lambda x: x * x)
 
 

@@ -53,7 +53,7 @@ def check_copula(cdf: Any, *, grid: int = 200, tolerance: float = 1e-9) -> Valid
     masses = np.diff(np.diff(values, axis=0))
     tests: dict[str, Floats] = {
         "it is not a finite number": np.where(np.isfinite(values), 0, np.inf),
-        "a margin is not uniform, by {:.3g}": np.abs(values - upper) * on_edge,
+        "a margin is not uniform, by {:.3g}": np.where(on_edge, np.abs(values - upper), 0),
         "it breaks the upper Fréchet bound by {:.3g}": values - upper,
         "it breaks the lower Fréchet bound by {:.3g}": lower - values,
         "it is not 2-increasing: a cell has mass -{:.3g}": -masses,

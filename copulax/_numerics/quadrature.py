@@ -7,12 +7,17 @@ import numpy as np
 
 from .._core.types import Floats
 
+# Beyond this argument of the rule, a node would round to 1.
+_REACH = 3.14
+# When two rules agree this well, the finer one is right to rounding.
+_AGREEMENT = 1e-12
+
 
 @functools.cache
 def unit_rule(level: int) -> tuple[Floats, Floats]:
     """About 6 * 2^level nodes, crowding toward both ends but never on them."""
     step = 2.0**-level
-    t = step * np.arange(-int(3.14 / step), int(3.14 / step) + 1)
+    t = step * np.arange(-int(_REACH / step), int(_REACH / step) + 1)
     angle = np.pi * np.sinh(t)
     return 1 / (1 + np.exp(-angle)), step * np.pi / 2 * np.cosh(t) / (1 + np.cosh(angle))
 
@@ -22,7 +27,7 @@ def refine(estimate: Callable[[Floats, Floats], float], finest: int) -> float:
     previous = estimate(*unit_rule(3))
     for level in range(4, finest + 1):
         current = estimate(*unit_rule(level))
-        if abs(current - previous) < 1e-12:
+        if abs(current - previous) < _AGREEMENT:
             return current
         previous = current
     return previous
@@ -31,7 +36,7 @@ def refine(estimate: Callable[[Floats, Floats], float], finest: int) -> float:
 def integrate(
     function: Callable[[Floats], Floats], kinks: Sequence[float] = (), finest: int = 10
 ) -> float:
-    """Over (0, 1), in pieces that meet at the kinks."""
+    """The integral over (0, 1), in pieces that meet at the kinks."""
     edges = np.unique([0.0, *kinks, 1.0])[:, None]
     starts, widths = edges[:-1], np.diff(edges, axis=0)
 

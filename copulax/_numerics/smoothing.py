@@ -4,15 +4,23 @@ import numpy as np
 
 from .._core.types import Floats
 
+# A normal distribution's interquartile range, in standard deviations.
+_NORMAL_IQR = 1.349
+# The factors of the half-widths with the least integrated squared error for normal data.
+_DENSITY_WIDTH = 2.345
+_CDF_WIDTH = 3.572
+
 
 def reference_bandwidth(sample: Floats, for_density: bool = False) -> float:
     """The half-width of Epanechnikov's kernel that would be best for normal data."""
     quartiles = np.quantile(sample, [0.25, 0.75])
-    spread = min(sample.std(), (quartiles[1] - quartiles[0]) / 1.349)
-    spread = spread if spread > 1e-100 else sample.std()
-    return float(
-        spread * (2.345 * len(sample) ** -0.2 if for_density else 3.572 * len(sample) ** (-1 / 3))
-    )
+    spread = min(sample.std(), (quartiles[1] - quartiles[0]) / _NORMAL_IQR)
+    if not spread > 1e-100:
+        # Ties have closed the gap between the quartiles.
+        spread = sample.std()
+    n = len(sample)
+    best = _DENSITY_WIDTH * n**-0.2 if for_density else _CDF_WIDTH * n ** (-1 / 3)
+    return float(spread * best)
 
 
 class KernelSmoother:

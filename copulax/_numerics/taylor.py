@@ -11,6 +11,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from .._core.errors import CopulaError, NotSupportedError, ParameterError
 from .._core.types import Floats
 
+# Derivatives that are fitted to a function's values keep too few digits beyond this order.
 _FITTED_ORDER = 4
 
 P = ParamSpec("P")
@@ -18,7 +19,7 @@ R = TypeVar("R")
 
 
 def quietly(method: Callable[P, R]) -> Callable[P, R]:
-    """Infinities at the ends of a user's function are expected, and dealt with where they arise."""
+    """Silence NumPy's warnings in a method that expects infinities and deals with them."""
 
     @functools.wraps(method)
     def wrapped(*args: P.args, **options: P.kwargs) -> R:

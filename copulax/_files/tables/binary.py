@@ -17,10 +17,17 @@ from .columns import is_text
 from .sheet import MAX_COLUMNS, Reading, Sheet
 from .text import read_text
 
+# A file may unpack to 64 MB whatever its size, and beyond that to this many times its size.
+_FREE_BYTES = 2**26
+_MOST_COMPRESSION = 200
+# A sheet counts as a table if its first rows hold three rows of a pair; a cover sheet does not.
+_ROWS_TO_GLANCE = 200
+_LEAST_NUMBERS = 6
+
 
 def check_unpacked(size: float, packed: int, remedy: str) -> None:
     """Numbers hardly compress, so a far larger size is damage, or is meant to exhaust memory."""
-    if size > 2**26 + 200 * packed:
+    if size > _FREE_BYTES + _MOST_COMPRESSION * packed:
         raise FormatError(
             f"its {packed:,} bytes would unpack to {size / 1e6:,.0f} MB or more; {remedy}."
         )
@@ -94,8 +101,8 @@ def _worksheet(book: Any, reading: Reading) -> Any:
         return sheets[reading.sheet]
     for sheet in sheets.values():
         sheet.reset_dimensions()
-        rows = sheet.iter_rows(max_row=200, values_only=True)
-        if sum(isinstance(cell, int | float) for row in rows for cell in row) >= 6:
+        rows = sheet.iter_rows(max_row=_ROWS_TO_GLANCE, values_only=True)
+        if sum(isinstance(cell, int | float) for row in rows for cell in row) >= _LEAST_NUMBERS:
             break
     else:
         sheet = book.worksheets[0]
@@ -107,7 +114,7 @@ def _worksheet(book: Any, reading: Reading) -> Any:
 
 
 def read_xlsx(content: bytes, reading: Reading) -> Sheet:
-    """By way of text, a line for each row, so that headers are found in the same way."""
+    """Read a sheet by way of text, a line for each row, so that headers are found as in text."""
     import openpyxl
 
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
@@ -132,7 +139,7 @@ def read_xlsx(content: bytes, reading: Reading) -> Sheet:
             rows.append(row)
     width, text = max(map(len, rows), default=0), io.StringIO()
     check_unpacked(8 * width * sum(map(bool, rows)), len(content), "save it as CSV")
-    lines = (row and row + [""] * (width - len(row)) for row in rows)
+    lines = (row + [""] * (width - len(row)) if row else [] for row in rows)
     csv.writer(text, delimiter="\t", lineterminator="\n").writerows(lines)
     found = read_text(text.getvalue().encode(), replace(reading, delimiter="\t", encoding="utf-8"))
     return found._replace(place=lambda row: found.place(row).replace("line", "row"))

@@ -12,6 +12,7 @@ from ..._core.types import Floats
 from . import numbers
 from .sheet import Reading, Sheet
 
+# Of a column of plain numbers, this many cells are enough to show its decimal mark.
 _GLANCE = 5000
 _COUNTERS = re.compile(r"(?i)|(.*[ _])?(id|index)|row|no\.?|#|unnamed: 0|__index_level_\d+__")
 _DATES = re.compile(r"(?i)(.*[ _])?(date|datum|timestamp)")
@@ -21,8 +22,12 @@ def is_text(cells: Any) -> bool:
     return bool(pa.types.is_string(cells.type) or pa.types.is_large_string(cells.type))
 
 
+def _within(values: Floats, low: int, high: int) -> Any:
+    return (values >= low) & (values <= high)
+
+
 class Column:
-    """Its cells are `floats` already, or else cleaned text that awaits a decimal mark."""
+    """A sheet's column: `floats` already, or else cleaned text that awaits a decimal mark."""
 
     def __init__(self, name: str, header: str | None, cells: Any, reading: Reading) -> None:
         self.name, self.header, self.floats = name, header, None
@@ -51,8 +56,11 @@ class Column:
         """The decimal mark that its cells show, if they show one."""
         if not (self.is_text and self.is_numeric):
             return set()
-        point, comma = (int(np.sum(self.fits[a] & ~self.fits[b])) for a, b in (".,", ",."))
-        return set() if point == comma == 0 else {"." if point >= comma else ","}
+        only_point = np.count_nonzero(self.fits["."] & ~self.fits[","])
+        only_comma = np.count_nonzero(self.fits[","] & ~self.fits["."])
+        if only_point == only_comma == 0:
+            return set()
+        return {"." if only_point >= only_comma else ","}
 
     def values(self, sheet: Sheet, reading: Reading, others: set[str]) -> Floats:
         if not self.is_text and self.floats is None:
@@ -106,5 +114,5 @@ class Column:
         if distinct or (np.diff(values) == 1).all():
             return "row numbers"
         year, month, day = values // 10_000, values // 100 % 100, values % 100
-        dated = (abs(year - 2000) <= 200) & (abs(month - 6.5) < 6) & (abs(day - 16) < 16)
+        dated = _within(year, 1800, 2200) & _within(month, 1, 12) & _within(day, 1, 31)
         return "dates" if len(values) >= 10 and dated.all() else None

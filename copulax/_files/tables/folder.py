@@ -16,6 +16,8 @@ from .sheet import Reading, Sheet
 
 _OPENING_ROWS = 5000
 _EXTENSIONS = (".parquet", ".parq", ".pq")
+# Enough values for a task to outweigh its scheduling, yet only 16 MB.
+_PIECE_VALUES = 2 * 10**6
 
 
 def _files(path: str, visited: set[str]) -> list[str]:
@@ -66,7 +68,7 @@ def _pieces(path: str, metadata: Any, columns: Collection[str]) -> Iterator[_Pie
     first = end = 0
     for k in range(metadata.num_row_groups):
         groups, end = [*groups, k], end + metadata.row_group(k).num_rows
-        if (end - first) * len(columns) >= 2 * 10**6 or k == metadata.num_row_groups - 1:
+        if (end - first) * len(columns) >= _PIECE_VALUES or k == metadata.num_row_groups - 1:
             yield _Piece(os.path.abspath(path), groups, first)
             groups, first = [], end
 

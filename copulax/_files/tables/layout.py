@@ -12,7 +12,9 @@ from .numbers import is_missing, is_number
 from .sheet import MAX_COLUMNS, Reading
 
 _DELIMITERS = "\t;,| "
+# A delimiter is judged on this many cells of rows with numbers; a wide table, on this many rows.
 _CELLS_TO_JUDGE = 4000
+_ROWS_TO_JUDGE = 12
 
 
 class Row(NamedTuple):
@@ -41,9 +43,10 @@ def _rows(lines: Sequence[str], delimiter: str, skip: int) -> list[Row]:
         for cells in reader:
             if any(cell.strip() for cell in cells):
                 rows.append(Row(start, skip + reader.line_num, cells))
-                judged += len(cells) * any(map(is_number, cells[:20]))
+                if any(map(is_number, cells[:20])):
+                    judged += len(cells)
             start = skip + reader.line_num
-            if judged > _CELLS_TO_JUDGE and len(rows) > 12:
+            if judged > _CELLS_TO_JUDGE and len(rows) > _ROWS_TO_JUDGE:
                 break
     except csv.Error:
         pass  # The rows so far still tell whether this is the delimiter.
@@ -58,13 +61,15 @@ def _body(rows: Sequence[Row]) -> list[Row]:
 
 
 def _merit(rows: Sequence[Row]) -> float:
+    """How much rows look like a table: the share that agree in width, then that of numbers."""
     body = _body(rows)
     if not body or len(body[0].cells) < 2:
         return 0
     cells = [cell for row in body for cell in row.cells if not is_missing(cell)]
     # A piece of another delimiter within a cell shows that the cut was in the wrong place.
     miscut = sum(bool(re.search(r"[\t;|]|\d, \d", cell)) for cell in cells)
-    return len(body) / len(rows) * (1 + (sum(map(is_number, cells)) - 2 * miscut) / len(cells) / 4)
+    numeric_share = (sum(map(is_number, cells)) - 2 * miscut) / len(cells)
+    return len(body) / len(rows) * (1 + numeric_share / 4)
 
 
 def _delimiter(lines: Sequence[str], skip: int) -> str:
@@ -80,7 +85,7 @@ def _delimiter(lines: Sequence[str], skip: int) -> str:
 
 
 def _counts_up(row: Row, body: Sequence[Row], numeric: Sequence[int]) -> bool:
-    """Whether it reads 0, 1, 2 or 2019, 2020, above fractions."""
+    """Whether a row reads 0, 1, 2 or 2019, 2020 above fractions, and so is a header."""
     columns = [j for j in numeric if row.cells[j].strip()]
     if len(columns) < 2 or not all(
         re.fullmatch(r"\s*[0-9]{1,9}\s*", row.cells[j]) for j in columns
@@ -102,13 +107,14 @@ def _header(rows: Sequence[Row], body: Sequence[Row], reading: Reading) -> tuple
     ]
 
     def census(row: Row) -> tuple[int, int]:
+        """How many numbers, and how many words, a row has in the numeric columns."""
         # R leaves the name of its row names out.
         cells = [([""] * (width - len(row.cells)) + row.cells)[j] for j in numeric]
         numbers = sum(map(is_number, cells))
         return numbers, sum(not is_missing(cell, more) for cell in cells) - numbers
 
     def is_filled(row: Row) -> bool:
-        """Unlike a title. An index has no name, so the first cell does not count."""
+        """Whether most cells have text, unlike a title's. The first may be a nameless index."""
         cells = [""] * (width - len(row.cells)) + row.cells
         return 4 * sum(j == 0 or bool(cells[j].strip()) for j in numeric) >= 3 * len(numeric)
 

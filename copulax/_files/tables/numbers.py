@@ -48,7 +48,7 @@ def is_number(cell: str) -> bool:
 
 
 def plain_floats(cells: Any) -> Any:
-    """The quick way, for a column that needs no cleaning. Else None."""
+    """The cells as floats if they need no cleaning, which is the quick way; else None."""
     try:
         return pc.cast(cells, pa.float64())
     except pa.ArrowInvalid:
@@ -56,7 +56,7 @@ def plain_floats(cells: Any) -> Any:
 
 
 def cleaned(cells: Any, missing: Sequence[str]) -> Any:
-    """Trimmed, with missing cells null, and signs, currencies and percentages made plain."""
+    """The cells trimmed, null where missing, with signs, currencies and percentages made plain."""
     cells = pc.utf8_trim_whitespace(cells)
     words = pa.array([*MISSING, *(word.lower() for word in missing)])
     cells = pc.if_else(pc.is_in(pc.utf8_lower(cells), words), None, cells)
@@ -75,7 +75,7 @@ def matches(cells: Any) -> dict[str, Any]:
 
 
 def to_floats(cells: Any, decimal: str) -> Any:
-    """Of cleaned cells that all match that decimal mark."""
+    """Floats from cleaned cells that all match that decimal mark."""
     grouping = f"[{_GAPS}{',' if decimal == '.' else '.'}]"
     if pc.any(pc.match_substring_regex(cells, grouping)).as_py():
         cells = pc.replace_substring_regex(cells, grouping, "")

@@ -18,6 +18,8 @@ from .columns import Column
 from .sheet import Reading, Sheet
 from .text import read_text
 
+# A message names no more columns than this.
+_MOST_LISTED = 20
 _TOTALS = re.compile(r"(?i)\s*((grand |sub)?totals?|sum|summe|mean|average)\s*:?\s*")
 
 
@@ -74,12 +76,14 @@ def _find(wanted: str, names: list[str]) -> int:
         return alike[0]
     if re.fullmatch("[0-9]{1,9}", wanted) and int(wanted) < len(names):
         return int(wanted)
-    listed = ", ".join(map(repr, names[:20])) + ", ..." * (len(names) > 20)
+    listed = ", ".join(map(repr, names[:_MOST_LISTED]))
+    if len(names) > _MOST_LISTED:
+        listed += ", ..."
     raise FormatError(f"it has no column {wanted!r}; counting from 0, they are {listed}.")
 
 
 def _blank_rows(columns: list[Column], values: Floats) -> np.ndarray:
-    """Those with nothing in any cell, as spreadsheets leave them."""
+    """The rows with nothing in any cell, as spreadsheets leave them."""
     rows = np.flatnonzero(np.isnan(values).all(axis=1))
     for column in columns:
         if not column.is_text:
@@ -112,21 +116,24 @@ def to_table(sheet: Sheet, reading: Reading) -> Loaded:
     marks = set().union(*(column.evidence() for column in columns))
     kept, left_out = {}, []
     for j in chosen or range(len(columns)):
-        column, reason = columns[j], "dates or text"
+        column = columns[j]
+        reason: str | None = "dates or text"
         if not chosen and sheet.names and sheet.names[j] in sheet.index_names:
             reason = "the index"
         elif chosen or column.is_numeric:
             values = column.values(sheet, reading, marks)
-            reason = "" if chosen else column.why_no_variable(values, j == 0) or ""
-            reason = "" if reason == "empty" and not sheet.whole else reason
+            reason = None if chosen else column.why_no_variable(values, is_first=j == 0)
+            if reason == "empty" and not sheet.whole:
+                reason = None  # later rows may fill it
         if not reason:
             kept[column.name] = values
         elif column.header or reason != "empty":
             left_out.append(f"{column.name!r} ({reason})")
-    omitted = f" Left out {', '.join(left_out)}; --columns chooses." * bool(left_out)
+    omitted = f" Left out {', '.join(left_out)}; --columns chooses." if left_out else ""
     if len(kept) < 2:
         raise FormatError(f"a copula needs two numeric columns, and it has {len(kept)}.{omitted}")
-    reading.notices.extend([omitted.strip()] * bool(omitted))
+    if omitted:
+        reading.notices.append(omitted.strip())
     table = np.array(list(kept.values())).T
     blank = _blank_rows(columns, table)
     rows = np.delete(np.arange(len(table)), blank)

@@ -35,16 +35,24 @@ def _is_utf8(content: bytes) -> bool:
 
 def _is_mostly_utf8(content: bytes) -> bool:
     accented = re.sub("[\x00-\x7f]+", "", content[: 2**20].decode(errors="replace"))
-    return 2 * accented.count("\ufffd") <= len(accented) > 0
+    return len(accented) > 0 and 2 * accented.count("\ufffd") <= len(accented)
+
+
+def _is_binary(content: bytes) -> bool:
+    """Whether over one opening byte in twenty is a control character, as in no text."""
+    opening = content[:4096]
+    return 20 * len(re.findall(rb"[\x00-\x08\x0e-\x19]", opening)) > len(opening)
 
 
 def _as_utf8(content: bytes, reading: Reading) -> bytes:
     encoding = reading.encoding or next((e for mark, e in _MARKS if content.startswith(mark)), None)
     if encoding is None:
-        even, odd = content[:400:2].count(0), content[1:400:2].count(0)
-        if abs(even - odd) > len(content[:400]) / 4:
+        # UTF-16 without a mark has a zero in every other byte of its digits.
+        start = content[:400]
+        even, odd = start[::2].count(0), start[1::2].count(0)
+        if abs(even - odd) > len(start) / 4:
             encoding = "utf-16-be" if even > odd else "utf-16-le"
-        elif 20 * len(re.findall(rb"[\x00-\x08\x0e-\x19]", content[:4096])) > len(content[:4096]):
+        elif _is_binary(content):
             raise FormatError("it is not text, Parquet, xlsx or NPY.")
         elif _is_utf8(content):
             return content

@@ -10,6 +10,7 @@ import numpy as np
 from ..._core.types import Floats
 
 FORMATS = ("csv", "tsv", "parquet", "npy")
+_FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def _arrow(block: Floats, names: Sequence[str]) -> Any:
@@ -24,7 +25,7 @@ def _write_text(
     import pyarrow.csv
 
     # A spreadsheet would run a name that starts like a formula.
-    safe = ["'" * name.lstrip().startswith(("=", "+", "-", "@")) + name for name in names]
+    safe = [f"'{name}" if name.lstrip().startswith(_FORMULA_STARTS) else name for name in names]
     header = io.StringIO()
     csv.writer(header, delimiter=mark).writerow(safe)
     stream.write(header.getvalue().removesuffix("\r\n").encode(errors="replace") + b"\n")

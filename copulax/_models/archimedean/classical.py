@@ -211,7 +211,7 @@ class AMH(ClassicalFamily):
         return float(terms / theta**2 - 3 * (theta + 12) / theta)
 
     def _indices(self) -> tuple[float, float]:
-        return float(self.theta == 1), 1.0
+        return (1.0 if self.theta == 1 else 0.0), 1.0
 
     @classmethod
     def _range(cls, dim: int) -> tuple[float, float]:

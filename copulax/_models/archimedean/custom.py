@@ -22,6 +22,9 @@ from . import sources
 from .family import tails_from_indices
 from .many import ManyVariables
 
+# Quadrature finds the singular mass only roughly, so less than this counts as none.
+_NEGLIGIBLE_MASS = 2e-3
+
 
 class Archimedean(ManyVariables, GenericPair):
     """C(u) = psi(phi(u_1) + ... + phi(u_d)), for a generator of your own.
@@ -151,11 +154,12 @@ class Archimedean(ManyVariables, GenericPair):
             works = (np.abs(source.level(z) / t - 1) < 1e-4) & (source.total(z) < 1e290)
             works &= t >= source.least_level
             works &= np.isfinite(source.derivative(z, self.dim)) & (source.derivative(z, 1) > 0)
-        return float(t[max(int(np.cumprod(works).sum()) - 1, 0)])
+        unbroken = int(np.count_nonzero(np.logical_and.accumulate(works)))
+        return float(t[max(unbroken - 1, 0)])
 
     @cached
     def _top(self) -> float:
-        """The same near 1, where phi may underflow or be lost to rounding."""
+        """The largest probability at which phi neither underflows nor is lost to rounding."""
         source = self._source
         gaps = 2.0 ** -np.arange(2, 41 if source.exact else 31)
         with np.errstate(all="ignore"):
@@ -165,7 +169,10 @@ class Archimedean(ManyVariables, GenericPair):
             works &= (source.total(z) > 1e-290) & np.isfinite(source.derivative(z, self.dim))
         # A kink may spoil one test; rounding spoils all that follow.
         last = np.flatnonzero(works[1:] & works[:-1]).max(initial=-1) + 1
-        return 1 - 2.0**-52 if last == 38 else float(1 - gaps[last])
+        if source.exact and last == len(gaps) - 1:
+            # It passed every test, so it is trusted to the last digit.
+            return 1 - 2.0**-52
+        return float(1 - gaps[last])
 
     @cached
     def _strict(self) -> bool:
@@ -242,7 +249,7 @@ class Archimedean(ManyVariables, GenericPair):
         source, clean = self._source, np.nan_to_num(u, nan=0.5)
         z = self._locate(clean.ravel()).reshape(u.shape)
         totals = source.total(z.ravel()).reshape(u.shape)
-        totals[:, order:] *= clean[:, order:] < 1
+        totals[:, order:][clean[:, order:] >= 1] = 0
         joint = source.at_total(totals.sum(axis=1))
         if order == 0:
             return keep_missing(u, np.log(self._psi(totals.sum(axis=1))))
@@ -264,7 +271,7 @@ class Archimedean(ManyVariables, GenericPair):
         return within_bounds(np.exp(self._log_partial(u, 0)), u)
 
     def _has_density(self) -> bool:
-        return bool(self._singular_mass < 2e-3)
+        return bool(self._singular_mass < _NEGLIGIBLE_MASS)
 
     @cached
     def _singular_mass(self) -> float:
@@ -330,7 +337,8 @@ class Archimedean(ManyVariables, GenericPair):
 
     def _kendall_at_zero(self) -> float:
         low, high = self._kendall_cdf(np.array([self._floor, self._floor**0.5]))
-        return float(low * (low > 0.9 * high))
+        # Without an atom at 0, K keeps falling between the two.
+        return float(low) if low > 0.9 * high else 0.0
 
     def _is_exchangeable(self) -> bool:
         return True
@@ -345,4 +353,5 @@ class Archimedean(ManyVariables, GenericPair):
         return {**self.params, "dim": self._full_dim}
 
     def __repr__(self) -> str:
-        return super().__repr__() + f".margin(range({self.dim}))" * (self.dim < self._full_dim)
+        whole = super().__repr__()
+        return f"{whole}.margin(range({self.dim}))" if self.dim < self._full_dim else whole

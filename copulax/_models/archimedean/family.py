@@ -86,6 +86,6 @@ class ArchimedeanFamily(PairFamily):
 
 
 def tails_from_indices(at_zero: float, at_one: float) -> tuple[float, float]:
-    """2^(-1 / theta0) and 2 - 2^(1 / theta1)"""
+    """The lower and upper tail dependence: 2^(-1 / theta0) and 2 - 2^(1 / theta1)."""
     lower = float(2 ** (-1 / at_zero)) if at_zero > 0 else 0.0
     return lower, -2 * math.expm1(math.log(2) * (1 - at_one) / at_one) + 0.0

@@ -12,7 +12,7 @@ from ..._core.randomness import generator, is_engine, uniforms
 from ..._core.types import Floats
 from ..._kernels import archimedean
 from ..._kernels.rows import Finish
-from ..base import box_mass, interior, within_bounds
+from ..base import box_mass, interior, keep_missing, within_bounds
 from ..estimate import NoExactFormError
 from ..family import OneParameter
 from ..parameter import Parameter
@@ -33,9 +33,10 @@ class ClassicalFamily(ManyVariables, ArchimedeanFamily, OneParameter):
         self._set(_dim=check_integer("dim", dim, 2, MAX_DIM))
         low, high = self._range(self.dim)
         if self.dim > 2 and not low <= self._values[0] <= high:
+            upper_limit = " and below 1" if high < 1 else ""
             raise ParameterError(
                 f"in {self.dim} dimensions {type(self).__name__}'s theta must be at least "
-                f"{low:.6g}{' and below 1' * (high < 1)}; got {theta!r}."
+                f"{low:.6g}{upper_limit}; got {theta!r}."
             )
 
     @classmethod
@@ -58,20 +59,25 @@ class ClassicalFamily(ManyVariables, ArchimedeanFamily, OneParameter):
         if dim == 2:
             return parameter.search
         low, high = cls._range(dim)
-        return 0.9999 * low if low < 0 else low, min(parameter.search[1], high)
+        if low < 0:
+            low *= 0.9999  # at the negative limit itself there is no density
+        return low, min(parameter.search[1], high)
 
     def _run(self, task: str, u: Floats, order: int = 0, survival: bool = False) -> Floats:
-        dim = u.shape[1] if task != "kendall" else self.dim
-        one = task in ("log_partial", "kendall")
-        out = np.empty((len(u), 1 if one else dim))
+        """One of the kernel's tasks, which gives either a number or a whole row for each row."""
+        dim = self.dim if task == "kendall" else u.shape[1]
         kernel = archimedean.ArchimedeanKernel(
             self.family, self._values[0], dim, task, order, survival
         )
-        if not kernel.run(
-            u, out, [dim] if one else range(dim), Finish.AS_IS if one else Finish.UNFOLD
-        ):
+        if task in ("log_partial", "kendall"):
+            out = np.empty(len(u))
+            in_range = kernel.run(u, out.reshape(-1, 1), [dim], Finish.AS_IS)
+        else:
+            out = np.empty((len(u), dim))
+            in_range = kernel.run(u, out, range(dim), Finish.UNFOLD)
+        if not in_range:
             check_unit_range(Table(u))
-        return out[:, 0] if one else out
+        return out
 
     def _check_range(self, points: Table) -> None:
         """The kernels check as they go."""
@@ -80,8 +86,10 @@ class ClassicalFamily(ManyVariables, ArchimedeanFamily, OneParameter):
         return self._run("log_partial", u, order)
 
     def _conditional_cdf(self, u: Floats, held: int) -> Floats:
-        if held == 0 or held == self.dim:
-            return self._cdf(u) if held == 0 else 1 + 0 * u.sum(axis=1)
+        if held == 0:
+            return self._cdf(u)
+        if held == self.dim:
+            return keep_missing(u, np.ones(len(u)))
         if self.dim == 2:
             return self._hfunc1(u)
         if not self._rotation:

@@ -11,6 +11,7 @@ from ..._core.randomness import generator, is_engine
 from ..._core.types import Floats, Integers
 from ..._kernels import archimedean
 from ..._kernels.rows import Finish
+from ..._numerics.folding import FLOOR
 from ..._numerics.roots import conditional_quantiles
 from ..base import Copula, in_slabs, keep_missing, within_bounds
 from ..parameter import Builder, Free
@@ -69,7 +70,7 @@ def checked_node(node: Any, cls: type[ClassicalFamily], least: float, depth: int
 
 
 def flatten(tree: Node, dim: int, independent: float) -> Flat:
-    """Under a root of independence, and with each node merged into a parent that it equals."""
+    """The tree under a root of independence, with each node merged into a parent that it equals."""
     thetas, parents, homes = [independent], [0], np.zeros(dim, dtype=np.int64)
     pending = [(tree, 0)]
     while pending:
@@ -84,10 +85,13 @@ def flatten(tree: Node, dim: int, independent: float) -> Flat:
 
 
 def _pruned(node: Any, place: Mapping[int, int]) -> Any:
+    """The tree of only the columns in `place`, renumbered by it; None if it has none of them."""
     if isinstance(node, int):
         return place.get(node)
     kept = [child for child in (_pruned(child, place) for child in node[1]) if child is not None]
-    return (node[0], tuple(kept)) if len(kept) > 1 else kept[0] if kept else None
+    if len(kept) > 1:
+        return node[0], tuple(kept)
+    return kept[0] if kept else None
 
 
 def _as_lists(node: Any) -> Any:
@@ -205,7 +209,7 @@ class NestedArchimedean(ManyVariables):
     def _log_partial(self, u: Floats, order: int) -> Floats:
         width = u.shape[1]
         if width == 1:
-            return np.asarray(0 * u[:, 0] if order else np.log(np.maximum(u[:, 0], 1e-304)))
+            return np.asarray(0 * u[:, 0] if order else np.log(np.maximum(u[:, 0], FLOOR)))
         tree = _pruned(self._tree, {j: j for j in range(width)})
         flat = flatten(tree, width, self._class._independent_theta)
         out = np.empty((len(u), 1))

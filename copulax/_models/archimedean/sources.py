@@ -26,11 +26,11 @@ class Source(abc.ABC):
 
     @abc.abstractmethod
     def level(self, z: Floats) -> Floats:
-        """t"""
+        """The probability t at z."""
 
     @abc.abstractmethod
     def total(self, z: Floats) -> Floats:
-        """s"""
+        """The generator's value s = phi(t) at z."""
 
     @abc.abstractmethod
     def derivative(self, z: Floats, order: int) -> Floats:
@@ -50,7 +50,7 @@ class Source(abc.ABC):
 
 
 class FromPhi(Source):
-    """z = -logit(t)"""
+    """A generator given as phi, with z = -logit(t)."""
 
     span = (-36.0, 700.0)
 
@@ -115,7 +115,7 @@ class FromLambda(FromPhi):
 
 
 class FromPsi(Source):
-    """z = log(s)"""
+    """A generator given as psi, with z = log(s)."""
 
     span = (-700.0, 700.0)
 
@@ -229,9 +229,9 @@ class FromRadial(_Law):
             beyond = self.law.sf(s) if hasattr(self.law, "sf") else self.law.ccdf(s)
             radii, masses = self.upper_quantile(beyond * self.atoms), beyond * masses  # type: ignore[misc]
         share = np.minimum(np.nan_to_num(s / radii), 1)
-        terms = (
-            share**order * (1 - share) ** (dim - 1 - order) * ((s < radii) | (not self.discrete))
-        )
+        terms = share**order * (1 - share) ** (dim - 1 - order)
+        if self.discrete:
+            terms = np.where(s < radii, terms, 0)
         return np.asarray(math.perm(dim - 1, order) * (masses * terms).sum(axis=1))
 
     def draw_totals(self, n: int, dim: int, rng: np.random.Generator) -> Floats:

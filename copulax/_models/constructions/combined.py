@@ -216,9 +216,8 @@ class OrdinalSum(GenericPair):
     def _conditional(self, u: Floats, given: int, inverse: bool) -> Floats:
         def value(copula: Any, w: Floats, rows: Floats, start: float, size: float) -> Floats:
             if not inverse:
-                return np.asarray(
-                    getattr(copula, f"_hfunc{given + 1}")(w) * (rows[:, 1 - given] >= start)
-                )
+                within = getattr(copula, f"_hfunc{given + 1}")(w)
+                return np.where(rows[:, 1 - given] >= start, within, 0)
             w[:, 1 - given] = rows[:, 1 - given]
             return np.asarray(start + size * getattr(copula, f"_hinv{given + 1}")(w))
 

@@ -9,6 +9,7 @@ from scipy import special
 from ..._core.errors import ParameterError, check_flag, check_real
 from ..._core.input import as_floats
 from ..._core.types import Floats
+from ..._numerics.folding import BELOW_ONE
 from ..._numerics.quadrature import integrate
 from ..._numerics.roots import invert_increasing
 from ..._numerics.taylor import Differentiable, quietly, vectorised
@@ -20,6 +21,9 @@ from ..validity import check_copula
 from ..value import cached
 
 _PROBE = np.array([0.25, 0.5])
+# Steps of central differences that balance truncation against the cdf's rounding.
+_FIRST_DERIVATIVE_STEP = 2e-6
+_SECOND_DERIVATIVE_STEP = 2e-4
 
 
 class FromFunction(GenericPair):
@@ -32,7 +36,7 @@ class FromFunction(GenericPair):
 
     @quietly
     def _cdf(self, u: Floats) -> Floats:
-        inside = np.clip(np.nan_to_num(u, nan=0.5), 1e-300, 1 - 2.0**-53)
+        inside = np.clip(np.nan_to_num(u, nan=0.5), 1e-300, BELOW_ONE)
         return within_bounds(np.nan_to_num(self._raw_cdf(inside[:, 0], inside[:, 1])), u)
 
 
@@ -219,7 +223,7 @@ class Distorted(ConditionalPair, FromFunction):
             -700,
             np.log(np.minimum(u, v)),
         )
-        return np.asarray(np.exp(found) * (level > 0))
+        return np.where(level <= 0, 0, np.exp(found))
 
     def tau(self) -> float:
         return concordance_on_grid(self, self, 512)
@@ -318,7 +322,8 @@ class Inversion(FromFunction):
         other, sign = (np.sinh(low), -1) if self.of_survival else (np.sinh(high), 1)
 
         def margin_logit(y: Floats, _: Any) -> Floats:
-            level = self._joint(*[np.sinh(y), np.full_like(y, other)][:: 1 - 2 * column])
+            own, free = np.sinh(y), np.full_like(y, other)
+            level = self._joint(own, free) if column == 0 else self._joint(free, own)
             level = np.where(np.isnan(level), sign * y > 0, level)
             return np.asarray(sign * special.logit(np.clip(level, 0, 1)))
 
@@ -341,10 +346,10 @@ class Inversion(FromFunction):
         )
 
     def _hfunc1(self, u: Floats) -> Floats:
-        return conditional(self._difference(self._cdf, u, 0, 2e-6), u, 1)
+        return conditional(self._difference(self._cdf, u, 0, _FIRST_DERIVATIVE_STEP), u, 1)
 
     def _hfunc2(self, u: Floats) -> Floats:
-        return conditional(self._difference(self._cdf, u, 1, 2e-6), u, 0)
+        return conditional(self._difference(self._cdf, u, 1, _FIRST_DERIVATIVE_STEP), u, 0)
 
     @cached
     def _has_atoms(self) -> bool:
@@ -359,5 +364,6 @@ class Inversion(FromFunction):
     @quietly
     def _logpdf(self, u: Floats) -> Floats:
         self._require_density()
-        mixed = self._difference(lambda w: self._difference(self._cdf, w, 0, 2e-4), u, 1, 2e-4)
+        step = _SECOND_DERIVATIVE_STEP
+        mixed = self._difference(lambda w: self._difference(self._cdf, w, 0, step), u, 1, step)
         return np.log(np.maximum(mixed, 0))

@@ -55,25 +55,20 @@ class ConvexSum(GenericPair):
         return matrix
 
     def tau(self) -> Any:
-        return (
-            concordance_of(self, self) if self.dim == 2 else self._pairwise(lambda pair: pair.tau())
-        )
+        if self.dim > 2:
+            return self._pairwise(lambda pair: pair.tau())
+        return concordance_of(self, self)
 
     def rho(self) -> Any:
-        return (
-            self._sum(lambda c: c.rho())
-            if self.dim == 2
-            else self._pairwise(lambda pair: pair.rho())
-        )
+        if self.dim > 2:
+            return self._pairwise(lambda pair: pair.rho())
+        return self._sum(lambda part: part.rho())
 
     def tail_dependence(self) -> tuple[Any, Any]:
-        if self.dim > 2:
-            return self._pairwise(lambda c: c.tail_dependence()[0]), self._pairwise(
-                lambda c: c.tail_dependence()[1]
-            )
-        return self._sum(lambda c: c.tail_dependence()[0]), self._sum(
-            lambda c: c.tail_dependence()[1]
-        )
+        combine = self._pairwise if self.dim > 2 else self._sum
+        lower = combine(lambda copula: copula.tail_dependence()[0])
+        upper = combine(lambda copula: copula.tail_dependence()[1])
+        return lower, upper
 
     def _discordant_tails(self) -> tuple[float, float]:
         first, second = self._sum(lambda c: np.array(c._rotate(90).tail_dependence()))

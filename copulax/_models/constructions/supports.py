@@ -81,18 +81,13 @@ class PrescribedSupport(OnSegments):
         return within_bounds(self.theta * u[:, 1], u)
 
     def _hinv1(self, u: Floats) -> Floats:
-        rising, falling = (
-            u[:, 0] / max(self.theta, 1e-300),
-            (1 - u[:, 0]) / max(1 - self.theta, 1e-300),
-        )
-        return keep_missing(
-            u,
-            rising
-            if self.theta == 1
-            else falling
-            if self.theta == 0
-            else np.minimum(rising, falling),
-        )
+        rising = u[:, 0] / max(self.theta, 1e-300)
+        falling = (1 - u[:, 0]) / max(1 - self.theta, 1e-300)
+        if self.theta == 1:
+            return keep_missing(u, rising)
+        if self.theta == 0:
+            return keep_missing(u, falling)
+        return keep_missing(u, np.minimum(rising, falling))
 
     def _is_light(self) -> bool:
         return True
@@ -102,9 +97,11 @@ class PrescribedSupport(OnSegments):
 
     def _hfunc2(self, u: Floats) -> Floats:
         left, right = self._branches(u[:, 1])
-        return conditional(
-            self.theta * (u[:, 0] >= left) + (1 - self.theta) * (u[:, 0] >= right), u, 0
-        )
+        # Given v, the mass is theta on the left branch and the rest on the right one.
+        # Weighting the masks is faster than np.where, whose branches random points mispredict.
+        past_left, past_right = u[:, 0] >= left, u[:, 0] >= right
+        mass = self.theta * past_left + (1 - self.theta) * past_right
+        return conditional(mass, u, 0)
 
     def _hinv2(self, u: Floats) -> Floats:
         return keep_missing(u, np.where(u[:, 0] <= self.theta, *self._branches(u[:, 1])))
@@ -201,9 +198,9 @@ class Shuffle(OnSegments):
 
     def _segments(self) -> Floats:
         left, low, width = self._lefts, self._bottoms, self.widths
-        return np.column_stack(
-            [left, low + width * self.flips, left + width, low + width * ~self.flips, width]
-        )
+        start = np.where(self.flips, low + width, low)
+        end = np.where(self.flips, low, low + width)
+        return np.column_stack([left, start, left + width, end, width])
 
     def _is_light(self) -> bool:
         return len(self.widths) <= 1000
@@ -224,7 +221,8 @@ class Shuffle(OnSegments):
         across, height = self._strip(u[:, 0]), self._transpose._strip(u[:, 1])
         level = self._transpose.permutation[height]
         whole = _weight_below(self.permutation, self.widths, across, height)
-        return within_bounds(whole + part(across) + part(level) * (level != across), u)
+        second_part = np.where(level == across, 0, part(level))
+        return within_bounds(whole + part(across) + second_part, u)
 
     def _hinv1(self, u: Floats) -> Floats:
         strip = self._strip(u[:, 0])

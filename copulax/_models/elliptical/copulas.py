@@ -79,7 +79,7 @@ class EllipticalFamily(PairFamily):
             new_correlation = correlation
             if of_corr:
                 new_correlation = build_correlation(np.array([next(values) for _ in of_corr]))
-            return self._of_law(new_correlation, next(values) if of_df else self._law.df)
+            return self._of_law(new_correlation, next(values) if of_df else self._df())
 
         return of_corr + of_df, build
 
@@ -131,7 +131,11 @@ class EllipticalFamily(PairFamily):
     @property
     def _law(self) -> Law:
         assert self._correlation is not None
-        return Law(self._correlation, (*self._values, math.inf)[1])
+        return Law(self._correlation, self._df())
+
+    def _df(self) -> float:
+        """The degrees of freedom, which are infinite for the Gaussian."""
+        return math.inf
 
     def _logpdf(self, u: Floats) -> Floats:
         return super()._logpdf(u) if self.dim == 2 else in_slabs(self._law.logpdf, u)
@@ -277,6 +281,9 @@ class StudentT(EllipticalFamily):
         """The member with this Spearman's rho and `df`."""
         df = cls.df.check(df, cls.__name__)
         return cls(cls._from_measure("rho", rho, df=df), df)
+
+    def _df(self) -> float:
+        return self._values[1]
 
     def _rho(self) -> float:
         return measures.student_rho(self.corr, self.df)

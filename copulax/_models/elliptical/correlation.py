@@ -137,7 +137,7 @@ class Correlation(Value):
 
 
 class Unstructured(Correlation):
-    """What a plain matrix becomes."""
+    """A correlation matrix in which every entry is free, as a plain array gives."""
 
     entries: Floats
 

@@ -17,7 +17,7 @@ from .correlation import Correlation
 
 
 class Scores(NamedTuple):
-    """See ToScores in src/_kernels/scores.pyx."""
+    """Rows on the scale of their quantiles, in the columns that the kernel `ToScores` writes."""
 
     x: Floats
     widths: Floats
@@ -135,14 +135,12 @@ class Law(NamedTuple):
     def estimated_prob(
         self, lower: Floats | None, upper: Floats, rng: Any, n_draws: int
     ) -> Estimate:
-        """By SciPy's lattice rules, repeated with new random shifts for the error."""
+        """Each box's probability by SciPy's lattice rules, randomly shifted to give the error."""
         from scipy import stats
 
         source, size = generator(rng), replicate_size(n_draws)
-        matrix, margin = (
-            self.correlation.matrix,
-            stats.norm() if self.df == math.inf else stats.t(self.df),
-        )
+        matrix = self.correlation.matrix
+        margin = stats.norm() if self.df == math.inf else stats.t(self.df)
         values = np.full((REPLICATES, len(upper)), np.nan)
         for row, (a, b) in enumerate(
             zip(0 * upper if lower is None else lower, upper, strict=True)

@@ -65,14 +65,14 @@ class MaxStable(PairCopula):
 
     def _tails(self) -> tuple[float, float]:
         upper = float(2 - 2 * self._pickands(np.array([0.5]))[0])
-        return float(upper == 1), upper
+        return (1.0 if upper == 1 else 0.0), upper
 
     def _kendall_of_pair(self, t: Floats) -> Floats:
         return np.asarray(t - (1 - self._tau()) * t * np.log(t))
 
 
 class ExtremeValueFamily(MaxStable, PairFamily):
-    """A is read off the kernel's cdf."""
+    """A parametric family, whose Pickands function is read off the kernel's cdf."""
 
     def _pickands(self, t: Floats) -> Floats:
         values = -np.log(self._of(self._values)._cdf(_ray_points(t)))
@@ -83,6 +83,6 @@ class ExtremeValueFamily(MaxStable, PairFamily):
         return np.asarray(plain._hfunc1(u) * plain._hfunc2(u) * u.prod(axis=1) / plain._cdf(u) ** 2)
 
     def _kendall_cdf(self, t: Floats) -> Floats:
-        return (
-            super()._kendall_cdf(t) if self._rotation or self.dim > 2 else self._kendall_of_pair(t)
-        )
+        if self._rotation or self.dim > 2:
+            return super()._kendall_cdf(t)
+        return self._kendall_of_pair(t)

@@ -8,6 +8,7 @@ import numpy as np
 from ..._core.errors import ParameterError
 from ..._core.input import as_floats
 from ..._core.types import Floats
+from ..._numerics.folding import BELOW_ONE, FLOOR
 from ..._numerics.taylor import Differentiable, quietly
 from ..base import keep_missing, within_bounds
 from ..generic import ConditionalPair, conditional
@@ -83,9 +84,11 @@ class ExtremeValue(MaxStable, ConditionalPair):
     def _derivative(self, t: Floats, order: int) -> Floats:
         if callable(self._given):
             return np.asarray(self._function.on_unit_interval(t, order)[order])
+        if order != 1:
+            return np.zeros_like(t)
         pieces = len(self._given) - 1
         slopes = np.diff(self._given)[np.minimum(np.nan_to_num(t) * pieces, pieces - 1).astype(int)]
-        return np.asarray(slopes * pieces * (order == 1))
+        return np.asarray(slopes * pieces)
 
     @cached
     def _bends(self) -> Floats:
@@ -120,7 +123,7 @@ class ExtremeValue(MaxStable, ConditionalPair):
         return np.asarray(np.multiply(*self._partials(t)))
 
     def _polar(self, u: Floats) -> tuple[Floats, Floats, Floats]:
-        x = -np.log(np.clip(u, 1e-304, 1 - 2.0**-53))
+        x = -np.log(np.clip(u, FLOOR, BELOW_ONE))
         return x, x.sum(axis=1), x[:, 1] / x.sum(axis=1)
 
     def _cdf(self, u: Floats) -> Floats:

@@ -10,10 +10,16 @@ from ..._core.errors import NotSupportedError, check_integer
 from ..._core.randomness import generator, is_engine
 from ..._core.types import Floats
 from ..._numerics import tables
+from ..._numerics.folding import FLOOR
 from ..base import box_mass, interior, within_bounds
 from ..family import OneParameter
 from ..parameter import ATANH, HUGE, LINEAR, LOG, Parameter
 from .base import ExtremeValueFamily
+
+# Bounds the memory that Galambos's cdf takes in many dimensions, to 32 MB an array.
+_TERMS_AT_ONCE = 2**22
+# Galambos is independence to the last digit below this theta, whose reciprocal is still safe.
+_LEAST_THETA = 1e-6
 
 
 class WeightedFamily(ExtremeValueFamily):
@@ -28,7 +34,8 @@ class WeightedFamily(ExtremeValueFamily):
         self._define(psi1, psi2, theta)
 
     def _kinks(self) -> Sequence[float]:
-        return (self.psi1 / (self.psi1 + self.psi2 or 1),)
+        total = self.psi1 + self.psi2
+        return (self.psi1 / total if total > 0 else 0.0,)
 
     def _transposed(self) -> Self:
         return super()._transposed()._replace(_values=(self.psi2, self.psi1, self._values[2]))
@@ -106,13 +113,14 @@ class Galambos(ExtremeValueFamily, OneParameter):
     def _cdf(self, u: Floats) -> Floats:
         if self.dim == 2:
             return super()._cdf(u)
-        parts = np.array_split(u, (len(u) << self.dim >> 22) + 1)
+        # Each row has a term for every subset of the columns.
+        parts = np.array_split(u, len(u) * 2**self.dim // _TERMS_AT_ONCE + 1)
         return within_bounds(np.exp(-np.concatenate([self._tail_sum(part) for part in parts])), u)
 
     def _tail_sum(self, u: Floats) -> Floats:
         """The alternating sum over subsets of (the sum of x^-theta)^(-1/theta)."""
-        theta = max(self.theta, 1e-6)
-        powers = -theta * np.log(np.maximum(-np.log(np.maximum(u, 1e-304)), 1e-304))
+        theta = max(self.theta, _LEAST_THETA)
+        powers = -theta * np.log(np.maximum(-np.log(np.maximum(u, FLOOR)), FLOOR))
         sums, signs = np.full((len(u), 1), -np.inf), np.array([-1.0])
         with np.errstate(invalid="ignore"):
             for column in powers.T:
@@ -128,7 +136,7 @@ class Galambos(ExtremeValueFamily, OneParameter):
             self._require_pair("a quasi-random draw")
             return super()._sample(n, rng)
         # Dombry, Engelke and Oesting's extremal functions, here of Weibull variables.
-        source, power = generator(rng), 1 / max(self.theta, 1e-6)
+        source, power = generator(rng), 1 / max(self.theta, _LEAST_THETA)
         logs = np.full((n, self.dim), -np.inf)
         for j in range(self.dim):
             rows, arrival = np.arange(n), source.standard_exponential(n)

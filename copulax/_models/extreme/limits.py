@@ -18,6 +18,9 @@ from ..generic import ConditionalPair, Rotated, conditional
 from .base import MaxStable
 from .families import TEV, Galambos
 
+# For maxima of more draws than this, inverting a pair's h-function costs less than making them.
+_MOST_DIRECT_DRAWS = 50
+
 
 class Maxima(ConditionalPair):
     """The copula of the columnwise maxima of `n` independent draws: C(u^(1/n))^n.
@@ -81,7 +84,7 @@ class Maxima(ConditionalPair):
         return np.where(cdf == 0, -np.inf, value)
 
     def _sample(self, n: int, rng: Any) -> Floats:
-        if is_engine(rng) or (self.dim == 2 and self.n > 50):
+        if is_engine(rng) or (self.dim == 2 and self.n > _MOST_DIRECT_DRAWS):
             return super()._sample(n, rng)
         if self.dim > 2 and n * self.n > 10**10:
             raise NotSupportedError(

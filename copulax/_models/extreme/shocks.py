@@ -28,10 +28,12 @@ class ShockFamily(ExtremeValueFamily):
         return 3 * a * b / (2 * a + 2 * b - a * b) if a * b else 0.0
 
     def _tails(self) -> tuple[float, float]:
-        return float(min(self._values) == 1), min(self._values)
+        upper = min(self._values)
+        return (1.0 if upper == 1 else 0.0), upper
 
     def _kendall_at_zero(self) -> float:
-        return float(min(self._values) == 1 and self._rotation % 180 > 0)
+        countermonotone = min(self._values) == 1 and self._rotation in (90, 270)
+        return 1.0 if countermonotone else 0.0
 
     @classmethod
     def _make_kernel(cls, values: Sequence[float], rotation: int, **options: Any) -> PairKernel:

@@ -72,7 +72,8 @@ def is_frozen(distribution: Any) -> bool:
 
 def parameter_names(family: Any) -> list[str]:
     shapes = [name.strip() for name in (family.shapes or "").split(",") if name.strip()]
-    return [*shapes, "loc", *["scale"] * hasattr(family, "pdf")]
+    # A discrete family has no scale.
+    return [*shapes, "loc", "scale"] if hasattr(family, "pdf") else [*shapes, "loc"]
 
 
 class ForeignMargin(Marginal):
@@ -209,7 +210,7 @@ class KernelMargin(Marginal):
         values = _sample(data)
         check_magnitude(values, "a margin's data")
         width = (
-            reference_bandwidth(values, True)
+            reference_bandwidth(values, for_density=True)
             if bandwidth is None
             else check_real("bandwidth", bandwidth)
         )
@@ -263,9 +264,9 @@ def as_marginal(margin: Any) -> Marginal:
         return ScipyMargin(name, [getattr(margin, key) for key in _NEW_STYLE[name]])
     if _is_scipys_own(margin) and not margin.shapes:
         return as_marginal(margin.freeze())
-    if not (
-        hasattr(margin, "cdf") and (hasattr(margin, "ppf") or hasattr(margin, "icdf"))
-    ) or getattr(margin, "shapes", None):
+    has_methods = hasattr(margin, "cdf") and (hasattr(margin, "ppf") or hasattr(margin, "icdf"))
+    lacks_parameters = bool(getattr(margin, "shapes", None))
+    if not has_methods or lacks_parameters:
         raise ParameterError(
             "each margin must be a scipy.stats distribution with its parameters set, an "
             f"EmpiricalMargin or a KernelMargin; got {margin!r}. fit_joint estimates parameters."

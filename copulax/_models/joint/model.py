@@ -146,7 +146,9 @@ class Joint(Value):
 
         if kind == "and" or (kind == "or" and self.dim == 2):
             chance, error = split(self.exceedance(x, **options))
-            chance = chance if kind == "and" else self._tails(x)[1].sum(axis=-1) - chance
+            if kind == "or":
+                # From the upper tails, since 1 - cdf would lose a rare event's digits.
+                chance = self._tails(x)[1].sum(axis=-1) - chance
         else:
             level, error = split(self.cdf(x, **options))
             if kind == "kendall":

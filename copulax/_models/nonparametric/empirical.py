@@ -10,6 +10,7 @@ from ..._core.input import as_table, complete_rows
 from ..._core.randomness import generator, is_engine, uniforms
 from ..._core.types import Floats, Integers, Labels, NanPolicy, Ties
 from ..._kernels import windows
+from ..._numerics.folding import BELOW_ONE
 from ..._numerics.roots import invert_increasing
 from ..._numerics.taylor import quietly
 from ..._ranks.correlation import rho_matrix, tau_matrix
@@ -23,7 +24,7 @@ from ..value import cached
 
 
 def sorted_by_each_column(places: Labels) -> Integers:
-    """What `window_sums` takes."""
+    """For each column, the rows' ranks in the order of that column, as `window_sums` takes them."""
     n, dim = places.shape
     tables = np.empty((dim, n, dim), dtype=np.int64)
     for column in range(dim):
@@ -86,17 +87,18 @@ class EmpiricalCopula(GenericPair):
         return sorted_by_each_column(self._places)
 
     def _shaped(self, matrix: Floats, factor: float) -> Any:
-        return (
-            float(factor * matrix[0, 1])
-            if self.dim == 2
-            else np.where(np.eye(self.dim), 1, factor * matrix)
-        )
+        """A measure scaled by `factor`: a float for a pair, else a matrix with a unit diagonal."""
+        if self.dim == 2:
+            return float(factor * matrix[0, 1])
+        return np.where(np.eye(self.dim), 1, factor * matrix)
 
     def tau(self) -> Any:
         if self.smoothing == "beta":
             self._require_pair("tau of the empirical beta copula")
             return concordance_on_grid(self, self, 256)
-        return self._shaped(tau_matrix(Ranks.of(self._u)), 1 - bool(self.smoothing) / len(self._u))
+        # Two draws share a checkerboard's cell once in n times, and are then independent.
+        factor = 1 - 1 / len(self._u) if self.smoothing else 1.0
+        return self._shaped(tau_matrix(Ranks.of(self._u)), factor)
 
     def rho(self) -> Any:
         n = len(self._u)
@@ -136,7 +138,9 @@ class EmpiricalCopula(GenericPair):
         limits = np.empty(u.shape[::-1], dtype=self._places.dtype)
         for limit, column, table in zip(limits, u.T, self._at_or_below, strict=True):
             nearest = np.rint(column * halves)
-            np.take(table, (nearest - (nearest / halves > column)).astype(np.int64), out=limit)
+            rounded_up = nearest / halves > column
+            # Subtracting the mask takes no branch, which random points would mispredict.
+            np.take(table, (nearest - rounded_up).astype(np.int64), out=limit)
         return count_below(self._places, limits.T) / len(self._u)
 
     def _checkerboard(self, u: Floats, densities: int, width: int) -> Floats:
@@ -147,12 +151,13 @@ class EmpiricalCopula(GenericPair):
         for column in range(1 if densities else width):
             ranks = self._by_column[column, cell[:, column], :width]
             weights = np.clip(u * n - ranks, 0, 1)
-            weights[:, :densities] = n * (ranks == cell)[:, :densities]
-            total += weights.prod(axis=1) * (ranks != cell)[:, :column].all(axis=1)
+            weights[:, :densities] = np.where(ranks[:, :densities] == cell[:, :densities], n, 0)
+            uncounted = (ranks != cell)[:, :column].all(axis=1)
+            total += np.where(uncounted, weights.prod(axis=1), 0)
         return total / n
 
     def _beta(self, u: Floats, densities: int, width: int) -> Floats:
-        n, u = len(self._u), np.ascontiguousarray(np.clip(u, 1e-300, 1 - 2.0**-53))
+        n, u = len(self._u), np.ascontiguousarray(np.clip(u, 1e-300, BELOW_ONE))
         # Beyond this many ranks from n u, a binomial tail is below 1e-18.
         reach = 9 * np.sqrt(n * u * (1 - u)) + 28
         low, high = (np.clip(n * u + side * reach, 0, n).astype(np.int64) for side in (-1, 1))

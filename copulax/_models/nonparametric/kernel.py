@@ -20,6 +20,7 @@ from ..generic import GenericPair, conditional
 from ..value import cached, frozen
 from .empirical import sorted_by_each_column
 
+# The cells along each side of the grid that carries the density.
 _CELLS = 128
 
 

@@ -21,7 +21,7 @@ from .structure import Conditional, Edge, VineStructure, inputs, outputs
 # The values that pass between stages at a time: 8 MB, so that they stay in the last cache.
 _BLOCK_CELLS = 2**20
 # With fewer rows in a block, Python's cost for each call would outweigh the work.
-_MIN_BLOCK_ROWS = 4096
+_MIN_BLOCK_ROWS = 256
 
 
 class Program(abc.ABC):

@@ -29,7 +29,8 @@ def label(edge: Edge, names: Names) -> str:
     def joined(variables: Iterable[int]) -> str:
         return ", ".join(names[j] if names else str(j) for j in variables)
 
-    return joined(edge[:2]) + f" | {joined(edge.given)}" * bool(edge.given)
+    pair = joined(edge[:2])
+    return f"{pair} | {joined(edge.given)}" if edge.given else pair
 
 
 def inputs(edge: Edge) -> tuple[Conditional, Conditional]:
@@ -183,7 +184,8 @@ class VineStructure(Value):
         if dim < 2 or array.shape[1] != dim or array.dtype.kind not in "iuf" or (array % 1).any():
             raise ParameterError("matrix must be a square array of whole numbers, at least 2 x 2.")
         labels = array.astype(np.int64)
-        labels -= int(labels[::-1].diagonal().min() == 1)
+        if labels[::-1].diagonal().min() == 1:
+            labels -= 1
         diagonal = labels[::-1].diagonal().tolist()
         if sorted(diagonal) != list(range(dim)):
             raise ParameterError(
@@ -284,13 +286,13 @@ class VineStructure(Value):
 
 
 def tree_count(truncation: int | None, dim: int) -> int:
-    return (
-        dim - 1 if truncation is None else min(check_integer("truncation", truncation, 0), dim - 1)
-    )
+    if truncation is None:
+        return dim - 1
+    return min(check_integer("truncation", truncation, 0), dim - 1)
 
 
 def from_partners(diagonal: Sequence[int], rows: Sequence[Sequence[int]]) -> VineStructure:
-    """From the antidiagonal of a structure matrix and the rows above it."""
+    """The structure whose matrix has this antidiagonal, and these rows above it."""
     edges = [
         (diagonal[column], partner, [above[column] for above in rows[:level]])
         for level, row in enumerate(rows)
