@@ -17,6 +17,7 @@ from ._core.errors import (
     ParameterError,
 )
 from ._core.threads import show_config, threads
+from ._files import pickles as _pickles
 from ._files.models import load, save
 from ._fitting.fit import fit
 from ._fitting.joint.fit import JointFitResult, fit_joint
@@ -81,6 +82,8 @@ from ._ranks.ranking import pseudo_obs
 from ._ranks.scores import empirical_kendall, kendall_scores
 from ._uncertainty.bootstrap import bootstrap
 from ._version import __version__
+
+_pickles.restore_former_names()
 
 __all__ = [
     "AMH",
