@@ -10,5 +10,6 @@ Integers: TypeAlias = NDArray[np.int64]
 Labels: TypeAlias = NDArray[np.int32] | NDArray[np.int64]
 Names: TypeAlias = tuple[str, ...] | None
 NanPolicy: TypeAlias = Literal["raise", "omit"]
+GapPolicy: TypeAlias = Literal["raise", "omit", "pairwise"]
 Ties: TypeAlias = Literal["average", "max", "min", "random"]
 Uniform: TypeAlias = bool | Literal["known"]
