@@ -221,8 +221,10 @@ class Shuffle(OnSegments):
         across, height = self._strip(u[:, 0]), self._transpose._strip(u[:, 1])
         level = self._transpose.permutation[height]
         whole = _weight_below(self.permutation, self.widths, across, height)
-        second_part = np.where(level == across, 0, part(level))
-        return within_bounds(whole + part(across) + second_part, u)
+        whole += part(across)
+        # One strip may be cut by both edges, and counts once. A mask is faster than np.where.
+        whole += part(level) * (level != across)
+        return within_bounds(whole, u)
 
     def _hinv1(self, u: Floats) -> Floats:
         strip = self._strip(u[:, 0])

@@ -151,9 +151,13 @@ class EmpiricalCopula(GenericPair):
         for column in range(1 if densities else width):
             ranks = self._by_column[column, cell[:, column], :width]
             weights = np.clip(u * n - ranks, 0, 1)
-            weights[:, :densities] = np.where(ranks[:, :densities] == cell[:, :densities], n, 0)
-            uncounted = (ranks != cell)[:, :column].all(axis=1)
-            total += np.where(uncounted, weights.prod(axis=1), 0)
+            if densities:
+                weights[:, :densities] = np.where(ranks[:, :densities] == cell[:, :densities], n, 0)
+            share = weights.prod(axis=1)
+            if column > 0:
+                already_counted = (ranks[:, :column] == cell[:, :column]).any(axis=1)
+                share[already_counted] = 0
+            total += share
         return total / n
 
     def _beta(self, u: Floats, densities: int, width: int) -> Floats:
