@@ -26,6 +26,7 @@ from setuptools.errors import CompileError, LinkError
 SOURCE = Path("src/_kernels")
 # Cython resolves cimports by folder, so the sources are staged under their package's name.
 STAGE = Path("build/cython/copulax/_kernels")
+INCLUDES = Path("build/cython/include")
 PACKAGE = "copulax._kernels"
 
 # Compiled once for each instruction set; every other module once, for the baseline.
@@ -103,17 +104,19 @@ def write_if_changed(path: Path, text: str) -> None:
 
 
 def stage_sources() -> None:
-    families = [read_family(path) for path in sorted(SOURCE.glob("families/*.pxi"))]
+    families = [read_family(path) for path in sorted(SOURCE.glob("pair/families/*.pxi"))]
     for folder in (STAGE, STAGE.parent):
         write_if_changed(folder / "__init__.py", "")
     for path in SOURCE.rglob("*"):
-        target = STAGE / path.relative_to(SOURCE)
+        target = INCLUDES / path.relative_to(SOURCE)
         if path.suffix == ".tp":
             write_if_changed(
                 target.with_suffix(""), Tempita.sub(path.read_text(), families=families)
             )
-        elif path.suffix in (".pyx", ".pxd", ".pxi"):
+        elif path.suffix == ".pxi":
             write_if_changed(target, path.read_text())
+        elif path.suffix in (".pyx", ".pxd"):
+            write_if_changed(STAGE / path.name, path.read_text())
 
 
 def instruction_sets() -> list[str]:
@@ -134,7 +137,7 @@ def xsimd_folder() -> str:
 
 def extensions() -> list[Extension]:
     found = []
-    for module in sorted(path.stem for path in SOURCE.glob("*.pyx")):
+    for module in sorted(path.stem for path in SOURCE.rglob("*.pyx")):
         places = [f"{isa}." for isa in instruction_sets()] if module in DISPATCHED else [""]
         found += [Extension(f"{PACKAGE}.{place}{module}", [], language="c++") for place in places]
     return found
@@ -152,11 +155,11 @@ class BuildKernels(build_ext):
                 for module in modules
             ],
             compiler_directives=DIRECTIVES,
-            include_path=[str(STAGE.parent.parent)],
+            include_path=[str(STAGE.parent.parent), str(INCLUDES)],
         )
         kind = "msvc" if self.compiler.compiler_type == "msvc" else "unix"
         compile_openmp, link_openmp = self.openmp_flags(kind)
-        headers = [str(path) for path in SOURCE.glob("include/*.hpp")]
+        headers = [str(path) for path in SOURCE.rglob("*.hpp")]
         for extension in self.extensions:
             *place, module = extension.name.removeprefix(f"{PACKAGE}.").split(".")
             isa = place[0] if place else "baseline"
@@ -169,7 +172,7 @@ class BuildKernels(build_ext):
             write_if_changed(source, f'// {stamp}\n#include "../{module}.cpp"\n')
             extension.sources = [str(source)]
             extension.depends = [str(STAGE / f"{module}.cpp"), *headers]
-            extension.include_dirs = [str(SOURCE / "include"), xsimd_folder()]
+            extension.include_dirs = [str(SOURCE / "simd"), str(SOURCE / "runtime"), xsimd_folder()]
             extension.extra_compile_args = flags
             extension.extra_link_args = link_openmp + SANITIZERS * SANITIZE
         largest_first = sorted(self.extensions, key=lambda e: -os.path.getsize(e.depends[0]))

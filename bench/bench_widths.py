@@ -50,7 +50,7 @@ FLOORS = {
 
 def vector_math(isa, folder):
     """Nanoseconds for each value on one core: {function: (ours, xsimd's)}."""
-    includes = [f"-I{HERE.parent / 'src/_kernels/include'}", f"-I{pythran.__path__[0]}"]
+    includes = [f"-I{HERE.parent / 'src/_kernels/simd'}", f"-I{pythran.__path__[0]}"]
     compiler = [
         os.environ.get("CXX", "c++"),
         "-O2",

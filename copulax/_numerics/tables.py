@@ -1,4 +1,4 @@
-"""Tables of the normal and t distributions, for the kernels (src/_kernels/elliptical.pxi).
+"""Tables of the normal and t distributions, for the kernels (src/_kernels/pair/elliptical.pxi).
 
 With r = -log(4 u (1 - u)) and the quantile's depth as defined there, the cdf table holds
 r / depth - 1 and the quantile table depth / r - 1. Both are smooth in log(df) too, so they are

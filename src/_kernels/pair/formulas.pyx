@@ -10,17 +10,17 @@ from .pair cimport (
     HINV2, INTERIOR, LOGPDF, MAX_GRADIENT, PDF, SCORE_SUMS, Operation, Output, PairKernel,
 )
 
-include "integers.pxi"
-include "numbers.pxi"
-include "logspace.pxi"
-include "roots.pxi"
-include "folding.pxi"
-include "tables.pxi"
-include "elliptical.pxi"
-include "extreme.pxi"
-include "family_table.pxi"
-include "inversion.pxi"
-include "survival.pxi"
+include "runtime/integers.pxi"
+include "simd/numbers.pxi"
+include "simd/logspace.pxi"
+include "simd/roots.pxi"
+include "simd/folding.pxi"
+include "simd/tables.pxi"
+include "pair/elliptical.pxi"
+include "pair/extreme.pxi"
+include "pair/family_table.pxi"
+include "pair/inversion.pxi"
+include "pair/survival.pxi"
 
 cdef double[LANES] LANE_INDEX
 for _lane in range(LANES):
