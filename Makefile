@@ -1,8 +1,10 @@
 PYTHON ?= $(shell command -v python3)
 VENV ?= .venv
 BIN := $(VENV)/bin
-# The widest instruction set alone makes a quicker build: make build ISAS=avx2
+# The instruction sets to build, as in `make build ISAS=avx2`. Without it the demo builds the one
+# that it will use, a wheel builds all, and other targets build those that this processor runs.
 ISAS ?=
+DEFAULT_ISAS := supported
 # KERNELS=wheel takes the kernels from the last `make wheel`, and compiles nothing.
 KERNELS ?=
 export PYTHONPATH := $(CURDIR)
@@ -27,11 +29,13 @@ ifeq ($(KERNELS),wheel)
 	$(BIN)/python -m zipfile --extract build/unrepaired/*.whl build/unpacked
 	cd build/unpacked && find copulax -name '*.so' -exec install -D {} $(CURDIR)/{} \;
 else
-	COPULAX_BUILD_ISAS=$(ISAS) $(BIN)/python setup.py --quiet build_ext --inplace
+	COPULAX_BUILD_ISAS=$(or $(ISAS),$(DEFAULT_ISAS)) $(BIN)/python setup.py --quiet build_ext --inplace
 endif
 
 STOCKS = $$($(BIN)/python -c "import matplotlib; print(matplotlib.get_data_path())")/sample_data/Stocks.csv
-demo: build $(VENV)/.has-cli
+# The command's extras are installed while the kernels compile.
+demo: $(VENV)/.has-build
+	$(MAKE) --no-print-directory --jobs=2 build $(VENV)/.has-cli DEFAULT_ISAS=$(or $(COPULAX_ISA),widest)
 	$(BIN)/python examples/demo.py
 	mkdir -p build
 	$(BIN)/python -m copulax fit $(STOCKS) --columns IBM,AAPL,MSFT,XRX,ADBE --log-returns \
@@ -54,7 +58,7 @@ test: build $(VENV)/.has-cli $(VENV)/.has-dask $(VENV)/.has-test
 	$(BIN)/python tests/run_matrix.py
 
 test-sanitized: $(VENV)/.has-build $(VENV)/.has-cli $(VENV)/.has-dask $(VENV)/.has-test
-	tools/sanitize.sh $(abspath $(BIN))/python "$(ISAS)" $(ARGS)
+	tools/sanitize.sh $(abspath $(BIN))/python $(or $(ISAS),$(DEFAULT_ISAS)) $(ARGS)
 
 # After `make wheel`.
 test-emulated: build

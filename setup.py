@@ -1,6 +1,7 @@
 """Builds the kernels. The metadata is in pyproject.toml.
 
-COPULAX_BUILD_ISAS   instruction sets to build, comma-separated (default: all for this processor)
+COPULAX_BUILD_ISAS   instruction sets to build, comma-separated (default: all of this architecture);
+                     or `supported`, those that this processor runs; or `widest`, the best of those
 COPULAX_OPENMP       0 builds without OpenMP
 COPULAX_SANITIZE     1 builds with bounds checks, AddressSanitizer and UBSan (GCC or Clang)
 """
@@ -11,26 +12,34 @@ import importlib.util
 import os
 import platform
 import re
+import subprocess
 import sys
 import tempfile
+import threading
+from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
+import Cython
 from Cython import Tempita
-from Cython.Build import cythonize
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 from setuptools.errors import CompileError, LinkError
 
 SOURCE = Path("src/_kernels")
-# Cython resolves cimports by folder, so the sources are staged under their package's name.
+HEADER_FOLDERS = [str(SOURCE / "simd"), str(SOURCE / "runtime")]
+# Cython resolves cimports by folder, so the modules are staged under their package's name.
 STAGE = Path("build/cython/copulax/_kernels")
 INCLUDES = Path("build/cython/include")
 PACKAGE = "copulax._kernels"
+# Cython's memoryviews are compiled once, as this module. They would be most of every small one.
+SHARED = "memoryviews"
 
 # Compiled once for each instruction set; every other module once, for the baseline.
 DISPATCHED = {"archimedean", "concordance", "dominance", "formulas", "ranking", "scores"}
+# These take longest, so they start first and the short ones fill the other cores.
+SLOWEST = ["formulas", "archimedean"]
 
 AVX2 = ["-mavx2", "-mfma", "-mpopcnt"]
 ISA_FLAGS = {
@@ -76,6 +85,15 @@ DIRECTIVES = {
     "cdivision": True,
     "auto_pickle": False,
 }
+PROCESSOR_PROBE = """
+#include <cstdio>
+#include "processor.hpp"
+int main() {
+    std::puts("baseline");
+    if (cx::supports_avx2()) std::puts("avx2");
+    if (cx::supports_avx512()) std::puts("avx512");
+}
+"""
 FORMULAS = "prepare|transpose|log_density|cdf|hfunc|hinv|log_generator|generator_inverse"
 
 
@@ -119,13 +137,56 @@ def stage_sources() -> None:
             write_if_changed(STAGE / path.name, path.read_text())
 
 
-def instruction_sets() -> list[str]:
+def is_stale(target: Path, sources: Iterable[Path]) -> bool:
+    if not target.exists():
+        return True
+    built = target.stat().st_mtime
+    return any(not source.exists() or source.stat().st_mtime > built for source in sources)
+
+
+def translated(module: str) -> Path:
+    return STAGE / f"{module}.cpp"
+
+
+def compiled_from(module: str) -> list[Path]:
+    return [translated(module), *SOURCE.rglob("*.hpp")]
+
+
+def staged_sources(path: Path) -> set[Path]:
+    """A staged file, with all that it includes or cimports."""
+    text = path.read_text()
+    used = [INCLUDES / name for name in re.findall(r'^include "(.+)"', text, re.MULTILINE)]
+    used += [STAGE / f"{name}.pxd" for name in re.findall(r"^from \.(\w+) cim", text, re.MULTILINE)]
+    if path.suffix == ".pyx" and path.with_suffix(".pxd").exists():
+        used.append(path.with_suffix(".pxd"))
+    return {path}.union(*map(staged_sources, used))
+
+
+def translate(module: str) -> None:
+    """Runs Cython if a source has changed, in a process of its own so that several run at once."""
+    target = translated(module)
+    command = [sys.executable, "-m", "cython", "--cplus"]
+    for name, setting in DIRECTIVES.items():
+        command += ["--directive", f"{name}={setting}"]
+    stamp = target.with_suffix(".command")
+    sources = {stamp}
+    if module == SHARED:
+        command += ["--generate-shared", str(target)]
+    else:
+        source = target.with_suffix(".pyx")
+        sources |= staged_sources(source)
+        command += ["-I", str(STAGE.parent.parent), "-I", str(INCLUDES)]
+        command += ["--shared", f"{PACKAGE}.{SHARED}", str(source)]
+    write_if_changed(stamp, " ".join([Cython.__version__, *command[1:]]))
+    if is_stale(target, sources) and subprocess.run(command, check=False).returncode:
+        target.unlink(missing_ok=True)
+        raise CompileError(f"Cython could not translate {module}")
+
+
+def possible_instruction_sets() -> list[str]:
+    """Those of this architecture, narrowest first."""
     x86 = platform.machine().lower() in ("x86_64", "amd64")
-    possible = list(ISA_FLAGS) if x86 else ["baseline"]
-    chosen = [name for name in os.environ.get("COPULAX_BUILD_ISAS", "").split(",") if name]
-    if not set(chosen) <= set(possible):
-        raise ValueError(f"COPULAX_BUILD_ISAS must name some of {', '.join(possible)}")
-    return chosen or possible
+    return list(ISA_FLAGS) if x86 else ["baseline"]
 
 
 def xsimd_folder() -> str:
@@ -136,48 +197,131 @@ def xsimd_folder() -> str:
 
 
 def extensions() -> list[Extension]:
+    """Every module for every instruction set. The build then drops the sets that are not wanted."""
     found = []
-    for module in sorted(path.stem for path in SOURCE.rglob("*.pyx")):
-        places = [f"{isa}." for isa in instruction_sets()] if module in DISPATCHED else [""]
+    for module in sorted([SHARED, *(path.stem for path in SOURCE.rglob("*.pyx"))]):
+        places = [f"{isa}." for isa in possible_instruction_sets()]
+        if module not in DISPATCHED:
+            places = [""]
         found += [Extension(f"{PACKAGE}.{place}{module}", [], language="c++") for place in places]
     return found
+
+
+def module_of(extension: Extension) -> str:
+    return extension.name.rpartition(".")[2]
+
+
+def instruction_set_of(extension: Extension) -> str:
+    return extension.name.split(".")[-2] if module_of(extension) in DISPATCHED else "baseline"
+
+
+def urgency(extension: Extension) -> int:
+    module = module_of(extension)
+    return SLOWEST.index(module) if module in SLOWEST else len(SLOWEST)
 
 
 class BuildKernels(build_ext):
     """Translates each module once, and compiles it for each instruction set, in parallel."""
 
+    def run(self) -> None:
+        self.left_out: list[Extension] = []
+        super().run()
+        if self.inplace:
+            self.remove_stale_sets()
+
     def build_extensions(self) -> None:
         stage_sources()
-        modules = sorted({extension.name.rpartition(".")[2] for extension in self.extensions})
-        cythonize(
-            [
-                Extension(f"{PACKAGE}.{module}", [str(STAGE / f"{module}.pyx")], language="c++")
-                for module in modules
-            ],
-            compiler_directives=DIRECTIVES,
-            include_path=[str(STAGE.parent.parent), str(INCLUDES)],
-        )
-        kind = "msvc" if self.compiler.compiler_type == "msvc" else "unix"
-        compile_openmp, link_openmp = self.openmp_flags(kind)
-        headers = [str(path) for path in SOURCE.rglob("*.hpp")]
-        for extension in self.extensions:
-            *place, module = extension.name.removeprefix(f"{PACKAGE}.").split(".")
-            isa = place[0] if place else "baseline"
-            flags = COMMON_FLAGS[kind] + ISA_FLAGS[isa][kind] + compile_openmp
-            if SANITIZE:
-                flags = [flag for flag in flags if "INLINE" not in flag] + ["-w", *SANITIZERS]
-            # A source of its own gives each copy its own object file; a new flag rebuilds it.
-            source = STAGE / isa / f"{module}.cpp"
-            stamp = " ".join([*flags, os.environ.get("CXXFLAGS", "")])
-            write_if_changed(source, f'// {stamp}\n#include "../{module}.cpp"\n')
-            extension.sources = [str(source)]
-            extension.depends = [str(STAGE / f"{module}.cpp"), *headers]
-            extension.include_dirs = [str(SOURCE / "simd"), str(SOURCE / "runtime"), xsimd_folder()]
-            extension.extra_compile_args = flags
-            extension.extra_link_args = link_openmp + SANITIZERS * SANITIZE
-        largest_first = sorted(self.extensions, key=lambda e: -os.path.getsize(e.depends[0]))
+        self.kind = "msvc" if self.compiler.compiler_type == "msvc" else "unix"
+        self.compile_openmp, self.link_openmp = self.openmp_flags(self.kind)
+        chosen = self.chosen_instruction_sets()
+        self.left_out = [
+            extension
+            for extension in self.extensions
+            if module_of(extension) in DISPATCHED and instruction_set_of(extension) not in chosen
+        ]
+        self.extensions = [each for each in self.extensions if each not in self.left_out]
+        self.translating = {module_of(each): threading.Lock() for each in self.extensions}
+        self.reporting = threading.Lock()
+        self.finished = 0
+        print(f"Building {len(self.extensions)} modules for {', '.join(chosen)}", flush=True)
         with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
-            list(pool.map(self.build_extension, largest_first))
+            list(pool.map(self.build_module, sorted(self.extensions, key=urgency)))
+
+    def build_module(self, extension: Extension) -> None:
+        module = module_of(extension)
+        name = extension.name.removeprefix(f"{PACKAGE}.")
+        with self.translating[module]:
+            translate(module)
+        self.configure(extension)
+        sources = map(Path, extension.sources + extension.depends)
+        needed = self.force or is_stale(Path(self.get_ext_fullpath(extension.name)), sources)
+        if needed and module in SLOWEST:
+            self.report(f"  compiling {name}, one of the largest")
+        self.build_extension(extension)
+        with self.reporting:
+            self.finished += 1
+            if needed:
+                self.report(f"  {self.finished} of {len(self.extensions)}: {name}")
+
+    def report(self, line: str) -> None:
+        # One write, so that two threads' lines cannot mix.
+        print(f"{line}\n", end="", flush=True)
+
+    def configure(self, extension: Extension) -> None:
+        module, isa = module_of(extension), instruction_set_of(extension)
+        flags = COMMON_FLAGS[self.kind] + ISA_FLAGS[isa][self.kind] + self.compile_openmp
+        extension.extra_link_args = list(self.link_openmp)
+        if SANITIZE:
+            flags = [flag for flag in flags if "INLINE" not in flag] + ["-w", *SANITIZERS]
+            extension.extra_link_args += SANITIZERS
+        # A source of its own gives each copy its own object file; a new flag rebuilds it.
+        source = STAGE / isa / f"{module}.cpp"
+        stamp = " ".join([*flags, os.environ.get("CXXFLAGS", "")])
+        write_if_changed(source, f'// {stamp}\n#include "../{module}.cpp"\n')
+        extension.sources = [str(source)]
+        extension.depends = [str(path) for path in compiled_from(module)]
+        extension.include_dirs = [*HEADER_FOLDERS, xsimd_folder()]
+        extension.extra_compile_args = flags
+
+    def remove_stale_sets(self) -> None:
+        """An import takes the widest set that it finds, so none may outlive its sources."""
+        paths = {each.name: Path(self.get_ext_fullpath(each.name)) for each in self.left_out}
+        stale = {
+            instruction_set_of(each)
+            for each in self.left_out
+            if is_stale(paths[each.name], compiled_from(module_of(each)))
+        }
+        for extension in self.left_out:
+            if instruction_set_of(extension) in stale:
+                paths[extension.name].unlink(missing_ok=True)
+
+    def chosen_instruction_sets(self) -> list[str]:
+        possible = possible_instruction_sets()
+        request = os.environ.get("COPULAX_BUILD_ISAS", "")
+        if request == "supported":
+            return self.supported_instruction_sets()
+        if request == "widest":
+            return self.supported_instruction_sets()[-1:]
+        chosen = [name for name in request.split(",") if name]
+        if not set(chosen) <= set(possible):
+            raise ValueError(
+                f"COPULAX_BUILD_ISAS must be supported, widest, or some of {', '.join(possible)}"
+            )
+        return chosen or possible
+
+    def supported_instruction_sets(self) -> list[str]:
+        """Asks the processor as the import will, narrowest first."""
+        with tempfile.TemporaryDirectory() as folder:
+            probe = Path(folder, "probe.cpp")
+            probe.write_text(PROCESSOR_PROBE)
+            objects = self.compiler.compile(
+                [str(probe)],
+                folder,
+                include_dirs=[*HEADER_FOLDERS, xsimd_folder()],
+                extra_postargs=COMMON_FLAGS[self.kind],
+            )
+            self.compiler.link_executable(objects, "probe", folder, target_lang="c++")
+            return subprocess.check_output([Path(folder, "probe")], text=True).split()
 
     def openmp_flags(self, kind: str) -> tuple[list[str], list[str]]:
         if os.environ.get("COPULAX_OPENMP") == "0":

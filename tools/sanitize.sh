@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # The tests, on kernels built with bounds checks, AddressSanitizer and UBSan, in build/sanitized.
-# Usage: tools/sanitize.sh PYTHON ISAS [PYTEST ARGUMENT...]; empty ISAS means all.
+# Usage: tools/sanitize.sh PYTHON ISAS [PYTEST ARGUMENT...]; ISAS is as COPULAX_BUILD_ISAS in setup.py.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 export COPULAX_REFERENCE_DATA=${COPULAX_REFERENCE_DATA:-$PWD/../shared/data}

@@ -4,6 +4,8 @@
 #include <cstdint>
 #include <xsimd/xsimd.hpp>
 
+#include "processor.hpp"
+
 #ifdef _OPENMP
 #include <omp.h>
 #endif
@@ -24,23 +26,6 @@ constexpr const char* COMPILER = "Clang " __clang_version__;
 constexpr const char* COMPILER = "GCC " __VERSION__;
 #else
 constexpr const char* COMPILER = "MSVC";
-#endif
-
-#if defined(__x86_64__) && defined(__GNUC__)
-// These also ask whether the operating system saves the wide registers.
-inline bool supports_avx2() {
-    return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
-}
-inline bool supports_avx512() {
-    return supports_avx2() && __builtin_cpu_supports("avx512f") &&
-           __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512bw") &&
-           __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512cd");
-}
-#else
-inline bool supports_avx2() { return xsimd::available_architectures().fma3_avx2; }
-inline bool supports_avx512() {
-    return supports_avx2() && xsimd::available_architectures().avx512bw;
-}
 #endif
 
 inline int count_bits(std::uint64_t x) {
