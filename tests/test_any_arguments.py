@@ -7,8 +7,8 @@ import warnings
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from public_api import entry_points
 from scipy import stats
+from support.public_api import entry_points
 
 import copulax as cx
 

@@ -4,7 +4,7 @@ import ast
 import graphlib
 from pathlib import Path
 
-import public_api
+from support import public_api
 
 import copulax as cx
 

@@ -1,6 +1,6 @@
 """The public names and signatures as text. After an addition:
 
-python tests/public_api.py > tests/fixtures/public-api.txt
+python tests/support/public_api.py > tests/fixtures/public-api.txt
 """
 
 import inspect

@@ -1,0 +1,46 @@
+"""Models that a release pickled open, and are the models that they were."""
+
+import inspect
+import pickle
+
+import pytest
+from support.released_models import FITTED, MODELS, figures
+from support.releases import assert_same_figures, recorded
+
+import copulax as cx
+
+# Instruction sets agree to this, and so do numerical derivatives of a user's function.
+ROUNDING = 1e-8
+OPTIMISER = 1e-4
+# SciPy compares its distributions by identity, so no two of these models are equal.
+HOLD_A_DISTRIBUTION = ("Archimedean of a frailty", "Archimedean of a radial law")
+CASES = recorded("models")
+every = pytest.mark.parametrize(("name", "content", "expected"), CASES)
+
+
+@every
+def test_gives_the_released_figures(name, content, expected):
+    tolerance = OPTIMISER if name == "Margin" else ROUNDING  # its figures come from a fit
+    assert_same_figures(figures(pickle.loads(content)), expected, tolerance)
+
+
+@every
+def test_equals_a_new_model(name, content, expected):
+    opened, new = pickle.loads(content), MODELS[name]()
+    assert type(opened) is type(new)
+    if name in FITTED:
+        assert_same_figures(figures(new), expected, OPTIMISER)
+        assert pickle.loads(pickle.dumps(opened)) == opened
+    elif name in HOLD_A_DISTRIBUTION:
+        assert_same_figures(figures(new), expected, ROUNDING)
+    elif isinstance(new, cx.Margin):  # a recipe for a fit, which has no equality
+        assert repr(opened) == repr(new)
+    else:
+        assert opened == new
+        assert hash(opened) == hash(new)
+
+
+def test_every_kind_of_model_has_a_recipe_for_the_next_release():
+    public = [getattr(cx, name) for name in cx.__all__]
+    copulas = {x for x in public if inspect.isclass(x) and issubclass(x, cx.Copula)}
+    assert copulas - {type(build()) for build in MODELS.values()} == {cx.Copula}
