@@ -5,10 +5,10 @@ from concurrent.futures import ProcessPoolExecutor
 
 import mpmath as mp
 import numpy as np
-import oracle
 import pyvinecopulib as pv
-from cases import members
-from test_accuracy import POINTS
+from support import oracle
+from support.cases import members
+from support.points import POINTS
 
 import copulax as cx
 from copulax._files.vinecopulib import to_document

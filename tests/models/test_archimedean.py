@@ -4,10 +4,10 @@ import itertools
 
 import mpmath as mp
 import numpy as np
-import oracle
 import pytest
 from scipy import special, stats
-from test_many_contract import CLASSES, NESTED, THETAS
+from support import oracle
+from support.many_variables import CLASSES, NESTED, THETAS
 
 import copulax as cx
 

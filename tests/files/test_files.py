@@ -2,17 +2,16 @@
 
 import json
 import os
-from pathlib import Path
 
 import numpy as np
 import pytest
 import pyvinecopulib as pv
-from cases import EXTREME, TYPICAL, spread_rotations, with_rotations
-from vines import MIXED, random_vine
+from support.cases import EXTREME, TYPICAL, spread_rotations, with_rotations
+from support.paths import FIXTURES
+from support.vines import MIXED, random_vine
 
 import copulax as cx
 
-FIXTURES = Path(__file__).parent / "fixtures"
 U = np.asfortranarray(np.random.default_rng(1).uniform(0.05, 0.95, (200, 7)))
 OTHERS = [cx.Independence(5), cx.Comonotone(3), cx.Countermonotone(), random_vine(3, 1, 0)]
 

@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from vines import random_vine
+from support.vines import random_vine
 
 import copulax as cx
 from copulax._cli.main import main

@@ -8,7 +8,6 @@ import time
 import tracemalloc
 import warnings
 import zipfile
-from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -17,15 +16,16 @@ import pyarrow.parquet
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from strategies import examples, numbers
+from support.paths import FIXTURES
+from support.strategies import examples, numbers
 
 import copulax as cx
 from copulax._files import native, vinecopulib
 from copulax._files.tables.reading import read_table
 from copulax._files.tables.sheet import Reading
 
-FIXTURES = sorted(Path(__file__).with_name("fixtures").glob("v1-*.json"))
-DOCUMENTS = [json.loads(path.read_text(encoding="utf-8")) for path in FIXTURES]
+SAVED = sorted(FIXTURES.glob("v1-*.json"))
+DOCUMENTS = [json.loads(path.read_text(encoding="utf-8")) for path in SAVED]
 DOCUMENTS.append(
     vinecopulib.to_document(cx.Vine(cx.VineStructure.dvine([0, 1, 2]), [cx.Joe(2)] * 3))
 )

@@ -1,23 +1,15 @@
 """Every family against mpmath, over the whole promised range."""
 
-import itertools
-
 import mpmath as mp
 import numpy as np
-import oracle
 import pytest
-from cases import EXTREME, TYPICAL, spread_rotations, with_rotations
+from support import oracle
+from support.cases import EXTREME, TYPICAL, spread_rotations, with_rotations
+from support.points import AXIS, POINTS
 
 import copulax as cx
 
 pytestmark = pytest.mark.kernels
-
-AXIS = [1e-300, 1e-40, 1e-9, 0.004, 0.3, 0.5, 0.93, 1 - 1e-7, 1 - 2**-53]
-# Beside the diagonal, strong dependence takes the log density through 0.
-NEAR_DIAGONAL = [
-    (u, u * k) for u in (1e-300, 1e-100, 1e-12, 0.01) for k in (1.02, 30, 1e9 if u < 1e-9 else 3)
-]
-POINTS = np.array([*itertools.product(AXIS, AXIS), *NEAR_DIAGONAL, (0.6, 0.61), (0.999, 0.9991)])
 MODELS = [
     m for m in with_rotations(TYPICAL) + spread_rotations(EXTREME) if m.family in oracle.FORMULAS
 ]

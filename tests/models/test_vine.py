@@ -7,7 +7,7 @@ import tracemalloc
 import numpy as np
 import pytest
 from scipy import special, stats
-from vines import naive_logpdf, random_structure, random_vine
+from support.vines import naive_logpdf, random_structure, random_vine
 
 import copulax as cx
 from copulax._models.pair import PairCopula

@@ -2,10 +2,10 @@
 
 import mpmath as mp
 import numpy as np
-import oracle
 import pytest
-from cases import EXTREME, TYPICAL, spread_rotations
 from scipy import integrate
+from support import oracle
+from support.cases import EXTREME, TYPICAL, spread_rotations
 
 import copulax as cx
 from copulax._models import measures

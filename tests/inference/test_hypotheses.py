@@ -6,7 +6,7 @@ import calibration
 import numpy as np
 import pytest
 from scipy import integrate, stats
-from vines import random_vine
+from support.vines import random_vine
 
 import copulax as cx
 from copulax._inference.process import PairProcess

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import optimize, stats
-from test_many_contract import LOADINGS, MATRIX, PRECISION
+from support.many_variables import LOADINGS, MATRIX, PRECISION
 
 import copulax as cx
 from copulax._fitting.elliptical.fit import _from_pairs

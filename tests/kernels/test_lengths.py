@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from vines import random_vine
+from support.vines import random_vine
 
 import copulax as cx
 from copulax._kernels import dense, vectors

@@ -7,8 +7,8 @@ import weakref
 
 import numpy as np
 import pytest
-from cases import TYPICAL, spread_rotations
 from scipy import optimize
+from support.cases import TYPICAL, spread_rotations
 
 import copulax as cx
 from copulax._models.registry import FAMILIES

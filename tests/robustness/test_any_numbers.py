@@ -9,9 +9,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
-from strategies import examples, numbers, probabilities, tables
-from test_constructions import SAVED
-from vines import random_vine
+from support.constructions import SAVED
+from support.strategies import examples, numbers, probabilities, tables
+from support.vines import random_vine
 
 import copulax as cx
 from copulax._models.registry import FAMILIES, SINGULAR

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import pyvinecopulib as pv
 from scipy.sparse import csgraph
-from vines import MIXED, random_vine
+from support.vines import MIXED, random_vine
 
 import copulax as cx
 

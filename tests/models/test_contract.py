@@ -5,8 +5,8 @@ import pickle
 
 import numpy as np
 import pytest
-from cases import EXTREME, TYPICAL, spread_rotations, with_rotations
 from scipy import integrate, special, stats
+from support.cases import EXTREME, TYPICAL, spread_rotations, with_rotations
 
 import copulax as cx
 from copulax._kernels.pair import Operation, Output

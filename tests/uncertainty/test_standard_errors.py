@@ -4,7 +4,7 @@ import calibration
 import numpy as np
 import pytest
 from scipy import stats
-from vines import random_vine
+from support.vines import random_vine
 
 import copulax as cx
 
