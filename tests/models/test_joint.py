@@ -1,19 +1,13 @@
-"""Margins, whole distributions, and correlation matching."""
+"""Margins and whole distributions."""
 
-import pickle
-
-import mpmath as mp
 import numpy as np
-import pandas as pd
-import polars as pl
 import pytest
-from scipy import optimize, stats
+from scipy import stats
+from support.joints import DATA, JOINT
 
 import copulax as cx
 
 approx = pytest.approx
-JOINT = cx.Joint(cx.Gumbel(2), [stats.gamma(3, scale=2), stats.norm(10, 2)])
-DATA = JOINT.sample(2000, rng=1)
 
 
 def test_normal_margins_give_the_multivariate_normal():
@@ -72,141 +66,6 @@ def test_empirical_margin():
         margin.logpdf(1)
 
 
-def test_automatic_margins_are_ones_that_converge(real):
-    assert cx.fit_joint(real("loss")[["loss", "alae"]], "frank", "auto").converged
-
-
-def lomax_shape(x):
-    """The root of the likelihood equations."""
-
-    def shape(scale):
-        return 1 / np.log1p(x / scale).mean()
-
-    return shape(optimize.brentq(lambda s: (shape(s) + 1) * (x / (x + s)).mean() - 1, 1e3, 1e5))
-
-
-def test_lomax_margins_of_the_losses(real):
-    loss = real("loss")[["loss", "alae"]]
-    result = cx.fit_joint(loss, "frank", cx.Margin(stats.lomax, loc=0))
-    shapes = [found["c"] for found in result.margin_params]
-    assert shapes == approx([lomax_shape(loss[name]) for name in loss], abs=1e-8)
-    # The book's optimiser stops 3e-5 short of the second root.
-    assert shapes == approx([1.23766, 2.22304], abs=5e-5)
-    assert (result.params["theta"], result.copula_loglik) == approx((3.114, 172.570), abs=5e-4)
-    assert (result.nparams, result.loglik) == (5, approx(result.joint.logpdf(loss).sum()))
-    assert "Margin of column 'alae': lomax c=2.223" in str(result)
-
-
-@pytest.mark.parametrize(("family", "dim"), [("gumbel", 2), ("gaussian", 3), ("vine", 3)])
-def test_full_likelihood_reaches_the_optimum(family, dim):
-    x = cx.Joint(cx.Gumbel(2, dim), [stats.gamma(3, scale=2)] * dim).sample(400, rng=1)
-    options = {"families": ["gumbel"]} if family == "vine" else {}
-    staged, whole = (
-        cx.fit_joint(x, family, cx.Margin("gamma", loc=0), method, **options)
-        for method in ("ifm", "ml")
-    )
-    assert whole.converged
-    assert staged.loglik < whole.loglik == approx(whole.joint.logpdf(x).sum())
-
-    def cost(values):
-        return (
-            -cx.Joint(whole.copula, [stats.gamma(a, scale=b) for a, b in values.reshape(-1, 2)])
-            .logpdf(x)
-            .sum()
-        )
-
-    start = np.ravel([list(found.values()) for found in whole.margin_params])
-    assert -optimize.minimize(cost, start, options={"maxiter": 3}).fun < whole.loglik + 1e-4
-    assert "maximum likelihood" in str(whole)
-
-
-def test_automatic_margins_and_selection():
-    x = cx.Joint(cx.Clayton(2), [stats.lognorm(1, scale=3e6), stats.t(3, -5, 1e-3)]).sample(
-        8000, rng=1
-    )
-    result = cx.fit_joint(x, margins="auto")
-    assert [margin.dist.name for margin in result.joint.margins] == ["lognorm", "t"]
-    assert (result.family, result.converged) == ("clayton", True)
-    assert result.margin_params[1] == approx({"df": 3, "loc": -5, "scale": 1e-3}, rel=0.1)
-
-
-@pytest.mark.parametrize("family", [stats.expon, stats.uniform])
-def test_a_support_that_ends_on_an_observation(family):
-    x = cx.Joint(cx.Clayton(2), [family(3, 7)] * 2).sample(2000, rng=1)
-    result = cx.fit_joint(x, "clayton", family)
-    assert result.margin_params[0] == approx({"loc": 3, "scale": 7}, rel=0.05)
-    assert result.params["theta"] == approx(2, abs=0.25)
-
-
-@pytest.mark.parametrize(
-    "margins",
-    [
-        "empirical",
-        "kernel",
-        {"b": stats.norm},
-        [stats.gamma(3, scale=2), stats.Normal(mu=10, sigma=2)],
-    ],
-)
-@pytest.mark.parametrize("library", [pd, pl], ids=["pandas", "polars"])
-def test_frames_come_back_and_models_are_saved(library, margins, tmp_path):
-    result = cx.fit_joint(library.DataFrame({"a": DATA[:, 0], "b": DATA[:, 1]}), "gumbel", margins)
-    cx.save(result, tmp_path / "model.json")
-    for joint in (cx.load(tmp_path / "model.json"), pickle.loads(pickle.dumps(result)).joint):
-        draws = joint.sample(3000, rng=1, given=None)
-        assert joint == result.joint == eval(repr(joint), vars(cx))
-        assert (type(draws), list(draws.columns)) == (library.DataFrame, ["a", "b"])
-        assert stats.ks_2samp(np.asarray(draws)[:, 0], DATA[:, 0]).pvalue > 0.01
-        assert np.asarray(joint.sample(500, rng=1, given={"b": 14}))[:, 0].mean() > 10
-
-
-def test_standard_errors_of_a_joint_fit():
-    assert cx.fit_joint(DATA, "gumbel").stderr == cx.fit(DATA, "gumbel").stderr
-    errors = cx.bootstrap(cx.fit_joint(DATA, "gumbel", stats.norm), 60, rng=1).stderr
-    assert errors["1: loc"] == approx(2 / np.sqrt(2000), rel=0.25)
-
-
-def test_truncated_moments():
-    one, exact = cx.truncated_normal_moments(-9, -7), stats.truncnorm(-9, -7)
-    assert (one.mean, one.product) == approx((exact.mean(), exact.moment(2)))
-    normal = stats.multivariate_normal(cov=[[1, 0.6], [0.6, 1]])
-    x, w = np.polynomial.legendre.leggauss(40)
-    a, b = np.meshgrid(-1 + x, 1.25 + 0.75 * x, indexing="ij")
-    masses = np.outer(w, 0.75 * w) * normal.pdf(np.dstack([a, b]))
-    two = cx.truncated_normal_moments([-2, 0.5], [0, 2], 0.6)
-    assert [two.probability, *two.mean, two.product] == approx(
-        [masses.sum(), *((masses * f).sum() / masses.sum() for f in (a, b, a * b))]
-    )
-
-
-def test_matching_closed_forms():
-    lognormals = [stats.lognorm(1)] * 2
-    assert cx.match_correlation(0.5, lognormals) == approx(0.6201145, abs=1e-3)
-    assert cx.implied_correlation(-0.7, [stats.lognorm(0.5), stats.lognorm(1.5)]) == approx(
-        np.expm1(-0.7 * 0.75) / np.sqrt(np.expm1(0.25) * np.expm1(2.25)), abs=1e-4
-    )
-    # The error of the lines falls with the square of their length.
-    for breakpoints in (81, 161, 321):
-        found = cx.match_correlation(-0.4, [stats.uniform()] * 2, breakpoints=breakpoints)
-        assert found == approx(2 * np.sin(-0.4 * np.pi / 6), abs=breakpoints**-2.0)
-    assert cx.match_correlation(0.4, [stats.bernoulli(0.5)] * 2) == approx(
-        np.sin(0.2 * np.pi), abs=1e-3
-    )
-    with pytest.raises(cx.ParameterError, match=r"attainable range is \[-0\.36\d+, 1\.0000\]"):
-        cx.match_correlation(-0.5, lognormals)
-
-
-def test_generated_samples_have_the_target():
-    target = np.array([[1, 0.5, -0.3], [0.5, 1, 0.1], [-0.3, 0.1, 1]])
-    draws = cx.joint_with_correlation(
-        target, [stats.expon(), stats.poisson(2), stats.beta(2, 5)]
-    ).sample(200_000, rng=1)
-    np.testing.assert_allclose(np.corrcoef(draws.T), target, atol=0.008)
-    frame = pd.DataFrame(DATA, columns=["a", "b"])
-    again = cx.joint_with_correlation(None, frame).sample(200_000, rng=1)
-    assert again.corr().loc["a", "b"] == approx(frame.corr().loc["a", "b"], abs=0.005)
-    assert cx.match_correlation(0.5, list(DATA.T)) == cx.match_correlation(0.5, DATA)
-
-
 @pytest.mark.parametrize(
     ("call", "message"),
     [
@@ -233,15 +92,3 @@ def test_generated_samples_have_the_target():
 def test_bad_input(call, message):
     with pytest.raises(cx.CopulaError, match=message):
         call()
-
-
-@pytest.mark.parametrize(("low", "width"), [(0.5, 1e-12), (-3, 1e-9), (30, 1), (-9, 30)])
-def test_moments_of_narrow_and_far_intervals(low, width):
-    high = low + width
-    with mp.workdps(300):
-        mass = mp.ncdf(high) - mp.ncdf(low)
-        square = 1 + (low * mp.npdf(low) - high * mp.npdf(high)) / mass
-        expected = [float(x) for x in (mass, (mp.npdf(low) - mp.npdf(high)) / mass, square)]
-    found = cx.truncated_normal_moments(low, high)
-    assert found.probability == pytest.approx(expected[0], rel=1e-12, abs=0)
-    assert found[1:] == pytest.approx(expected[1:], rel=1e-12, abs=1e-14)

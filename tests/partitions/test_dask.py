@@ -1,16 +1,13 @@
 """The same answers from partitions on a real cluster as from memory."""
 
 import contextlib
-import functools
 import json
 import logging
 import os
 import pickle
 import signal
-import threading
 import warnings
 
-import cloudpickle
 import dask
 import dask.array as da
 import dask.dataframe as dd
@@ -23,10 +20,8 @@ from support.vines import random_vine
 
 import copulax as cx
 from copulax._cli.main import main
-from copulax._core.parallel import OneCoreTask
 from copulax._kernels import runtime
 from copulax._partitions import ranking, table
-from copulax._partitions.lockstep import Lockstep
 
 # One process then pays for the cluster.
 pytestmark = pytest.mark.xdist_group("dask")
@@ -367,25 +362,6 @@ def test_clear_errors():
         cx.pseudo_obs(split(2**60 + np.arange(9)))
 
 
-def test_a_failed_pass_leaves_no_thread_waiting():
-    def answer(questions):
-        if 3 in questions:
-            raise KeyboardInterrupt
-        return [q + 1 for q in questions]
-
-    def count(start):
-        while True:
-            start = lockstep.ask(start)
-
-    lockstep, before = Lockstep(answer), set(threading.enumerate())
-    with pytest.raises(KeyboardInterrupt):
-        lockstep.map(lambda k: lockstep.map(count, [0, k]), [0, 1])
-    for thread in set(threading.enumerate()) - before:
-        if thread.name == "copulax":
-            thread.join(10)
-            assert not thread.is_alive()
-
-
 def test_resampling_on_a_client(cluster):
     result, executor = cx.fit(PAIR[:300], "gumbel"), cluster.get_executor()
     local, remote = (cx.bootstrap(result, 20, rng=1, executor=e) for e in (None, executor))
@@ -452,18 +428,3 @@ def test_an_untidy_folder_loses_no_row_and_gains_no_column(tmp_path, capsys):
     assert found["params"] == pytest.approx(cx.fit(PAIR[2:3000], "gumbel").params)
     table[:9].assign(a=["x", *"12345678"]).to_parquet(folder / "z.parquet")
     assert "z.parquet: row 1 has 'x' in column 'a'" in run_fit(capsys, folder)
-
-
-def test_arrays_that_arrive_unaligned_are_aligned_for_the_kernels():
-    def shifted(buffer):
-        return memoryview(b"\0" + bytes(buffer))[1:]
-
-    def alignment(held, given):
-        return held.flags.aligned, given.flags.aligned, held.tolist(), given.tolist()
-
-    x, buffers = np.arange(3.0), []
-    sent = OneCoreTask(functools.partial(alignment, x)), x
-    header = cloudpickle.dumps(sent, protocol=5, buffer_callback=buffers.append)
-    task, given = pickle.loads(header, buffers=map(shifted, buffers))
-    assert not given.flags.aligned
-    assert task(given) == (True, True, [0, 1, 2], [0, 1, 2])

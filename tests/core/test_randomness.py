@@ -1,0 +1,34 @@
+"""Seeds, generators and quasi-random draws."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import copulax as cx
+from copulax._kernels import streams
+
+
+def test_seeds_and_generators():
+    c, state = cx.Frank(3), np.random.get_state()[1].copy()  # noqa: NPY002
+    generator = np.random.default_rng(1)
+    assert (c.sample(9, rng=generator) != c.sample(9, rng=generator)).all()
+    assert (c.sample(9) != c.sample(9)).all()
+    np.testing.assert_array_equal(c.sample(9, rng=5), c.sample(1e5, rng=5)[:9])
+    np.testing.assert_array_equal(np.random.get_state()[1], state)  # noqa: NPY002
+    assert c.sample(0).shape == (0, 2)
+
+
+def test_streams_are_numpys_sfc64():
+    seeds = streams.draw_seeds(np.random.default_rng(1), 2)
+    drawn = cx.Independence().sample(8192, rng=1).reshape(2, -1)
+    for seed, values in zip(seeds, drawn, strict=True):
+        bits = np.random.SFC64()
+        bits.state = {**bits.state, "state": {"state": np.append(seed, np.uint64(1))}}
+        expected = ((bits.random_raw(12 + 8192)[12:] >> 12) + 0.5) / 2**52
+        np.testing.assert_array_equal(values, expected)
+
+
+def test_quasi_random_draws():
+    u = cx.Clayton(2).sample(4096, rng=stats.qmc.Sobol(2, scramble=False))
+    assert 0 < u.min() <= u.max() < 1
+    assert 12 * u.prod(axis=1).mean() - 3 == pytest.approx(cx.Clayton(2).rho(), abs=4e-3)
