@@ -36,6 +36,10 @@ def pv_tau(x):
     return lambda: pv.utils.wdm(a, b, "kendall")
 
 
+def weighted_raw(n):
+    return (*np.ascontiguousarray(raw(n).T), np.random.default_rng(2).exponential(size=n))
+
+
 def draws_race(title, copula, theta):
     name = type(copula).__name__ + "Copula"
     entrants = {
@@ -72,6 +76,10 @@ TAU = {
     "openturns": peers.ot_tau,
     "scipy": lambda x: lambda: stats.kendalltau(x[:, 0], x[:, 1]).statistic,
     "pyvinecopulib": pv_tau,
+}
+WEIGHTED_TAU = {
+    OURS: lambda xyw: lambda: cx.kendall_tau(*xyw[:2], weights=xyw[2]),
+    "pyvinecopulib": lambda xyw: lambda: pv.utils.wdm(*xyw[:2], "kendall", xyw[2]),
 }
 PSEUDO_OBS = {
     OURS: lambda x: lambda: cx.pseudo_obs(x),
@@ -110,6 +118,7 @@ SELECT = {
 
 @entries(
     Race("Kendall's tau, 1e6 raw rows", N, raw, same(1e-12), TAU, 4, 8),
+    Race("weighted tau, 1e6 raw rows", N, weighted_raw, same(1e-10), WEIGHTED_TAU, 6, 12),
     Race("pseudo-observations, 1e6 x 2", N, raw, same(1e-15), PSEUDO_OBS, 5, 10),
     Race("Gumbel logpdf, 1e6", N, draws_of(GUMBEL), same(1e-7), GUMBEL_LOGPDF, 5, 10),
     Race("t logpdf, 1e6", N, draws_of(T), same(1e-6), T_LOGPDF, 25, 80),

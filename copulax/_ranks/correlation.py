@@ -1,28 +1,46 @@
 """Kendall's tau and Spearman's rho."""
 
+from collections.abc import Iterator
 from typing import Any, Literal
 
 import numpy as np
 
 from .._core.errors import DataError, check_option
-from .._core.input import Table, as_table, complete_rows, from_columns
-from .._core.types import Floats, Integers, NanPolicy
+from .._core.input import Table, as_table, complete_rows, from_columns, has_missing
+from .._core.qualifiers import qualified
+from .._core.types import Floats, GapPolicy, Integers
 from .._kernels import concordance, ranking
 from .ranking import Ranks
+from .weighted import weighted_rhos, weighted_taus
+
+_ONLY_PAIR = np.array([[0, 1]], dtype=np.int64)
 
 
-def _table(x: Any, y: Any, nan_policy: NanPolicy) -> Table:
-    if y is None:
-        return complete_rows(as_table(x, "without y, x"), nan_policy)
-    if isinstance(y, str):
-        raise DataError(f"y must be a vector; for a table, write variant={y!r}.")
-    columns = [
-        (getattr(vector, "name", None) or name, vector) for name, vector in [("x", x), ("y", y)]
-    ]
-    return complete_rows(from_columns(columns, "x and y"), nan_policy)
+def _all_pairs(dim: int) -> Integers:
+    return np.column_stack(np.triu_indices(dim, 1)).astype(np.int64)
 
 
-def tau_of_pairs(ranks: Ranks, pairs: Integers, variant: str = "b") -> Floats:
+def _as_matrix(of_all_pairs: Floats, dim: int) -> Floats:
+    rows, columns = np.triu_indices(dim, 1)
+    matrix = np.eye(dim)
+    matrix[rows, columns] = matrix[columns, rows] = of_all_pairs
+    return matrix
+
+
+def _unless_equal(weights: Floats | None) -> Floats | None:
+    if weights is None or not len(weights):
+        return None
+    # The ends clear nearly all weights without a pass over them.
+    if weights[0] == weights[-1] and weights.min() == weights.max():
+        return None
+    return weights
+
+
+def tau_of_pairs(
+    ranks: Ranks, pairs: Integers, variant: str = "b", weights: Floats | None = None
+) -> Floats:
+    if (weights := _unless_equal(weights)) is not None:
+        return weighted_taus(ranks, pairs, variant, weights)
     concordant, tied_in_both = concordance.count_pairs(ranks.labels, ranks.tied_pairs, pairs).T
     total = ranks.n * (ranks.n - 1) // 2
     untied = total - ranks.tied_pairs[pairs]
@@ -36,17 +54,14 @@ def tau_of_pairs(ranks: Ranks, pairs: Integers, variant: str = "b") -> Floats:
     return np.asarray(np.clip(surplus / np.maximum(divisor, 1), -1, 1))
 
 
-def tau_matrix(ranks: Ranks, variant: str = "b") -> Floats:
-    d = len(ranks.labels)
-    rows, columns = np.triu_indices(d, 1)
-    matrix = np.eye(d)
-    matrix[rows, columns] = matrix[columns, rows] = tau_of_pairs(
-        ranks, np.column_stack([rows, columns]).astype(np.int64), variant
-    )
-    return matrix
+def tau_matrix(ranks: Ranks, variant: str = "b", weights: Floats | None = None) -> Floats:
+    dim = len(ranks.labels)
+    return _as_matrix(tau_of_pairs(ranks, _all_pairs(dim), variant, weights), dim)
 
 
-def rho_matrix(values: Floats) -> Floats:
+def rho_matrix(values: Floats, weights: Floats | None = None) -> Floats:
+    if (weights := _unless_equal(weights)) is not None:
+        return weighted_rhos(values, weights)
     n, d = values.shape
     centred = np.empty((n, d), order="F")
     ranking.rank(values, centred, "average", False)
@@ -62,12 +77,108 @@ def rho_matrix(values: Floats) -> Floats:
     return np.clip(products / np.sqrt(np.outer(squares, squares)), -1, 1)
 
 
+def _whole_columns(values: Floats) -> Any:
+    """Which columns vary and have no gaps. Their pairs all share one ranking."""
+    return values.min(axis=0, initial=np.inf) < values.max(axis=0, initial=-np.inf)
+
+
+def _own_rows(
+    values: Floats, pairs: Integers, weights: Floats | None, done: Any
+) -> Iterator[tuple[int, Floats, Floats | None]]:
+    """For each pair that is not `done` and varies in both columns: its number, rows and weights."""
+    present = np.ascontiguousarray(~np.isnan(values.T))
+    for k in np.flatnonzero(~done).tolist():
+        first, second = pairs[k]
+        rows = np.flatnonzero(present[first] & present[second])
+        both = np.stack([values[rows, first], values[rows, second]]).T
+        if _whole_columns(both).all():
+            yield k, both, None if weights is None else weights[rows]
+
+
+def pairwise_taus(
+    values: Floats, pairs: Integers, variant: str = "b", weights: Floats | None = None
+) -> Floats:
+    """Each pair's tau from the rows that have both; NaN unless both columns vary there."""
+    taus = np.full(len(pairs), np.nan)
+    whole = _whole_columns(values)[pairs].all(axis=1)
+    if whole.any():
+        columns, places = np.unique(pairs[whole], return_inverse=True)
+        ranks = Ranks.of(values[:, columns])
+        taus[whole] = tau_of_pairs(ranks, places.reshape(-1, 2).astype(np.int64), variant, weights)
+    for k, both, own_weights in _own_rows(values, pairs, weights, whole):
+        taus[k] = tau_of_pairs(Ranks.of(both), _ONLY_PAIR, variant, own_weights)[0]
+    return taus
+
+
+def pairwise_rhos(values: Floats, weights: Floats | None = None) -> Floats:
+    """As `pairwise_taus`, for the matrix of rho. Each pair is ranked among its own rows."""
+    dim = values.shape[1]
+    pairs, columns = _all_pairs(dim), _whole_columns(values)
+    rhos, whole = np.full(len(pairs), np.nan), columns[pairs].all(axis=1)
+    if whole.any():
+        matrix = rho_matrix(values[:, columns], weights)
+        rhos[whole] = matrix[np.triu_indices(len(matrix), 1)]
+    for k, both, own_weights in _own_rows(values, pairs, weights, whole):
+        rhos[k] = rho_matrix(both, own_weights)[0, 1]
+    return _as_matrix(rhos, dim)
+
+
+def _table(x: Any, y: Any) -> Table:
+    if y is None:
+        return as_table(x, "without y, x")
+    if isinstance(y, str):
+        raise DataError(f"y must be a vector; for a table, write variant={y!r}.")
+    columns = [
+        (getattr(vector, "name", None) or name, vector) for name, vector in [("x", x), ("y", y)]
+    ]
+    return from_columns(columns, "x and y")
+
+
+def _rows_that_count(
+    table: Table, weights: Any, nan_policy: GapPolicy
+) -> tuple[Table, Floats | None]:
+    """Those that have weight and, unless each pair is to find its own, no gap."""
+    check_option("nan_policy", nan_policy, ("raise", "omit", "pairwise"))
+    table, weights, _ = qualified(table, weights, None, nan_policy != "raise")
+    if table.values.shape[1] < 2:
+        raise DataError("at least 2 columns are needed beside the one that weights names.")
+    if weights is not None and not weights.all():
+        positive = weights > 0
+        if not positive.any():
+            raise DataError("weights are 0 in every row; some must be positive.")
+        if nan_policy == "raise":
+            # Before any row goes, so that the error has the user's own row number.
+            has_missing(Table(np.where(positive[:, None], table.values, 0), table.names), "raise")
+        table, weights = Table(table.values[positive], table.names), weights[positive]
+    if nan_policy == "pairwise":
+        return table, weights
+    complete = complete_rows(table, nan_policy)
+    if weights is not None and len(complete.values) < len(weights):
+        weights = weights[~np.isnan(table.values).any(axis=1)]
+    return complete, weights
+
+
+def _check_defined(matrix: Floats, table: Table) -> None:
+    for first, second in np.argwhere(np.isnan(matrix))[:1].tolist():
+        both = table.values[:, [first, second]]
+        both = both[~np.isnan(both).any(axis=1)]
+        cause = "at least 2 are needed"
+        if len(both) >= 2:
+            constant = second if _whole_columns(both)[0] else first
+            cause = f"{table.label(constant)} is constant there"
+        raise DataError(
+            f"{table.label(first)} and {table.label(second)} have {len(both)} row(s) in common, "
+            f"and {cause}, so their dependence is undefined; leave one of them out."
+        )
+
+
 def kendall_tau(
     x: Any,
     y: Any = None,
     variant: Literal["b", "a", "gamma"] = "b",
     *,
-    nan_policy: NanPolicy = "raise",
+    weights: Any = None,
+    nan_policy: GapPolicy = "raise",
 ) -> Any:
     """Kendall's tau: a float for two vectors, a matrix for a table. Exact with ties.
 
@@ -77,26 +188,54 @@ def kendall_tau(
         What divides concordant minus discordant pairs: the geometric mean of each column's
         untied pairs, all pairs, or (Goodman and Kruskal) concordant plus discordant pairs.
         A matrix has ones on its diagonal in every variant.
-    nan_policy : {"raise", "omit"}
-        "omit" drops each row that has a NaN in any column.
+    weights : array_like or str, optional
+        One non-negative number for each row, or the name of the column that holds them. A pair of
+        rows counts by the product of its weights. Their scale does not matter, and a row of
+        weight 0 is as if absent.
+    nan_policy : {"raise", "omit", "pairwise"}
+        "omit" drops each row that has a NaN in any column. With "pairwise" each pair of columns
+        uses the rows that have both, so a matrix need not be positive definite.
 
     Examples
     --------
     >>> cx.kendall_tau([1, 1, 2, 2, 3], [1, 1, 2, 3, 3])
     0.875
+    >>> cx.kendall_tau([1, 2, 3], [1, 3, 2], weights=[2, 1, 1])
+    0.6
     """
     check_option("variant", variant, ("b", "a", "gamma"))
-    matrix = tau_matrix(Ranks.of(_table(x, y, nan_policy).values), variant)
+    table, weights = _rows_that_count(_table(x, y), weights, nan_policy)
+    if nan_policy == "pairwise":
+        dim = table.values.shape[1]
+        matrix = _as_matrix(pairwise_taus(table.values, _all_pairs(dim), variant, weights), dim)
+        _check_defined(matrix, table)
+    else:
+        matrix = tau_matrix(Ranks.of(table.values), variant, weights)
     return matrix if y is None else float(matrix[0, 1])
 
 
-def spearman_rho(x: Any, y: Any = None, *, nan_policy: NanPolicy = "raise") -> Any:
+def spearman_rho(
+    x: Any, y: Any = None, *, weights: Any = None, nan_policy: GapPolicy = "raise"
+) -> Any:
     """The correlation of average ranks: a float for two vectors, a matrix for a table.
+
+    Parameters
+    ----------
+    weights : array_like or str, optional
+        As for `kendall_tau`. Both the ranks and their correlation are weighted, so a whole number
+        acts as that many copies of its row.
+    nan_policy : {"raise", "omit", "pairwise"}
+        As for `kendall_tau`. With "pairwise" each pair is ranked among its own rows.
 
     Examples
     --------
     >>> cx.spearman_rho([1, 2, 3, 4], [10, 30, 20, 40])
     0.8
     """
-    matrix = rho_matrix(_table(x, y, nan_policy).values)
+    table, weights = _rows_that_count(_table(x, y), weights, nan_policy)
+    if nan_policy == "pairwise":
+        matrix = pairwise_rhos(table.values, weights)
+        _check_defined(matrix, table)
+    else:
+        matrix = rho_matrix(table.values, weights)
     return matrix if y is None else float(matrix[0, 1])

@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 
 from .._core.errors import DataError, check_option
-from .._core.input import Table, as_array, has_missing, is_lazy
+from .._core.input import Table, as_array, has_missing, is_lazy, needs_memory
+from .._core.qualifiers import normalised, qualified
 from .._core.randomness import generator
 from .._core.types import Floats, Integers, Labels, NanPolicy, Ties
 from .._kernels import ranking
+from .._numerics.weightless import no_weight, weightless_levels
 from .._partitions.ranking import lazy_pseudo_obs
+from .steps import Steps
 
 TIES = ("average", "max", "min", "random")
 
@@ -58,8 +61,55 @@ class Ranks:
         return int(self.labels.shape[1])
 
 
+def _ranked_vector(values: Floats, weights: Floats | None, ties: Ties, rng: Any) -> Floats:
+    """Of values without NaN, and positive weights."""
+    if weights is not None and weights.min() < weights.max():
+        return Steps.of(values, weights).pseudo_obs(ties, rng)
+    out = np.empty((len(values), 1))
+    rank_into(values[:, None], out, ties, rng)
+    return out[:, 0]
+
+
+def _weighted_vector(
+    values: Floats, weights: Floats, lightest: float, ties: Ties, rng: Any
+) -> Floats:
+    """Of values without NaN. Rows of weight 0 move no other row, but get a place among them."""
+    if weights.all():
+        return _ranked_vector(values, weights, ties, rng)
+    counted = weights > 0
+    n, steps = np.count_nonzero(counted), Steps.of(values, weights)
+    counted_u = _ranked_vector(values[counted], weights[counted], ties, rng)
+    plain = _ranked_vector(values, None, "max", None)
+    u = weightless_levels(steps.at[steps.labels], lightest / weights.sum(), plain) * (n / (n + 1))
+    # Such a row ties with an equal one that has weight: the highest, if those were put in order.
+    highest = np.zeros(len(steps.at))
+    np.maximum.at(highest, steps.labels[counted], counted_u)
+    np.copyto(u, highest[steps.labels], where=steps.exact[steps.labels] > 0)
+    u[counted] = counted_u
+    return u
+
+
+def _weighted_into(table: Table, out: Floats, weights: Floats, ties: Ties, rng: Any) -> None:
+    source = generator(rng) if ties == "random" else None
+    lightest = weights.min(where=weights > 0, initial=np.inf)
+    for column, values in enumerate(table.values.T):
+        missing = np.isnan(values)
+        out[missing, column] = np.nan
+        if missing.all():
+            continue
+        rows = ~missing if missing.any() else slice(None)
+        if not weights[rows].any():
+            raise no_weight(table.label(column))
+        out[rows, column] = _weighted_vector(values[rows], weights[rows], lightest, ties, source)
+
+
 def pseudo_obs(
-    data: Any, ties: Ties = "average", *, nan_policy: NanPolicy = "raise", rng: Any = None
+    data: Any,
+    ties: Ties = "average",
+    *,
+    weights: Any = None,
+    nan_policy: NanPolicy = "raise",
+    rng: Any = None,
 ) -> Any:
     """Each column's ranks divided by n + 1, which puts data strictly inside (0, 1).
 
@@ -70,6 +120,10 @@ def pseudo_obs(
     ties : {"average", "max", "min", "random"}
         The rank that equal values get. "max" is the rescaled empirical distribution function;
         "random" orders them at random, using `rng`.
+    weights : array_like or str, optional
+        One non-negative number for each row, or the name of the column that holds them. A rank is
+        then the cumulated weight, at a mean of 1. A row of weight 0 changes no other row's value,
+        and gets one that keeps it in its order.
     nan_policy : {"raise", "omit"}
         With "omit" a NaN stays NaN, and each column is ranked among its other values.
 
@@ -77,9 +131,13 @@ def pseudo_obs(
     --------
     >>> cx.pseudo_obs([5, np.nan, 2, 5], nan_policy="omit")
     array([0.625,   nan, 0.25 , 0.625])
+    >>> cx.pseudo_obs([1, 2, 2, 4], weights=[1, 2, 3, 2])
+    array([0.1 , 0.45, 0.45, 0.8 ])
     """
     check_option("ties", ties, TIES)
     if is_lazy(data):
+        if weights is not None:
+            raise needs_memory("weights=")
         return lazy_pseudo_obs(data, ties, nan_policy, rng)
     table = as_array(data)
     shape = table.values.shape
@@ -87,7 +145,13 @@ def pseudo_obs(
         raise DataError(f"data must be a vector or a table; got shape {shape}.")
     if len(shape) == 1:
         table = Table(table.values[:, None])
+    table, weights, _ = qualified(table, weights, None, nan_policy == "omit")
+    if not table.values.shape[1] and weights is not None:
+        raise DataError("data has no column beside the one that weights names.")
     has_missing(table, nan_policy)
     out = np.empty_like(table.values, order="F" if table.values.flags.f_contiguous else "C")
-    rank_into(table.values, out, ties, rng)
-    return out.reshape(shape)
+    if (weights := normalised(weights)) is None:
+        rank_into(table.values, out, ties, rng)
+    else:
+        _weighted_into(table, out, weights, ties, rng)
+    return out[:, 0] if len(shape) == 1 else out

@@ -1,0 +1,6 @@
+from .._core.types import Floats, Integers, Labels
+
+def sum_pairs(
+    labels: Labels, tied: Integers, pairs: Integers, weights: Floats, discordant: float
+) -> Floats: ...
+def sum_products(weights: Floats) -> float: ...
