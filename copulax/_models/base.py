@@ -4,7 +4,7 @@ import abc
 import functools
 import itertools
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -24,7 +24,7 @@ from .._core.input import (
 )
 from .._core.randomness import generator, uniforms
 from .._core.types import Floats, Names
-from .._numerics.folding import BELOW_ONE, FLOOR
+from .._numerics.folding import BELOW_ONE, FLOOR, unfold
 from .._partitions import lazy
 from .estimate import DRAWS, Estimate, NoExactFormError, simulated_kendall, simulated_prob
 from .parameter import Builder, Free
@@ -258,6 +258,18 @@ class Copula(Value, abc.ABC):
     def _logpdf(self, u: Floats) -> Floats:
         self._require_density()
         raise NotImplementedError
+
+    def _cell_logpdf(self, columns: Sequence[Floats], left: Sequence[Floats | None]) -> Floats:
+        """The log of each row's probability over its widths, from folded columns.
+
+        `left` holds each column's left limits, or None where all of its values are exact.
+        """
+        if any(limits is not None for limits in left):
+            raise NotSupportedError(
+                f"a {type(self).__name__} of {self.dim} variables has no likelihood for cells; "
+                "use a Vine with discrete=."
+            )
+        return self._logpdf(interior(unfold(np.array(columns)).T))
 
     def _pdf(self, u: Floats) -> Floats:
         with np.errstate(over="ignore"):

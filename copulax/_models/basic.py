@@ -1,6 +1,6 @@
 """Independence, and the two Fréchet-Hoeffding bounds."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -42,6 +42,10 @@ class Independence(ArchimedeanFamily):
 
     def _logpdf(self, u: Floats) -> Floats:
         return super()._logpdf(u) if self.dim == 2 else keep_missing(u, np.zeros(len(u)))
+
+    def _cell_logpdf(self, columns: Sequence[Floats], left: Sequence[Floats | None]) -> Floats:
+        bounds = np.array([*columns, *(limits for limits in left if limits is not None)])
+        return keep_missing(bounds.T, np.zeros(len(columns[0])))
 
     def _pdf(self, u: Floats) -> Floats:
         return self._logpdf(u) + 1

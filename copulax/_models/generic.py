@@ -1,19 +1,30 @@
 """Pair copulas that are written in Python, and so have no kernel to rotate them."""
 
 import abc
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from .._core.types import Floats, Integers
+from .._kernels.pair import Operation
 from .._numerics.folding import BELOW_ONE
 from .._numerics.roots import conditional_quantiles
 from .._numerics.special import logit
 from . import measures
 from .base import Copula, in_slabs, interior, keep_missing, within_bounds
+from .cells import reflect
 from .concordance import concordance_of, rho_on_grid
-from .pair import PairCopula
+from .pair import GIVEN_COLUMN, PairCopula
+
+# Each operation once the two variables have traded places.
+_TRANSPOSED = {
+    Operation.LOGPDF: Operation.LOGPDF,
+    Operation.HFUNC1: Operation.HFUNC2,
+    Operation.HFUNC2: Operation.HFUNC1,
+    Operation.HINV1: Operation.HINV2,
+    Operation.HINV2: Operation.HINV1,
+}
 
 
 def invert_hfunc(copula: PairCopula, u: Floats, free: int, smooth: bool) -> Floats:
@@ -180,6 +191,31 @@ class Rotated(GenericPair):
 
     def _hinv2(self, u: Floats) -> Floats:
         return self._conditional("hinv", 2, u)
+
+    def _cells_without_kernel(
+        self, operation: Operation, a: Floats, b: Floats, left_a: Floats, left_b: Floats
+    ) -> Floats:
+        reflected = (self.rotation != 270, self.rotation != 90)
+        if reflected[0]:
+            a, left_a = reflect(left_a), reflect(a)
+        if reflected[1]:
+            b, left_b = reflect(left_b), reflect(b)
+        if self.rotation == 180:
+            result = self.base._folded_cells(operation, a, b, left_a, left_b)
+        else:
+            result = self.base._folded_cells(_TRANSPOSED[operation], b, a, left_b, left_a)
+        if operation != Operation.LOGPDF and reflected[1 - GIVEN_COLUMN[operation]]:
+            return reflect(result)
+        return result
+
+    def _cell_logpdf(self, columns: Sequence[Floats], left: Sequence[Floats | None]) -> Floats:
+        if self.dim == 2:
+            return super()._cell_logpdf(columns, left)
+        cells = list(zip(columns, left, strict=True))
+        return self.base._cell_logpdf(
+            [reflect(upper if limits is None else limits) for upper, limits in cells],
+            [None if limits is None else reflect(upper) for upper, limits in cells],
+        )
 
     def _rosenblatt(self, u: Floats) -> Floats:
         return super()._rosenblatt(u) if self.dim == 2 else 1 - self.base._rosenblatt(1 - u)

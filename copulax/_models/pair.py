@@ -1,7 +1,7 @@
 """What copulas of two variables add to the contract."""
 
 import abc
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,12 @@ from .._core.errors import NotSupportedError, check_option
 from .._core.types import Floats
 from .._kernels.pair import Operation, Output, PairKernel
 from .._numerics.folding import unfold
+from . import pair_cells
 from .base import Copula, interior, keep_missing
 
 ROTATIONS = (0, 90, 180, 270)
+# The column that each h-function, or its inverse, is given.
+GIVEN_COLUMN = {Operation.HFUNC1: 0, Operation.HINV1: 0, Operation.HFUNC2: 1, Operation.HINV2: 1}
 
 
 class PairCopula(Copula):
@@ -110,7 +113,54 @@ class PairCopula(Copula):
             return out
         u = interior(np.column_stack([unfold(a), unfold(b)]))
         result: Floats = getattr(self, f"_{operation.name.lower()}")(u)
-        return result if operation == Operation.LOGPDF else interior(result)
+        return keep_missing(u, result if operation == Operation.LOGPDF else interior(result))
+
+    def _folded_cells(
+        self,
+        operation: Operation,
+        a: Floats,
+        b: Floats,
+        left_a: Floats | None,
+        left_b: Floats | None,
+    ) -> Floats:
+        """As `_folded`, on the cells (left_a, a] and (left_b, b]. None means exact values.
+
+        A log density becomes the log of the cell's probability over its widths. An h-function,
+        or its inverse, is given its conditioning variable's cell and ignores the other left limit.
+        """
+        if operation != Operation.LOGPDF:
+            left_a, left_b = (left_a, None) if GIVEN_COLUMN[operation] == 0 else (None, left_b)
+        if left_a is None and left_b is None:
+            return self._folded(operation, a, b)
+        out = np.full(len(a), np.nan)
+        kernel = self._pair_kernel()
+        if kernel is not None:
+            kernel.map_cells(operation, a, b, left_a, left_b, out, Output.FOLDED)
+            return out
+        bounds = np.array([a, b, a if left_a is None else left_a, b if left_b is None else left_b])
+        known = ~np.isnan(bounds).any(axis=0)
+        out[known] = self._cells_without_kernel(operation, *bounds[:, known])
+        return out
+
+    def _cells_without_kernel(
+        self, operation: Operation, a: Floats, b: Floats, left_a: Floats, left_b: Floats
+    ) -> Floats:
+        """`_folded_cells`, where nothing is missing and exact values have equal bounds."""
+        if operation == Operation.HINV1:
+            return pair_cells.hinv_given_cell(self, b, left_a, a, given=0)
+        if operation == Operation.HINV2:
+            return pair_cells.hinv_given_cell(self, a, left_b, b, given=1)
+        high = unfold(np.column_stack([a, b]))
+        low = np.minimum(unfold(np.column_stack([left_a, left_b])), high)
+        if operation == Operation.LOGPDF:
+            return pair_cells.log_likelihood(self, low, high)
+        return pair_cells.hfunc_given_cell(self, low, high, GIVEN_COLUMN[operation])
+
+    def _cell_logpdf(self, columns: Sequence[Floats], left: Sequence[Floats | None]) -> Floats:
+        if self.dim != 2:
+            return super()._cell_logpdf(columns, left)
+        self._require_density()
+        return self._folded_cells(Operation.LOGPDF, columns[0], columns[1], left[0], left[1])
 
     def _rosenblatt(self, u: Floats) -> Floats:
         return _beside_first(u, self._hfunc1(u))

@@ -9,9 +9,12 @@ from ..._core.errors import ParameterError, check_real
 from ..._core.input import as_floats
 from ..._core.randomness import generator, is_engine
 from ..._core.types import Floats
+from ..._kernels.pair import Operation
+from ..._numerics.folding import fold, unfold
 from ..._numerics.taylor import quietly
 from ..base import Copula, within_bounds
 from ..basic import Comonotone, Countermonotone, Independence
+from ..cells import complement
 from ..concordance import concordance_of
 from ..generic import GenericPair, conditional
 from ..measures import solve_increasing
@@ -90,6 +93,27 @@ class ConvexSum(GenericPair):
     def _logpdf(self, u: Floats) -> Floats:
         self._require_density()
         return np.asarray(np.logaddexp.reduce([np.log(w) + c._logpdf(u) for w, c in self._parts()]))
+
+    @quietly
+    def _cell_logpdf(self, columns: Sequence[Floats], left: Sequence[Floats | None]) -> Floats:
+        self._require_density()
+        terms = [np.log(w) + part._cell_logpdf(columns, left) for w, part in self._parts()]
+        return np.asarray(np.logaddexp.reduce(terms))
+
+    def _cells_without_kernel(
+        self, operation: Operation, a: Floats, b: Floats, left_a: Floats, left_b: Floats
+    ) -> Floats:
+        if operation == Operation.LOGPDF:
+            return self._cell_logpdf((a, b), (left_a, left_b))
+        if operation in (Operation.HINV1, Operation.HINV2):
+            return super()._cells_without_kernel(operation, a, b, left_a, left_b)
+
+        # Every part gives the cell the same probability, so conditioning leaves the weights.
+        def tails(part: PairCopula) -> Floats:
+            cdf = part._folded_cells(operation, a, b, left_a, left_b)
+            return np.array([unfold(cdf), complement(cdf)])
+
+        return fold(*self._sum(tails))
 
     def _pdf(self, u: Floats) -> Floats:
         self._require_density()

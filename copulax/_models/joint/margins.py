@@ -10,7 +10,7 @@ from ..._core.errors import DataError, NotSupportedError, ParameterError, check_
 from ..._core.input import as_bounded, as_floats, check_magnitude, shaped_like
 from ..._core.types import Floats
 from ..._numerics.roots import invert_increasing
-from ..._numerics.smoothing import KernelSmoother, reference_bandwidth
+from ..._numerics.smoothing import KernelSmoother, RunningWeights, reference_bandwidth
 from ..._numerics.taylor import quietly
 from ..value import Value, cached, frozen
 
@@ -154,15 +154,36 @@ class ScipyMargin(ForeignMargin):
         return f"Margin.of({self.name!r}, {', '.join(map(repr, self.parameters))})"
 
 
-def _sample(data: Any) -> Floats:
+def _sample(data: Any, weights: Any) -> tuple[Floats, Floats | None]:
+    """The values that carry weight, in order; and their weights, unless those are all equal."""
     values = as_floats(data, "a margin's data")
     if values.ndim != 1 or len(values) < 2 or not np.isfinite(values).all():
         raise DataError("a margin's data must be a vector of at least 2 finite numbers.")
-    return frozen(np.sort(values))  # type: ignore[no-any-return]
+    if weights is None:
+        return frozen(np.sort(values)), None
+    shares = as_floats(weights, "weights")
+    if shares.shape != values.shape or not (np.isfinite(shares) & (shares >= 0)).all():
+        raise DataError(
+            f"weights must be {len(values)} finite numbers, one for each value, and none negative."
+        )
+    # With the largest at 1 no sum overflows, and scaling a second time changes no bit.
+    if shares.any():
+        shares = shares / shares.max()
+    values, shares = values[shares > 0], shares[shares > 0]
+    if len(values) < 2:
+        raise DataError(f"weights must be positive for at least 2 values; got {len(values)}.")
+    order = np.lexsort((shares, values))
+    return frozen(values[order]), None if shares.min() == 1 else frozen(shares[order])
+
+
+def _if_weighted(weights: Floats | None) -> dict[str, Floats]:
+    return {} if weights is None else {"weights": weights}
 
 
 class EmpiricalMargin(Marginal):
     """The distribution of a sample. Its draws are the sample's own values, and it has no density.
+
+    `weights` has one non-negative number for each value, on any scale. Values of weight 0 drop out.
 
     Examples
     --------
@@ -173,28 +194,45 @@ class EmpiricalMargin(Marginal):
     _kind = "empirical"
     _continuous = False
     data: Floats
+    weights: Floats | None = None
 
-    def __init__(self, data: Any) -> None:
-        self._set(data=_sample(data))
+    def __init__(self, data: Any, *, weights: Any = None) -> None:
+        values, shares = _sample(data, weights)
+        self._set(data=values, **_if_weighted(shares))
+
+    @cached
+    def _running(self) -> RunningWeights:
+        return RunningWeights(len(self.data), self.weights)
+
+    @cached
+    def _steps(self) -> Floats:
+        """The cdf as each value in turn is counted."""
+        places = np.arange(1, len(self.data) + 1)
+        return np.asarray(self._running.before(places) / self._running.total)
 
     def _tails(self, x: Floats) -> tuple[Floats, Floats]:
-        count = np.where(np.isnan(x), np.nan, np.searchsorted(self.data, x, side="right"))
-        return count / len(self.data), (len(self.data) - count) / len(self.data)
+        places, running = np.searchsorted(self.data, x, side="right"), self._running
+        total = np.where(np.isnan(x), np.nan, running.total)
+        return running.before(places) / total, running.after(places) / total
 
     def _quantile(self, q: Floats) -> Floats:
+        if self.weights is not None:
+            places = np.searchsorted(self._steps, np.nan_to_num(q))
+            return np.where(np.isnan(q), np.nan, self.data[places])
         # The slack keeps k / n from rounding up to the next value.
         places = np.ceil(np.nan_to_num(q) * len(self.data) * (1 - 4e-16)).astype(np.int64)
         return np.where(np.isnan(q), np.nan, self.data[np.maximum(places - 1, 0)])
 
     def _arguments(self) -> dict[str, Any]:
-        return {"data": self.data}
+        return {"data": self.data, **_if_weighted(self.weights)}
 
 
 class KernelMargin(Marginal):
     """A sample smoothed with Epanechnikov's kernel, whose half-width is `bandwidth`.
 
     By default that is the best for the density of normal data. The support reaches that far
-    beyond the sample.
+    beyond the sample. `weights` are as in `EmpiricalMargin`; the default bandwidth then comes
+    from the weighted spread and Kish's effective size, (sum w)^2 / sum w^2.
 
     Examples
     --------
@@ -205,12 +243,13 @@ class KernelMargin(Marginal):
     _kind = "kernel"
     data: Floats
     bandwidth: float
+    weights: Floats | None = None
 
-    def __init__(self, data: Any, bandwidth: float | None = None) -> None:
-        values = _sample(data)
+    def __init__(self, data: Any, bandwidth: float | None = None, *, weights: Any = None) -> None:
+        values, shares = _sample(data, weights)
         check_magnitude(values, "a margin's data")
         width = (
-            reference_bandwidth(values, for_density=True)
+            reference_bandwidth(values, for_density=True, weights=shares)
             if bandwidth is None
             else check_real("bandwidth", bandwidth)
         )
@@ -218,11 +257,11 @@ class KernelMargin(Marginal):
             raise ParameterError(
                 "bandwidth must be positive, between 1e-150 and 1e150, and the data not constant."
             )
-        self._set(data=values, bandwidth=width)
+        self._set(data=values, bandwidth=width, **_if_weighted(shares))
 
     @cached
     def _smoother(self) -> KernelSmoother:
-        return KernelSmoother(self.data, self.bandwidth)
+        return KernelSmoother(self.data, self.bandwidth, self.weights)
 
     def _tails(self, x: Floats) -> tuple[Floats, Floats]:
         return self._smoother(x)[:2]  # type: ignore[no-any-return]
@@ -243,7 +282,7 @@ class KernelMargin(Marginal):
         return out
 
     def _arguments(self) -> dict[str, Any]:
-        return {"data": self.data, "bandwidth": self.bandwidth}
+        return {"data": self.data, "bandwidth": self.bandwidth, **_if_weighted(self.weights)}
 
 
 def _is_scipys_own(family: Any) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._core.display import Report, describe_family, describe_measure, describe_params
 from ..._core.errors import NotSupportedError, ParameterError, check_integer
+from ..._core.input import column_indices
 from ..._core.randomness import uniforms
 from ..._core.types import Floats
 from ..._ranks.correlation import rho_matrix, tau_matrix
@@ -37,6 +38,14 @@ def _by_edge(structure: VineStructure, given: Any) -> dict[Edge, PairCopula]:
     return dict(zip(structure.edges, items, strict=True))
 
 
+def _discrete_columns(given: Any, dim: int) -> tuple[int, ...]:
+    several = np.iterable(given) and not isinstance(given, str)
+    keys = list(given) if several else [given]
+    if any(isinstance(key, bool | np.bool_) for key in keys):
+        raise ParameterError(f"discrete must list column numbers, such as [0, 2]; got {given!r}.")
+    return tuple(sorted(column_indices(keys, dim, None, "discrete")))
+
+
 class Vine(Copula):
     """A copula built from a pair copula on each edge of a regular vine.
 
@@ -49,6 +58,8 @@ class Vine(Copula):
     structure : VineStructure
     pair_copulas : list
         A list for each of ``structure.trees``, or one list for ``structure.edges``.
+    discrete : list of int
+        The columns whose values may be cells.
 
     Examples
     --------
@@ -61,8 +72,11 @@ class Vine(Copula):
     family = "vine"
     _structure: VineStructure
     _copulas: dict[Edge, PairCopula]
+    _discrete: tuple[int, ...] = ()
 
-    def __init__(self, structure: VineStructure, pair_copulas: Any) -> None:
+    def __init__(
+        self, structure: VineStructure, pair_copulas: Any, *, discrete: Iterable[int] = ()
+    ) -> None:
         if not isinstance(structure, VineStructure):
             raise ParameterError(
                 f"structure must be a VineStructure, such as VineStructure.dvine(order); "
@@ -70,6 +84,12 @@ class Vine(Copula):
             )
         self._set(_dim=structure.dim, _structure=structure)
         self._set(_copulas=_by_edge(structure, pair_copulas))
+        self._set(_discrete=_discrete_columns(discrete, structure.dim))
+
+    @property
+    def discrete(self) -> tuple[int, ...]:
+        """The numbers of the columns that condition by their cells, in order."""
+        return self._discrete
 
     @property
     def structure(self) -> VineStructure:
@@ -82,7 +102,10 @@ class Vine(Copula):
 
     @property
     def params(self) -> dict[str, Any]:
-        return {"structure": self.structure, "pair_copulas": self.pair_copulas}
+        params: dict[str, Any] = {"structure": self.structure, "pair_copulas": self.pair_copulas}
+        if self._discrete:
+            params["discrete"] = self._discrete
+        return params
 
     def tree(self, level: int) -> dict[Edge, PairCopula]:
         """The edges of one tree, counted from 0, with their copulas."""
@@ -94,7 +117,9 @@ class Vine(Copula):
     def truncate(self, trees: int) -> "Vine":
         """The vine with independence in all but its first `trees` trees."""
         structure = self._structure.truncate(trees)
-        shorter = Vine(structure, self.pair_copulas[: structure.truncation])
+        shorter = Vine(
+            structure, self.pair_copulas[: structure.truncation], discrete=self._discrete
+        )
         return shorter._replace(_columns=self._columns)
 
     def tau(self, *, rng: Any = None, n_draws: int = DRAWS) -> Any:
@@ -123,7 +148,8 @@ class Vine(Copula):
             builders.append(builder)
 
         def build(values: Iterator[float]) -> Vine:
-            return Vine(self._structure, [builder(values) for builder in builders])
+            copulas = [builder(values) for builder in builders]
+            return Vine(self._structure, copulas, discrete=self._discrete)
 
         return free, build
 
@@ -171,7 +197,8 @@ class Vine(Copula):
         place = {j: k for k, j in enumerate(columns)}
         kept = {e: c for e, c in self._copulas.items() if place.keys() >= {*e[:2], *e.given}}
         edges = [(place[e.first], place[e.second], [place[j] for j in e.given]) for e in kept]
-        return Vine(VineStructure(len(columns), edges), list(kept.values()))
+        discrete = [place[j] for j in self._discrete if j in place]
+        return Vine(VineStructure(len(columns), edges), list(kept.values()), discrete=discrete)
 
     def _report(self) -> Report:
         rows = [
@@ -185,6 +212,9 @@ class Vine(Copula):
             for edge, copula in self._copulas.items()
         ]
         title = f"Vine copula of {self.dim} variables in {self._structure.truncation} tree(s)"
+        if self._discrete:
+            names = (self.columns[j] if self.columns else str(j) for j in self._discrete)
+            title += f"; discrete: {', '.join(names)}"
         return Report(title, ["tree", "edge", "family", "parameters", "tau"], rows, "><<<>")
 
     def __str__(self) -> str:
