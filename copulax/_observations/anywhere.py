@@ -28,7 +28,7 @@ def _check_inside_unit_cube(surveyed: survey.Survey) -> None:
 
 def _even_sample(surveyed: survey.Survey) -> Block:
     """Rows that each stand for as many, although small partitions were sampled more densely."""
-    stood_for = np.floor(surveyed.weights.cumsum() / surveyed.weights.max() + 1e-9)
+    stood_for = np.floor(surveyed.stands_for.cumsum() / surveyed.stands_for.max() + 1e-9)
     return Block.of(surveyed.sample[np.diff(stood_for, prepend=0) > 0])
 
 

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,11 +42,22 @@ class Survey:
     high: Floats
     # A few rows of each partition, and how many rows each of them stands for.
     sample: Floats
-    weights: Floats
+    stands_for: Floats
 
     @property
     def dim(self) -> int:
         return len(self.low)
+
+    def of_first(self, count: int) -> "Survey":
+        """What is known of the first columns. The partitions keep the others after them."""
+        return replace(
+            self,
+            missing=self.missing[:count],
+            first_missing=self.first_missing[:count],
+            low=self.low[:count],
+            high=self.high[:count],
+            sample=self.sample[:, :count],
+        )
 
 
 def _summarise(count: int, block: Floats) -> _Summary:
@@ -90,10 +101,10 @@ def _complete(block: Floats) -> Floats:
     return np.asfortranarray(block[~np.isnan(block).any(axis=1)])
 
 
-def read(data: Any) -> tuple[Survey, int]:
+def read(data: Any, what: str = "data") -> tuple[Survey, int]:
     """With the number of the collection's axes. Its own graph is computed just once."""
-    pieces = pieces_of(data, "data")
-    empty = as_array(pieces.empty)
+    pieces = pieces_of(data, what)
+    empty = as_array(pieces.empty, what)
     found = survey(kept(for_each("convert", _as_block, pieces.blocks)), empty.names)
     types = pieces.empty.dtypes if hasattr(pieces.empty, "columns") else [pieces.empty.dtype]
     whole = np.array([getattr(kind, "kind", "") in ("i", "u") for kind in types])
@@ -112,14 +123,18 @@ def check_missing(found: Survey, nan_policy: str) -> None:
         raise missing_values(column_label(found.names, j), found.missing[j], found.first_missing[j])
 
 
-def complete_rows(found: Survey, nan_policy: str) -> Survey:
-    """As `_data.complete_rows`."""
-    check_missing(found, nan_policy)
-    total = found.partitions.n
-    if found.missing.any():
-        found = survey(kept(for_each("omit", _complete, found.partitions.blocks)), found.names)
+def check_variation(found: Survey, total: int) -> None:
     if found.partitions.n < 2:
         raise too_few_rows(found.partitions.n, total)
     for column in np.flatnonzero(found.low == found.high):
         raise constant_column(column_label(found.names, int(column)))
+
+
+def complete_rows(found: Survey, nan_policy: str) -> Survey:
+    """The rows without NaN: at least two, with no constant column."""
+    check_missing(found, nan_policy)
+    total = found.partitions.n
+    if found.missing.any():
+        found = survey(kept(for_each("omit", _complete, found.partitions.blocks)), found.names)
+    check_variation(found, total)
     return found

@@ -49,6 +49,11 @@ def gathered(name: str, function: Callable[..., R], *lists: Iterable[Any]) -> li
     return list(dask_module("dask").compute(*tasks))
 
 
+def _reaching(block: Floats, places: Floats) -> Floats:
+    # Without the last row's end, no rounding can put a place beyond it.
+    return block[np.searchsorted(block[:-1, -1].cumsum(), places)]
+
+
 class Partitions:
     """Blocks of whole rows, none of them empty."""
 
@@ -70,6 +75,17 @@ class Partitions:
         own = [part - start for part, start in zip(cut, starts, strict=False)]
         taken = gathered("sample", lambda block, chosen: block[chosen], self.blocks, own)
         return np.asfortranarray(np.concatenate(taken))
+
+    def take_by_weight(self, shares: Floats, sums: Floats) -> Floats:
+        """The rows at which these ascending shares of the weight are reached.
+
+        The last column holds the weights, and `sums` has their sum in each block.
+        """
+        ends = sums.cumsum()
+        places = shares * ends[-1]
+        cut = np.split(places, np.searchsorted(places, ends[:-1], side="right"))
+        own = [part - start for part, start in zip(cut, [0.0, *ends[:-1]], strict=True)]
+        return np.asfortranarray(np.concatenate(gathered("sample", _reaching, self.blocks, own)))
 
     def mapped(self, name: str, function: Callable[..., Floats], *more: Any) -> "Partitions":
         """Each block replaced by one of as many rows."""

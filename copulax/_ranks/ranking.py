@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from .._core.errors import DataError, check_option
-from .._core.input import Table, as_array, has_missing, is_lazy, needs_memory
+from .._core.input import Table, as_array, has_missing, is_lazy
 from .._core.qualifiers import normalised, qualified
 from .._core.randomness import generator
 from .._core.types import Floats, Integers, Labels, NanPolicy, Ties
 from .._kernels import ranking
 from .._numerics.weightless import no_weight, weightless_levels
-from .._partitions.ranking import lazy_pseudo_obs
+from .._partitions.lazy_ranks import lazy_pseudo_obs
 from .steps import Steps
 
 TIES = ("average", "max", "min", "random")
@@ -136,9 +136,7 @@ def pseudo_obs(
     """
     check_option("ties", ties, TIES)
     if is_lazy(data):
-        if weights is not None:
-            raise needs_memory("weights=")
-        return lazy_pseudo_obs(data, ties, nan_policy, rng)
+        return lazy_pseudo_obs(data, ties, weights, nan_policy, rng)
     table = as_array(data)
     shape = table.values.shape
     if len(shape) not in (1, 2):

@@ -21,7 +21,7 @@ from support.vines import random_vine
 import copulax as cx
 from copulax._cli.main import main
 from copulax._kernels import runtime
-from copulax._partitions import ranking, table
+from copulax._partitions import exchange, ranking, table
 
 # One process then pays for the cluster.
 pytestmark = pytest.mark.xdist_group("dask")
@@ -145,7 +145,7 @@ def test_no_bucket_takes_a_whole_column(monkeypatch):
     sizes, rank_bucket = [], ranking._rank_bucket
 
     def watched(ties, bucket, column):
-        sizes.append(sum(packet[1] for packet in ranking._packets(bucket)[1]))
+        sizes.append(sum(packet[1] for packet in exchange.packets_of(bucket)[1]))
         return rank_bucket(ties, bucket, column)
 
     monkeypatch.setattr(ranking, "_rank_bucket", watched)
