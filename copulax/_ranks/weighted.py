@@ -1,5 +1,8 @@
 """Kendall's tau and Spearman's rho of weighted rows."""
 
+import math
+import sys
+
 import numpy as np
 
 from .._core.types import Floats, Integers
@@ -10,7 +13,8 @@ from .steps import from_the_top
 
 def _near_one(weights: Floats) -> Floats:
     """Rescaled so that no product overflows, by a power of two so that none is rounded."""
-    return np.asarray(np.ldexp(weights, -np.frexp(weights.max())[1]))
+    exponent = max(math.frexp(weights.max())[1], sys.float_info.min_exp)
+    return weights * math.ldexp(1.0, -exponent)
 
 
 def _over_geometric_mean(terms: Floats, first: Floats, second: Floats) -> Floats:

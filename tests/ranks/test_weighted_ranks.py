@@ -9,7 +9,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import copulax as cx
-from copulax._ranks.correlation import pairwise_rhos, pairwise_taus
+from copulax._ranks.correlation import pairwise_rhos, pairwise_taus, tau_matrix
+from copulax._ranks.ranking import Ranks
 
 VARIANTS = ["a", "b", "gamma"]
 RULES = ["average", "min", "max", "random"]
@@ -206,3 +207,10 @@ def test_rows_without_weight_keep_their_order_and_move_no_other(ties, equal):
         assert (ranks[:, None] < ranks)[values[:, None] < values].all()
         if ties != "random":
             assert (ranks[:, None] == ranks)[values[:, None] == values].all()
+
+
+def test_the_wide_labels_of_long_tables_give_the_same_bits():
+    x, weights = mixed_table(500)
+    ranks = Ranks.of(x)
+    wide = Ranks(ranks.labels.astype(np.int64), ranks.tied_pairs)
+    assert_array_equal(tau_matrix(wide, weights=weights), tau_matrix(ranks, weights=weights))

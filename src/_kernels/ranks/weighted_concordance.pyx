@@ -16,13 +16,29 @@ from .runtime cimport check_interrupt, threads_for
 
 include "runtime/integers.pxi"
 
+# Left to itself, GCC either unrolls this loop or vectorises it, but not both.
+cdef extern from * nogil:
+    """
+    #include <xsimd/xsimd.hpp>
+
+    static inline void add_to_line(double* line, const double* scores, double weight) {
+        using Batch = xsimd::batch<double>;
+        #pragma GCC unroll 8
+        for (std::size_t k = 0; k < 8; k += Batch::size) {
+            Batch credit = Batch::load_unaligned(scores + k) * weight;
+            (Batch::load_aligned(line + k) + credit).store_aligned(line + k);
+        }
+    }
+    """
+    void add_to_line(double* line, const double* scores, double weight)
+
 cdef enum:
     # The values of a digit then fill one cache line of a table.
     DIGIT_BITS = 3
     BASE = 8
     MAX_DIGITS = 21
     LOOK_AHEAD = 24
-    NANOSECONDS_PER_ROW = 25
+    NANOSECONDS_PER_ROW = 20
     ROWS_BETWEEN_INTERRUPTS = 1 << 23
 
 
@@ -94,15 +110,7 @@ cdef inline void enter(
     double* table, int64_t key, double weight, const double* scores
 ) noexcept nogil:
     """Credits a row's weight to the keys that differ from its own only in the last digit."""
-    cdef double* line = table + (key & -BASE)
-    cdef const double* score = scores + BASE * (key & (BASE - 1))
-    cdef double[BASE] updated
-    cdef int k
-    # Reading all before writing any lets the compiler use vectors.
-    for k in range(BASE):
-        updated[k] = line[k] + weight * score[k]
-    for k in range(BASE):
-        line[k] = updated[k]
+    add_to_line(table + (key & -BASE), scores + BASE * (key & (BASE - 1)), weight)
 
 
 cdef double sweep(
