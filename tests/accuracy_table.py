@@ -7,8 +7,8 @@ import mpmath as mp
 import numpy as np
 import pyvinecopulib as pv
 from support import oracle
-from support.cases import members
 from support.points import POINTS
+from support.tabulated import TABULATED
 
 import copulax as cx
 from copulax._files.vinecopulib import to_document
@@ -77,7 +77,8 @@ if __name__ == "__main__":
     found = {}
     with ProcessPoolExecutor() as pool:
         for family in FAMILIES[1:]:
-            models = [m.rotate(a) for m in members(family, [0.3, 0.8]) for a in (0, 90, 180)]
+            members = [m for m in TABULATED if type(m) is family]
+            models = [m.rotate(a) for m in members for a in (0, 90, 180)]
             found[family.__name__] = np.array(list(pool.map(errors, models)))
     for title, points in (("To 1e-9 from an edge", INSIDE), ("To 1e-300", slice(None))):
         print(f"\n{title}:\n\n| family | {' | '.join(OPERATIONS)} |\n{'| --- ' * 5}|")

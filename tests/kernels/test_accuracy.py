@@ -10,9 +10,7 @@ from support.points import AXIS, POINTS
 import copulax as cx
 
 pytestmark = pytest.mark.kernels
-MODELS = [
-    m for m in with_rotations(TYPICAL) + spread_rotations(EXTREME) if m.family in oracle.FORMULAS
-]
+MODELS = with_rotations(TYPICAL) + spread_rotations(EXTREME)
 
 
 @pytest.fixture(autouse=True)
@@ -41,7 +39,7 @@ def test_values(copula, remembered):
     assert_close(copula.logpdf(POINTS), logpdf, POINTS, rtol=rtol, floor=1)
     assert_close(copula.hfunc1(POINTS), hfunc1, POINTS, rtol=10 * rtol, floor=1e-290)
     assert_close(copula.hfunc2(POINTS), hfunc2, POINTS, rtol=10 * rtol, floor=1e-290)
-    if cdf[0] is not None:
+    if not isinstance(copula, cx.Gaussian | cx.StudentT):  # theirs need a quadrature, below
         assert_close(copula.cdf(POINTS), cdf, POINTS, rtol=1e-9, floor=1e-290)
 
 
@@ -67,7 +65,7 @@ def test_elliptical_cdf(copula, u, v, remembered):
 
 
 @pytest.mark.parametrize(
-    "copula", [m for m in TYPICAL + EXTREME if m.family in oracle.GENERATORS], ids=repr
+    "copula", [m for m in TYPICAL + EXTREME if hasattr(m, "generator")], ids=repr
 )
 def test_generator(copula):
     t = np.array(AXIS)
