@@ -6,6 +6,7 @@ import logging
 import os
 import pickle
 import signal
+import time
 import warnings
 
 import dask
@@ -35,7 +36,11 @@ FOUR = cx.StudentT(CORR, 5).sample(N, rng=2)
 def cluster():
     options = {"n_workers": 2, "threads_per_worker": 1, "silence_logs": logging.CRITICAL}
     private = {"dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+    # Some time after a loss, 15 s by default, a cluster closes for good any worker of that name
+    # which is absent. That would be one that restarts slowly, or that the next test has killed.
+    patient = {"distributed.deploy.lost-worker-timeout": "1 day"}
     with (
+        dask.config.set(patient),
         distributed.LocalCluster(host="127.0.0.1", **private, **options) as started,
         distributed.Client(started, set_as_default=False) as connected,
     ):
@@ -230,13 +235,21 @@ def test_a_vine_says_that_it_subsampled_its_taus():
     assert_same(*(cx.fit_vine(x, refit=vine, uniform=True) for x in (split(u), u)))
 
 
+def wait_for_replacement(client, lost):
+    """Counting workers is not enough, since the scheduler may still count the lost one."""
+    deadline = time.monotonic() + 300  # a hang, not a speed
+    while len(set(client.nthreads()) - {lost}) < 2:
+        assert time.monotonic() < deadline, "the lost worker was not replaced"
+        time.sleep(0.05)
+
+
 @pytest.mark.parametrize("moment", ["shuffle", "fit"])
 def test_a_lost_worker_changes_nothing(client, monkeypatch, moment):
-    expected, totals, stopped = cx.fit(split(PAIR), "t"), table.totals, []
+    expected, totals, stopped = cx.fit(split(PAIR), "t"), table.totals, {}
 
     def stop_a_holder():
         address, keys = max(client.has_what().items(), key=lambda item: len(item[1]))
-        stopped.append(keys)
+        stopped[address] = keys
         os.kill(client.run(os.getpid, workers=[address])[address], signal.SIGKILL)
 
     def interrupted(blocks, questions):
@@ -254,9 +267,10 @@ def test_a_lost_worker_changes_nothing(client, monkeypatch, moment):
     else:
         monkeypatch.setattr(table.Partitions, "take", interrupted_take)
     found = cx.fit(split(PAIR), "t")
-    assert stopped[0]
+    ((address, keys),) = stopped.items()
+    assert keys
     assert (found.params, found.loglik) == (expected.params, expected.loglik)
-    client.wait_for_workers(2, timeout=60)
+    wait_for_replacement(client, address)
 
 
 def never(block):

@@ -14,13 +14,15 @@ def test_a_failed_pass_leaves_no_thread_waiting():
         return [q + 1 for q in questions]
 
     def count(start):
+        workers.add(threading.current_thread())
         while True:
             start = lockstep.ask(start)
 
-    lockstep, before = Lockstep(answer), set(threading.enumerate())
+    lockstep, workers = Lockstep(answer), set()
     with pytest.raises(KeyboardInterrupt):
         lockstep.map(lambda k: lockstep.map(count, [0, k]), [0, 1])
-    for thread in set(threading.enumerate()) - before:
-        if thread.name == "copulax":
-            thread.join(10)
-            assert not thread.is_alive()
+    workers.discard(threading.current_thread())
+    assert workers
+    for thread in workers:
+        thread.join(10)
+        assert not thread.is_alive()
