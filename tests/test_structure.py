@@ -4,7 +4,9 @@ import ast
 import graphlib
 from pathlib import Path
 
+import pytest
 from support import public_api
+from support.paths import TESTS
 
 import copulax as cx
 
@@ -28,21 +30,37 @@ def test_nothing_else_looks_public():
     assert {p.stem for p in PACKAGE.iterdir() if p.name[0] != "_"} == {"plot", "py"}
 
 
-def imports():
-    """Each module's imports from the package, other than those for type checkers."""
-    paths = {p.relative_to(PACKAGE).with_suffix("").parts: p for p in PACKAGE.rglob("*.py")}
-    for module, path in paths.items():
-        tree, found = ast.parse(path.read_text(encoding="utf-8")), set()
-        tree.body = [n for n in tree.body if "if TYPE_CHECKING" not in ast.unparse(n)[:20]]
-        for node in ast.walk(tree):
-            if isinstance(node, ast.ImportFrom) and node.level:
-                base = (
-                    *module[: len(module) - node.level],
-                    *filter(None, (node.module or "").split(".")),
-                )
-                found |= {base if base in paths else (*base, alias.name) for alias in node.names}
-        if module not in (("__init__",), ("__main__",)):
-            yield module, found
+def source_files(folder):
+    return {p.relative_to(folder).with_suffix("").parts: p for p in folder.rglob("*.py")}
+
+
+def imported_names(module, source):
+    """The full name of all that a module imports, also in functions and for type checkers."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            yield from (tuple(alias.name.split(".")) for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            start = module[: -node.level] if node.level else ()
+            rest = node.module.split(".") if node.module else ()
+            yield from ((*start, *rest, alias.name) for alias in node.names)
+
+
+def defining_module(name, modules):
+    """A compiled module has no source here, and counts as its package."""
+    for length in range(len(name), -1, -1):
+        for candidate in (name[:length], (*name[:length], "__init__")):
+            if candidate in modules:
+                return candidate
+    raise LookupError(name)
+
+
+def import_graph(package):
+    files, graph = source_files(package), {}
+    for module, path in files.items():
+        names = imported_names((package.name, *module), path.read_text(encoding="utf-8"))
+        found = {defining_module(name[1:], files) for name in names if name[0] == package.name}
+        graph[module] = found - {module}
+    return graph
 
 
 def layer(module):
@@ -50,9 +68,37 @@ def layer(module):
 
 
 def test_imports_point_one_way():
-    graph = dict(imports())
-    upward = [
-        (m, other) for m, found in graph.items() for other in found if layer(other) > layer(m)
-    ]
+    graph = import_graph(PACKAGE)
+    # These two gather the layers, so only a cycle can be their fault.
+    layered = set(graph) - {("__init__",), ("__main__",)}
+    upward = [(m, other) for m in layered for other in graph[m] if layer(other) > layer(m)]
     assert upward == []
-    assert len(list(graphlib.TopologicalSorter(graph).static_order())) >= len(graph) > 100
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(graph) > 100
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "if TYPE_CHECKING:\n    from .first import A",
+        "def f():\n    from . import first",
+        "from package.first import A",
+        "import package.first",
+    ],
+)
+def test_a_cycle_is_seen_however_it_is_written(tmp_path, source):
+    package = tmp_path / "package"
+    package.mkdir()
+    for name, text in {"__init__": "", "first": "from .second import B", "second": source}.items():
+        (package / f"{name}.py").write_text(text)
+    with pytest.raises(graphlib.CycleError):
+        graphlib.TopologicalSorter(import_graph(package)).prepare()
+
+
+def test_no_test_is_imported():
+    found = [
+        (path.name, name)
+        for module, path in source_files(TESTS).items()
+        for name in imported_names(module, path.read_text(encoding="utf-8"))
+        if any(part.startswith("test_") or part == "conftest" for part in name)
+    ]
+    assert found == []
