@@ -40,6 +40,8 @@ def check_copula(cdf: Any, *, grid: int = 200, tolerance: float = 1e-9) -> Valid
     """
     axis = (1 - np.cos(np.linspace(0, np.pi, check_integer("grid", grid, 2, 5000) + 1))) / 2
     slack = check_real("tolerance", tolerance)
+    if slack < 0:
+        raise ParameterError(f"tolerance must be 0 or more; got {tolerance!r}.")
     u, v = np.meshgrid(axis, axis, indexing="ij")
     if isinstance(cdf, Copula):
         values = check_pair(cdf, "cdf")._cdf(np.column_stack([u.ravel(), v.ravel()]))

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from scipy import stats
+from support.odd_values import ODD_VALUES, right_values
 from support.public_api import entry_points
 
 import copulax as cx
@@ -18,12 +19,8 @@ PATH = cx.VineStructure.dvine([0, 1, 2])
 VINE, NESTED = cx.Vine(PATH, [C] * 3), cx.NestedArchimedean("gumbel", (2, [0, (3, [1, 2])]))
 RESULT, NORMALS = cx.fit(PAIR, "gumbel"), [stats.norm()] * 2
 JOINT, FEW = cx.Joint(C, NORMALS), {"n_resamples": 2}
-
-WRONG = [
-    *(None, "text", b"", np.nan, np.inf, -1, 0, 2.5, 1j, True, 10**400, object(), lambda: 0),
-    *([], [[]], [None], [[1, 2], [3]], ["a", "b"], {}, {"a": 1}, {0: None}, np.empty((2, 2, 2))),
-    np.array([0.2, 0.3]),
-]
+# Ties broken at random, and a simulated figure, make a call read its `rng` and `n_draws`.
+RANDOM_TIES, SIMULATED = {"ties": "random"}, {"rng": 1, "n_draws": 256}
 
 # Right arguments: by position, and a dict of any that make the call quick.
 CALLS = {
@@ -36,11 +33,13 @@ CALLS = {
     **dict.fromkeys(["Tawn", "AsymmetricGalambos"], (0.5, 0.5, 2)),
     **dict.fromkeys(["Frechet", "MarshallOlkin"], (0.2, 0.3)),
     **dict.fromkeys(["Factor", "Toeplitz", "EmpiricalMargin", "KernelMargin"], (POINT,)),
-    **dict.fromkeys(["pseudo_obs", "kendall_tau", "spearman_rho", "kendall_scores"], (PAIR,)),
-    **dict.fromkeys(["empirical_kendall", "estimate_pickands", "EmpiricalCopula"], (PAIR,)),
+    **dict.fromkeys(
+        ["empirical_kendall", "kendall_tau", "spearman_rho", "kendall_scores"], (PAIR,)
+    ),
+    **dict.fromkeys(["pseudo_obs", "estimate_pickands", "EmpiricalCopula"], (PAIR, RANDOM_TIES)),
     **dict.fromkeys(["independence_test", "exchangeability_test"], (PAIR, FEW)),
     **dict.fromkeys(["radial_symmetry_test", "extreme_value_test"], (PAIR, FEW)),
-    **dict.fromkeys(["select", "fit", "fit_vine", "fit_joint"], (PAIR, "gumbel")),
+    **dict.fromkeys(["select", "fit", "fit_vine"], (PAIR, "gumbel", RANDOM_TIES)),
     **dict.fromkeys(
         ["match_correlation", "implied_correlation", "joint_with_correlation"],
         (0.5, NORMALS, {"breakpoints": 3}),
@@ -67,9 +66,10 @@ CALLS = {
     "check_copula": (C, {"grid": 3}),
     "concordance": (C, cx.Independence()),
     "debye": (1, 0.5),
-    "empirical_tail_dependence": (PAIR, 0.5),
+    "empirical_tail_dependence": (PAIR, 0.5, RANDOM_TIES),
     "extreme_value_attractor": (C,),
-    "fit_nested": (X, "gumbel", "itau"),
+    "fit_joint": (PAIR, "gumbel"),
+    "fit_nested": (X, "gumbel", "itau", RANDOM_TIES),
     "gof_test": (PAIR, "gumbel", FEW),
     "load": ("saved.json",),
     "save": (C, "other.json"),
@@ -96,7 +96,10 @@ METHODS = [
     (C, "rotate", (90,)),
     (NESTED, "margin", ([0, 1],)),
     (NESTED, "conditional_cdf", (X, [0])),
-    (VINE, "tau", ({"rng": 1, "n_draws": 256},)),
+    (VINE, "tau", (SIMULATED,)),
+    (VINE, "cdf", (X[0], SIMULATED)),
+    (VINE, "prob", ([0, 0, 0], X[0], SIMULATED)),
+    (VINE, "kendall_cdf", (0.5, SIMULATED)),
     (RESULT, "confint", ()),
     (cx.Shuffle, "approximating", (C, 0.5)),
     (cx.MarshallOlkin, "from_rates", (1, 1, 1)),
@@ -104,33 +107,56 @@ METHODS = [
 ]
 
 
-def failures(function, arguments, **extra):
-    """What went wrong, other than in an error that is meant for users."""
+def outcome(function, call):
+    """The call is "accepted", or "refused" with an error that is meant for users."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", cx.CopulaWarning)
+            result = function(*call.args, **call.kwargs)
+            if isinstance(result, contextlib.AbstractContextManager):
+                with result:
+                    pass
+    except (cx.CopulaError, FileNotFoundError):
+        return "refused"
+    except Exception as error:
+        return repr(error)[:120]
+    return "accepted"
+
+
+def failures(label, function, arguments, **extra):
+    """Each odd value that is accepted though wrong, is refused though right, or crashes."""
     options = arguments[-1] if arguments and isinstance(arguments[-1], dict) else {}
+    positional = arguments[:-1] if options else arguments
     signature = inspect.signature(function)
-    right = signature.bind(*arguments[: len(arguments) - bool(options)], **options, **extra)
+    right = signature.bind(*positional, **options, **extra)
     function(*right.args, **right.kwargs)
     right.apply_defaults()
     found = []
     for name, parameter in signature.parameters.items():
         if parameter.kind is parameter.VAR_POSITIONAL:
             continue
-        for wrong in WRONG:
-            value = {"unknown": wrong} if parameter.kind is parameter.VAR_KEYWORD else wrong
-            call = inspect.BoundArguments(signature, {**right.arguments, name: value})
-            if wrong is None and name in ("ax", "inverse", "margins"):  # right, and slow
+        for kind, odd in ODD_VALUES.items():
+            if odd is None and name in ("ax", "inverse", "margins"):  # right, and slow
                 continue
-            try:
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore", cx.CopulaWarning)
-                    result = function(*call.args, **call.kwargs)
-                    if isinstance(result, contextlib.AbstractContextManager):
-                        result.__enter__(), result.__exit__(None, None, None)
-            except (cx.CopulaError, FileNotFoundError):
-                pass
-            except Exception as error:
-                found.append(f"{name}={str(wrong)[:12]}: {error!r}"[:150])
+            if odd is None and parameter.default is None:  # right, unless nothing else is given
+                expected = ("accepted", "refused")
+            elif kind in right_values(label, name):
+                expected = ("accepted",)
+            else:
+                expected = ("refused",)
+            value = {"unknown": odd} if parameter.kind is parameter.VAR_KEYWORD else odd
+            call = inspect.BoundArguments(signature, {**right.arguments, name: value})
+            if (actual := outcome(function, call)) not in expected:
+                found.append(f"{name}={kind}: {actual}")
     return "\n".join(found)
+
+
+def method_label(owner, name):
+    return f"{owner.__name__ if inspect.isclass(owner) else type(owner).__name__}.{name}"
+
+
+def test_a_wrong_argument_that_is_accepted_fails():
+    assert "size=text: accepted" in failures("careless", lambda size: size, (1,))
 
 
 def test_every_entry_point_is_listed():
@@ -143,13 +169,13 @@ def test_functions_and_constructors(name, tmp_path, monkeypatch):
     cx.save(C, "saved.json")
     projection = "3d" if name == "plot.surface" else None
     extra = {"ax": Figure().add_subplot(projection=projection)} if "plot" in name else {}
-    found = failures(entry_points()[name], CALLS[name], **extra)
+    found = failures(name, entry_points()[name], CALLS[name], **extra)
     assert not found, found
 
 
 @pytest.mark.parametrize(
-    ("owner", "name", "arguments"), METHODS, ids=[f"{type(o).__name__}.{n}" for o, n, _ in METHODS]
+    ("owner", "name", "arguments"), METHODS, ids=[method_label(o, n) for o, n, _ in METHODS]
 )
 def test_methods(owner, name, arguments):
-    found = failures(getattr(owner, name), arguments)
+    found = failures(method_label(owner, name), getattr(owner, name), arguments)
     assert not found, found
