@@ -6,7 +6,6 @@ import io
 import json
 import time
 import tracemalloc
-import warnings
 import zipfile
 
 import numpy as np
@@ -14,8 +13,9 @@ import openpyxl
 import pyarrow as pa
 import pyarrow.parquet
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
+from support.attempts import Attempts
 from support.paths import FIXTURES
 from support.strategies import examples, numbers
 
@@ -44,9 +44,7 @@ def cheaply(megabytes=30):
     before = pool.total_bytes_allocated()
     tracemalloc.start()
     try:
-        with warnings.catch_warnings(), contextlib.suppress(cx.FormatError):
-            warnings.simplefilter("ignore", cx.CopulaWarning)
-            yield
+        yield
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
@@ -72,38 +70,58 @@ leaves = st.one_of(
 )
 
 
-@examples(400)
-@given(data=st.data())
-def test_models_with_a_field_replaced(path, data):
-    document = json.loads(json.dumps(data.draw(st.sampled_from(DOCUMENTS))))
-    found = list(places(document))
-    node, key = found[data.draw(st.integers(0, len(found) - 1))]
-    node[key] = data.draw(leaves | st.lists(leaves, max_size=3))
-    path.write_text(json.dumps(document))
-    with cheaply():
-        model = cx.load(path)
-        assert model.dim >= 2
-        if model.dim < 100 and not isinstance(getattr(model, "copula", model), cx.Maxima):
-            assert len(model.sample(2, rng=1)) == 2
+def test_models_with_a_field_replaced(path):
+    attempts = Attempts(cx.FormatError)
+
+    @examples(400)
+    @given(data=st.data())
+    def check(data):
+        document = json.loads(json.dumps(data.draw(st.sampled_from(DOCUMENTS))))
+        found = list(places(document))
+        node, key = found[data.draw(st.integers(0, len(found) - 1))]
+        node[key] = data.draw(leaves | st.lists(leaves, max_size=3))
+        path.write_text(json.dumps(document))
+        with cheaply(), attempts.or_refused():
+            model = cx.load(path)
+            assert model.dim >= 2
+            if model.dim < 100 and not isinstance(getattr(model, "copula", model), cx.Maxima):
+                assert len(model.sample(2, rng=1)) == 2
+
+    check()
+    attempts.require(0.02)
+
+
+def write_model(path, name, arguments):
+    model = {"type": name, "arguments": arguments}
+    path.write_text(json.dumps({"format": "copulax", "version": 1, "model": model}))
 
 
 @pytest.mark.parametrize(
     ("name", "arguments"),
     [
-        ("VineStructure", {"dim": 10**6, "edges": []}),
-        ("VineStructure", {"dim": 10**12, "edges": [], "order": [0, 1]}),
         ("Toeplitz", {"lags": [0] * 9999}),
         ("AR1", {"corr": 0.5, "dim": 10**4}),
         ("Factor", {"loadings": [[0] * 10**4] * 2}),
     ],
 )
 def test_small_files_of_large_models(path, name, arguments):
-    part = {"type": name, "arguments": arguments}
-    outer = {"structure": part, "pair_copulas": []} if "Vine" in name else {"corr": part}
-    model = {"type": "Vine" if "Vine" in name else "Gaussian", "arguments": outer}
-    path.write_text(json.dumps({"format": "copulax", "version": 1, "model": model}))
+    write_model(path, "Gaussian", {"corr": {"type": name, "arguments": arguments}})
     with cheaply():
         assert cx.load(path).dim >= 2
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"dim": 10**6, "edges": []}, "dim must be"),
+        ({"dim": 10**12, "edges": [], "order": [0, 1]}, "order must hold"),
+    ],
+)
+def test_small_files_of_huge_vines(path, arguments, message):
+    structure = {"type": "VineStructure", "arguments": arguments}
+    write_model(path, "Vine", {"structure": structure, "pair_copulas": []})
+    with cheaply(), pytest.raises(cx.FormatError, match=message):
+        cx.load(path)
 
 
 def written(write):
@@ -159,22 +177,29 @@ def edited(content, changes):
     return content
 
 
-def check_table(path, content, megabytes=30):
+def check_table(path, content, attempts):
     path.write_bytes(content)
-    with cheaply(megabytes):
+    with cheaply(), attempts.or_refused():
         table = read_table(str(path), Reading())
         assert table.values.shape[1] == len(table.names) >= 2
         assert not np.isinf(table.values).any()
 
 
 @pytest.mark.parametrize("kind", FILES)
-@examples(40)
-@given(changes=edits)
-def test_tables_with_bytes_changed(path, kind, changes):
-    if kind == "xlsx" and len(changes) > 1:  # else a checksum is all that is ever tested
-        check_table(path, with_sheet(lambda sheet: edited(sheet, changes)))
-    else:
-        check_table(path, edited(FILES[kind], changes))
+def test_tables_with_bytes_changed(path, kind):
+    attempts = Attempts(cx.FormatError)
+
+    @examples(40)
+    @given(changes=edits)
+    @example(changes=[])  # under a checksum, only the whole file can be read
+    def check(changes):
+        if kind == "xlsx" and len(changes) > 1:  # else a checksum is all that is ever tested
+            check_table(path, with_sheet(lambda sheet: edited(sheet, changes)), attempts)
+        else:
+            check_table(path, edited(FILES[kind], changes), attempts)
+
+    check()
+    attempts.require(0.02)
 
 
 BOMBS = {
