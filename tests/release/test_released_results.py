@@ -10,6 +10,17 @@ from support.releases import assert_same_figures, recorded
 OPTIMISER = 1e-4
 
 
+def identified(mixture):
+    """At weight 0 any theta is as good, and a release's own differs between instruction sets."""
+    resamples = mixture["bootstrap"]
+    pairs = zip(resamples["weights[0]"], resamples["copulas[0].theta"], strict=True)
+    thetas = [theta for weight, theta in pairs if weight > 0]
+    return {**mixture, "bootstrap": {**resamples, "copulas[0].theta": thetas}}
+
+
 @pytest.mark.parametrize(("name", "content", "expected"), recorded("results"))
 def test_gives_the_released_figures(name, content, expected):
-    assert_same_figures(figures(pickle.loads(content)), expected, OPTIMISER, name)
+    found = figures(pickle.loads(content))
+    if name == "mixture":
+        found, expected = identified(found), identified(expected)
+    assert_same_figures(found, expected, OPTIMISER, name)
