@@ -10,7 +10,10 @@ from .._models.family import PairFamily
 from .._models.generic import Rotated
 from .._models.value import Value
 
-VERSION = 1
+VERSION = 2
+# The arguments that version 2 added. A file without them is written as version 1, which more
+# readers can open.
+_ADDED_IN_VERSION_2 = {"Vine": "discrete", "EmpiricalMargin": "weights", "KernelMargin": "weights"}
 
 
 def _descendants(cls: type[Any]) -> Iterator[type]:
@@ -91,8 +94,19 @@ def _decode(node: Any, classes: dict[str, type]) -> Any:
     return with_columns(model, node.get("columns"))
 
 
+def _needs_version_2(node: Any) -> bool:
+    if isinstance(node, list):
+        return any(_needs_version_2(item) for item in node if isinstance(item, list | dict))
+    if not isinstance(node, dict):
+        return False
+    arguments = node["arguments"]
+    added = _ADDED_IN_VERSION_2.get(node["type"])
+    return added in arguments or _needs_version_2(list(arguments.values()))
+
+
 def to_document(model: Any) -> dict[str, Any]:
-    return {"format": "copulax", "version": VERSION, "model": _encode(model, _classes())}
+    node = _encode(model, _classes())
+    return {"format": "copulax", "version": 2 if _needs_version_2(node) else 1, "model": node}
 
 
 def from_document(document: dict[str, Any]) -> Any:

@@ -36,13 +36,17 @@ def recognises(document: dict[str, Any]) -> bool:
     return "fam" in document or "pair copulas" in document
 
 
-def _require_continuous(types: Any) -> None:
-    if any(kind != "c" for kind in types or ()):
-        raise FormatError("it has discrete variables, and copulax has only continuous ones.")
+def _discrete_columns(types: Any, dim: int) -> list[int]:
+    if not types:
+        return []
+    if len(types) != dim or any(kind not in ("c", "d") for kind in types):
+        raise FormatError(f'the types of its variables must be {dim} of "c" or "d"; got {types!r}.')
+    return [column for column, kind in enumerate(types) if kind == "d"]
 
 
 def _read_pair(node: dict[str, Any]) -> Copula:
-    _require_continuous(node.get("vt"))
+    # A pair takes cells in either column, so its types are only checked.
+    _discrete_columns(node.get("vt"), 2)
     if node["fam"] not in _FAMILIES:
         raise FormatError(
             f"it uses the {node['fam']} family, which copulax lacks; refit it in pyvinecopulib "
@@ -56,7 +60,6 @@ def _read_pair(node: dict[str, Any]) -> Copula:
 
 
 def _read_vine(node: dict[str, Any]) -> Vine:
-    _require_continuous(node.get("var_types"))
     order, array = node["structure"]["order"], node["structure"]["array"]
     diagonal = [variable - 1 for variable in order]
     # The array holds places in `order`, counted from 1.
@@ -69,7 +72,8 @@ def _read_vine(node: dict[str, Any]) -> Vine:
         [_read_pair(trees[f"tree{level}"][f"pc{k}"]) for k in range(len(rows[level]))]
         for level in range(len(trees))
     ]
-    return Vine(from_partners(diagonal, rows[: len(trees)]), copulas)
+    discrete = _discrete_columns(node.get("var_types"), len(order))
+    return Vine(from_partners(diagonal, rows[: len(trees)]), copulas, discrete=discrete)
 
 
 def from_document(document: dict[str, Any]) -> Any:
@@ -114,15 +118,18 @@ def _write_vine(vine: Vine) -> dict[str, Any]:
     diagonal = structure.order[::-1]
     place = {variable: k for k, variable in enumerate(diagonal, 1)}
     chains = structure._chains(structure.order)
+    types = ["d" if variable in vine.discrete else "c" for variable in range(vine.dim)]
     rows: list[list[int]] = [[] for _ in structure.trees]
     trees: dict[str, dict[str, Any]] = {f"tree{level}": {} for level in range(len(rows))}
     for column, variable in enumerate(diagonal):
         for level, edge in enumerate(chains[variable]):
-            rows[level].append(place[edge.first + edge.second - variable])
+            partner = edge.first + edge.second - variable
+            rows[level].append(place[partner])
             try:
                 pair = _write_pair(vine._copulas[edge], transposed=edge.first != variable)
             except CopulaError as error:
                 raise FormatError(f"on edge {label(edge, vine.columns)}: {error}") from None
+            pair["vt"] = [types[variable], types[partner]]
             trees[f"tree{level}"][f"pc{column}"] = pair
     return {
         "structure": {
@@ -130,7 +137,7 @@ def _write_vine(vine: Vine) -> dict[str, Any]:
             "order": [variable + 1 for variable in diagonal],
         },
         "pair copulas": trees or None,
-        "var_types": ["c"] * vine.dim,
+        "var_types": types,
         "threshold": 0.0,
         "nobs_": 0,
         "loglik": None,

@@ -18,14 +18,18 @@ from .._core.input import (
     by_row,
     check_unit_range,
     column_indices,
+    column_label,
     held_columns,
     is_lazy,
+    needs_memory,
     shaped_like,
 )
-from .._core.randomness import generator, uniforms
+from .._core.randomness import generator, is_engine, uniforms
 from .._core.types import Floats, Names
 from .._numerics.folding import BELOW_ONE, FLOOR, unfold
 from .._partitions import lazy
+from . import many_cells
+from .cells import Cells
 from .estimate import DRAWS, Estimate, NoExactFormError, simulated_kendall, simulated_prob
 from .parameter import Builder, Free
 from .value import Value
@@ -78,17 +82,41 @@ class Copula(Value, abc.ABC):
         check_unit_range(points)
         return self._estimate(None, points.values, single, rng, n_draws)
 
-    def logpdf(self, u: Any) -> Any:
-        """The log density. On an edge of the cube, it is taken 1e-304 inside."""
-        return self._at_points(self._logpdf, u)
+    def logpdf(self, u: Any, *, left: Any = None) -> Any:
+        """The log density. On an edge of the cube, it is taken 1e-304 inside.
 
-    def pdf(self, u: Any) -> Any:
-        """The density."""
-        return self._at_points(self._pdf, u)
+        Parameters
+        ----------
+        left : table, optional
+            Left limits, shaped like `u`. Each value is then the cell (left, u], or exact where
+            the two are equal, and a row's density is its probability over its cells' widths.
 
-    def rosenblatt(self, u: Any) -> Any:
-        """Each variable's cdf given those before it, which turns draws into independent ones."""
-        return self._at_points(self._rosenblatt, u)
+        Examples
+        --------
+        >>> round(cx.Plackett(9).pdf([0.5, 0.5], left=[0, 0]), 9)
+        1.5
+        """
+        if left is None:
+            return self._at_points(self._logpdf, u)
+        return self._at_cells(self._logpdf_within, u, left)
+
+    def pdf(self, u: Any, *, left: Any = None) -> Any:
+        """The density. `left` is as in `logpdf`."""
+        if left is None:
+            return self._at_points(self._pdf, u)
+        return self._at_cells(self._pdf_within, u, left)
+
+    def rosenblatt(self, u: Any, *, left: Any = None, rng: Any = None) -> Any:
+        """Each variable's cdf given those before it, which turns draws into independent ones.
+
+        With `left`, as in `logpdf`, a variable is given the earlier ones' cells, and `rng` draws
+        its result uniformly between its two conditional bounds. Pairs and vines offer that.
+        """
+        if rng is not None and not is_engine(rng):
+            rng = generator(rng)
+        if left is None:
+            return self._at_points(self._rosenblatt, u)
+        return self._at_cells(functools.partial(self._rosenblatt_within, rng=rng), u, left)
 
     def inverse_rosenblatt(self, u: Any) -> Any:
         """The inverse of `rosenblatt`, which turns independent uniforms into draws."""
@@ -210,6 +238,53 @@ class Copula(Value, abc.ABC):
             return result
         return float(result[0]) if result.ndim == 1 else result[0]
 
+    def _at_cells(self, function: Callable[[Floats, Floats], Floats], u: Any, left: Any) -> Any:
+        """`function(low, high)` on checked tables of bounds."""
+        if is_lazy(u) or is_lazy(left):
+            raise needs_memory("left=")
+        points, single = self._points(u)
+        # Unless the model's names settle the order, left follows u.
+        names = points.names or self.columns
+        limits, single_limit = as_points(left, self.dim, "left", names)
+        check_unit_range(points)
+        check_unit_range(limits, "left")
+        low, high = limits.values, points.values
+        if single != single_limit or low.shape != high.shape:
+            shapes = [(self.dim,) if single else high.shape, low.shape[single_limit:]]
+            raise DataError(f"left must have the shape of u, {shapes[0]}; got {shapes[1]}.")
+        if (low > high).any():
+            row, column = np.argwhere(low > high)[0].tolist()
+            raise DataError(
+                f"left exceeds u in row {row}, {column_label(names, column)}: {low[row, column]} > "
+                f"{high[row, column]}. Pass F(x) as u, and its limit from the left as left."
+            )
+        result = keep_missing(low, keep_missing(high, function(low, high)))
+        if not single:
+            return result
+        return float(result[0]) if result.ndim == 1 else result[0]
+
+    def _logpdf_within(self, low: Floats, high: Floats) -> Floats:
+        if not (low < high).any():
+            return self._evaluate(self._logpdf, high)
+        columns = _as_cells(low, high)
+        return self._cell_logpdf([c.upper for c in columns], [c.left for c in columns])
+
+    def _pdf_within(self, low: Floats, high: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            return np.exp(self._logpdf_within(low, high))
+
+    def _rosenblatt_within(self, low: Floats, high: Floats, rng: Any) -> Floats:
+        if not (low < high).any():
+            return self._evaluate(self._rosenblatt, high)
+        return self._cell_rosenblatt(_as_cells(low, high), uniforms(len(high), self.dim, rng))
+
+    def _cell_rosenblatt(self, columns: Sequence[Cells], shares: Floats) -> Floats:
+        """Each variable at its share of the way between its two conditional bounds."""
+        raise NotSupportedError(
+            f"rosenblatt does not take cells in left= for a {type(self).__name__} of {self.dim} "
+            "variables. It does for a pair, and for a Vine with discrete=."
+        )
+
     def _evaluate(self, function: Callable[..., Floats], *tables: Floats) -> Floats:
         return function(*tables)
 
@@ -264,12 +339,14 @@ class Copula(Value, abc.ABC):
 
         `left` holds each column's left limits, or None where all of its values are exact.
         """
-        if any(limits is not None for limits in left):
-            raise NotSupportedError(
-                f"a {type(self).__name__} of {self.dim} variables has no likelihood for cells; "
-                "use a Vine with discrete=."
-            )
-        return self._logpdf(interior(unfold(np.array(columns)).T))
+        self._require_density()
+        high = unfold(np.column_stack(columns))
+        low = unfold(np.column_stack([cells.lower for cells in map(Cells, columns, left)]))
+        return many_cells.log_likelihood(self, np.minimum(low, high), high)
+
+    def _cell_mass(self, low: Floats, high: Floats, cells: list[int]) -> many_cells.CellMass:
+        """For plain bounds that differ in the columns `cells`, and are equal in the others."""
+        raise many_cells.no_cell_likelihood(self, f"cells in {self.dim} dimensions")
 
     def _pdf(self, u: Floats) -> Floats:
         with np.errstate(over="ignore"):
@@ -311,6 +388,14 @@ class Copula(Value, abc.ABC):
 
     def _arguments(self) -> dict[str, Any]:
         return self.params
+
+
+def _as_cells(low: Floats, high: Floats) -> list[Cells]:
+    """Each column, with left limits only if it holds a true cell."""
+    return [
+        Cells(upper, left if (left < upper).any() else None)
+        for left, upper in zip(np.array(low.T, order="C"), np.array(high.T, order="C"), strict=True)
+    ]
 
 
 def box_mass(cdf: Callable[[Floats], Floats], lower: Floats, upper: Floats) -> Floats:

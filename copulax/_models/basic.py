@@ -12,6 +12,7 @@ from .._core.randomness import uniforms
 from .._core.types import Floats
 from .archimedean.family import ArchimedeanFamily
 from .base import keep_missing
+from .cells import Cells, point_within
 from .pair import PairCopula
 
 
@@ -54,6 +55,9 @@ class Independence(ArchimedeanFamily):
         return super()._rosenblatt(u) if self.dim == 2 else keep_missing(u, u.copy())
 
     _inverse_rosenblatt = _rosenblatt
+
+    def _cell_rosenblatt(self, columns: Sequence[Cells], shares: Floats) -> Floats:
+        return np.column_stack(list(map(point_within, columns, shares.T)))
 
     def _sample(self, n: int, rng: Any) -> Floats:
         return uniforms(n, self.dim, rng)

@@ -1,11 +1,12 @@
 """Cells (left, upper] of folded probabilities, and means over them that keep their digits."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from .._core.types import Floats, Integers
-from .._numerics.folding import BELOW_ONE, FLOOR
+from .._numerics.folding import BELOW_ONE, FLOOR, unfold
 from .._numerics.quadrature import unit_rule
 
 # A difference that is a smaller share of its terms has fewer than ten digits left.
@@ -18,6 +19,27 @@ _NARROW_NODES = 5
 _WIDE_LEVEL = 3
 # Rows at a time, so that nodes within nodes stay within a few megabytes.
 _QUADRATURE_ROWS = 2048
+
+
+class Cells(NamedTuple):
+    """One column's folded bounds. Without left limits, its values are exact."""
+
+    upper: Floats
+    left: Floats | None = None
+
+    def take(self, rows: slice) -> "Cells":
+        return Cells(self.upper[rows], None if self.left is None else self.left[rows])
+
+    @property
+    def lower(self) -> Floats:
+        """The left limits, which for exact values are the values."""
+        return self.upper if self.left is None else self.left
+
+
+def point_within(cells: Cells, shares: Floats) -> Floats:
+    """The plain probabilities at these shares of the way across the cells."""
+    low, high = unfold(cells.lower), unfold(cells.upper)
+    return np.asarray(np.minimum(low + shares * (high - low), high))
 
 
 def reflect(folded: Floats) -> Floats:

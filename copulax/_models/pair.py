@@ -12,6 +12,7 @@ from .._kernels.pair import Operation, Output, PairKernel
 from .._numerics.folding import unfold
 from . import pair_cells
 from .base import Copula, interior, keep_missing
+from .cells import Cells, point_within
 
 ROTATIONS = (0, 90, 180, 270)
 # The column that each h-function, or its inverse, is given.
@@ -161,6 +162,19 @@ class PairCopula(Copula):
             return super()._cell_logpdf(columns, left)
         self._require_density()
         return self._folded_cells(Operation.LOGPDF, columns[0], columns[1], left[0], left[1])
+
+    def _cell_rosenblatt(self, columns: Sequence[Cells], shares: Floats) -> Floats:
+        if self.dim != 2:
+            return super()._cell_rosenblatt(columns, shares)
+        self._require_density()
+        first, second = columns
+
+        def given_first(bounds: Floats) -> Floats:
+            return self._folded_cells(Operation.HFUNC1, first.upper, bounds, first.left, None)
+
+        left = None if second.left is None else given_first(second.left)
+        conditional = Cells(given_first(second.upper), left)
+        return np.column_stack(list(map(point_within, (first, conditional), shares.T)))
 
     def _rosenblatt(self, u: Floats) -> Floats:
         return _beside_first(u, self._hfunc1(u))

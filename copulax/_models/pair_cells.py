@@ -68,7 +68,7 @@ def _mean_on_line(pair: Pair, low: Floats, high: Floats, cell: int) -> Floats:
 
 def _mean_on_rectangle(pair: Pair, low: Floats, high: Floats) -> Floats:
     mass = pair._prob(low, high)
-    means = mass / (high - low).prod(axis=1)
+    means: Floats = mass / (high - low).prod(axis=1)
     narrower = relative_width(low, high).argmin(axis=1)
     for column in (0, 1):
         lost = np.flatnonzero(~(mass > CANCELLED) & (narrower == column))

@@ -47,6 +47,7 @@ class RunningWeights:
     """The weight on each side of a place in an ordered sample. Without weights, the count."""
 
     def __init__(self, size: int, weights: Floats | None) -> None:
+        self._size = size
         self.total: float = size
         self._before = self._after = None
         if weights is not None:
@@ -62,7 +63,7 @@ class RunningWeights:
 
     def after(self, places: Integers) -> Floats | Integers:
         """The weight of the values from each place on."""
-        return self.total - places if self._after is None else self._after[places]
+        return self._size - places if self._after is None else self._after[places]
 
 
 class KernelSmoother:

@@ -53,10 +53,6 @@ def test_what_cannot_cross_is_refused_by_name(path):
     ]:
         with pytest.raises(cx.FormatError, match=message):
             cx.save(model, path, format="vinecopulib")
-    for theirs, message in [
-        (pv.Bicop(pv.BicopFamily.tll), "TLL"),
-        (pv.Bicop(var_types=["c", "d"]), "discrete"),
-    ]:
-        theirs.to_file(str(path))
-        with pytest.raises(cx.FormatError, match=message):
-            cx.load(path)
+    pv.Bicop(pv.BicopFamily.tll).to_file(str(path))
+    with pytest.raises(cx.FormatError, match="TLL"):
+        cx.load(path)

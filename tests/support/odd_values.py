@@ -54,6 +54,7 @@ BY_ARGUMENT = {
     **dict.fromkeys(["intervals", "lags", "loadings", "lower", "shapes", "support"], VECTOR),
     "fixed": {"{}"},
     "given": {"{}"},
+    "left": VECTOR,
     "margin_bandwidths": POSITIVE | VECTOR,
     "models": {"[]", "{}"},
     "rng": SEEDS,

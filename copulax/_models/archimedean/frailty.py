@@ -15,6 +15,7 @@ from ..._kernels.rows import Finish
 from ..base import box_mass, interior, keep_missing, within_bounds
 from ..estimate import NoExactFormError
 from ..family import OneParameter
+from ..many_cells import CellMass
 from ..parameter import Parameter
 from .family import ArchimedeanFamily
 from .many import ManyVariables
@@ -101,6 +102,11 @@ class ClassicalFamily(ManyVariables, ArchimedeanFamily, OneParameter):
             return plain._conditional_cdf(np.column_stack([given, corners]), held)
 
         return box_mass(cdf, 1 - u[:, held:], np.ones_like(u[:, held:]))
+
+    def _cell_mass(self, low: Floats, high: Floats, cells: list[int]) -> CellMass:
+        if self._rotation:
+            return self._rotate(180)._cell_mass(1 - high, 1 - low, cells)
+        return super()._cell_mass(low, high, cells)
 
     def _reordered(self, order: Sequence[int]) -> Self:
         return self._transposed() if list(order) == [1, 0] else self

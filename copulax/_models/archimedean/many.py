@@ -7,7 +7,11 @@ import numpy as np
 
 from ..._core.input import check_unit_range, column_indices
 from ..._core.types import Floats
-from ..base import Copula, interior
+from ..base import Copula, box_mass, interior
+from ..many_cells import CellMass, no_cell_likelihood
+
+# A row with k cells has 2^k corners, and a sum over more than this has few digits left.
+_MOST_CELLS = 12
 
 
 class ManyVariables(Copula):
@@ -34,6 +38,25 @@ class ManyVariables(Copula):
         with np.errstate(invalid="ignore"):
             ratio = np.where(whole == -np.inf, 0, np.exp(whole - part))
         return np.where((u[:, held:] == 0).any(axis=1), 0 * ratio, ratio)
+
+    def _cell_mass(self, low: Floats, high: Floats, cells: list[int]) -> CellMass:
+        """The cdf's derivative in the exact columns, summed with signs over the cells' corners."""
+        if len(cells) > _MOST_CELLS:
+            raise no_cell_likelihood(self, f"more than {_MOST_CELLS} cells in a row")
+        exact = sorted(set(range(self.dim)) - set(cells))
+        model = self._reordered(exact + cells)
+        log_largest = model._log_partial(high[:, exact + cells], len(exact))
+
+        def share_of_largest(corners: Floats) -> Floats:
+            repeats = len(corners) // len(high)
+            points = np.column_stack([np.tile(high[:, exact], (repeats, 1)), corners])
+            logs = model._log_partial(points, len(exact)) - np.tile(log_largest, repeats)
+            return np.where((corners == 0).any(axis=1), 0, np.exp(logs))
+
+        share = box_mass(share_of_largest, low[:, cells], high[:, cells])
+        # Outside the support every term is 0, and so nothing has cancelled.
+        share[log_largest == -np.inf] = 1
+        return CellMass(log_largest + np.log(share), share)
 
     def _log_partial(self, u: Floats, order: int) -> Floats:
         """The log of the derivative in the first `order` of however many columns `u` has."""

@@ -17,6 +17,7 @@ from .. import measures
 from ..base import in_slabs, interior
 from ..estimate import Estimate, NoExactFormError
 from ..family import Measure, OneParameter, PairFamily
+from ..many_cells import CellMass, no_cell_likelihood
 from ..parameter import ATANH, RECIPROCAL, Builder, Free, Parameter
 from .correlation import Correlation, Exchangeable, Graphical, Unstructured, to_correlation
 from .law import Law
@@ -139,6 +140,26 @@ class EllipticalFamily(PairFamily):
 
     def _logpdf(self, u: Floats) -> Floats:
         return super()._logpdf(u) if self.dim == 2 else in_slabs(self._law.logpdf, u)
+
+    def _cell_mass(self, low: Floats, high: Floats, cells: list[int]) -> CellMass:
+        """Given the exact columns, the others are elliptical again, so two of them are a pair."""
+        if len(cells) > 2:
+            raise no_cell_likelihood(self, "more than 2 cells in a row")
+        exact = sorted(set(range(self.dim)) - set(cells))
+        starts, ends = [], []
+        for column in cells:
+            order = [*exact, column]
+            margin = self._margin(order)
+            ends.append(margin._rosenblatt(high[:, order])[:, -1])
+            starts.append(np.minimum(margin._rosenblatt(low[:, order])[:, -1], ends[-1]))
+        widths = np.subtract(ends, starts)
+        log_mass = np.log(widths).sum(axis=0)
+        if len(exact) > 1:
+            log_mass += self._margin(exact)._logpdf(high[:, exact])
+        if len(cells) == 2:
+            partial = Exchangeable(self.partial_correlations()[cells[0], cells[1]], 2)
+            log_mass += self._of_law(partial, self._df() + len(exact))._cell_logpdf(ends, starts)
+        return CellMass(log_mass, (widths / ends).min(axis=0))
 
     def _rosenblatt(self, u: Floats) -> Floats:
         return super()._rosenblatt(u) if self.dim == 2 else in_slabs(self._law.rosenblatt, u)

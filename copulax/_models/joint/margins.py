@@ -9,10 +9,13 @@ import numpy as np
 from ..._core.errors import DataError, NotSupportedError, ParameterError, check_real
 from ..._core.input import as_bounded, as_floats, check_magnitude, shaped_like
 from ..._core.types import Floats
+from ..._numerics.folding import fold
 from ..._numerics.roots import invert_increasing
 from ..._numerics.smoothing import KernelSmoother, RunningWeights, reference_bandwidth
 from ..._numerics.taylor import quietly
+from ..cells import Cells
 from ..value import Value, cached, frozen
+from .atoms import Atoms
 
 # The new-style distributions that are defined by a name and these parameters.
 _NEW_STYLE = {
@@ -57,6 +60,17 @@ class Marginal(Value, abc.ABC):
             "an empirical or discrete margin has no density; use a kernel or a continuous one."
         )
 
+    def _log_likelihood(self, x: Floats) -> Floats:
+        """The log density; or, if the margin has atoms, the log of the probability of x."""
+        return self._logpdf(x)
+
+    def _cells(self, x: Floats) -> Cells:
+        """The folded cdf at x, with its limit from the left if the margin has atoms."""
+        upper = fold(*self._tails(x))
+        if self._continuous:
+            return Cells(upper)
+        return Cells(upper, fold(*self._tails(np.nextafter(x, -np.inf))))
+
     def _level(self, x: Floats) -> Floats:
         """The cdf, taken at the middle of any jump."""
         here = self._tails(x)[0]
@@ -92,8 +106,20 @@ class ForeignMargin(Marginal):
         with np.errstate(all="ignore"):
             return np.asarray(method(x), dtype=np.float64)
 
+    @cached
+    def _atoms(self) -> Atoms | None:
+        return None if self._continuous else Atoms.of(self.distribution)
+
     def _tails(self, x: Floats) -> tuple[Floats, Floats]:
+        if self._atoms is not None:
+            return self._atoms.tails(x)  # type: ignore[no-any-return]
         return self._call("cdf", "cdf", x), self._call("sf", "ccdf", x)
+
+    @quietly
+    def _log_likelihood(self, x: Floats) -> Floats:
+        if self._atoms is not None:
+            return np.asarray(self._atoms.log_mass(x))
+        return self._logpdf(x) if self._continuous else np.log(self._call("pmf", "pmf", x))
 
     def _quantile(self, q: Floats) -> Floats:
         return self._call("ppf", "icdf", q)
@@ -214,6 +240,18 @@ class EmpiricalMargin(Marginal):
         places, running = np.searchsorted(self.data, x, side="right"), self._running
         total = np.where(np.isnan(x), np.nan, running.total)
         return running.before(places) / total, running.after(places) / total
+
+    @cached
+    def _masses(self) -> tuple[Floats, Floats]:
+        """The distinct values, and the probability of each."""
+        values, value_of = np.unique(self.data, return_inverse=True)
+        return values, np.bincount(value_of, self.weights) / self._running.total
+
+    @quietly
+    def _log_likelihood(self, x: Floats) -> Floats:
+        values, masses = self._masses
+        places = np.searchsorted(values, x).clip(max=len(values) - 1)
+        return np.where(np.isnan(x), np.nan, np.log(masses[places] * (values[places] == x)))
 
     def _quantile(self, q: Floats) -> Floats:
         if self.weights is not None:

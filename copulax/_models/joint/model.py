@@ -6,8 +6,15 @@ from typing import Any, Literal, TypeGuard
 
 import numpy as np
 
-from ..._core.errors import DataError, ParameterError, check_integer, check_option, check_real
-from ..._core.input import as_points, held_columns, is_lazy
+from ..._core.errors import (
+    DataError,
+    NotSupportedError,
+    ParameterError,
+    check_integer,
+    check_option,
+    check_real,
+)
+from ..._core.input import as_points, column_label, held_columns, is_lazy
 from ..._core.types import Floats, Names
 from ..._kernels.pair import Operation
 from ..._numerics.folding import fold
@@ -16,7 +23,9 @@ from ..._partitions import lazy
 from ..base import Copula, interior, keep_missing
 from ..estimate import DRAWS, Estimate
 from ..pair import PairCopula
-from ..value import Value
+from ..value import Value, cached
+from ..vine.model import Vine
+from .discrete_vine import VineWithAtoms
 from .margins import Marginal, as_marginal
 
 
@@ -34,6 +43,10 @@ class Joint(Value):
     """A multivariate distribution, from its copula and its margins. Points are on the data's scale.
 
     Where the copula has no exact cdf, pass `rng` and get ``Estimate(value, error)``.
+
+    Each value of an empirical or discrete margin is an atom, and reaches the copula as its cell
+    (F(x-), F(x)]. On a vine, the columns in ``vine.discrete`` condition the others by those cells,
+    in the density, in draws and in simulated figures alike.
 
     Parameters
     ----------
@@ -101,9 +114,10 @@ class Joint(Value):
         """P(every column is at most x)."""
         if is_lazy(x) and rng is None:
             return lazy.map_rows(self.cdf, x, "x")
-        return self.copula.cdf(self._tails(x)[0], rng=rng, n_draws=n_draws)
+        return self._dependence(rng).cdf(self._tails(x)[0], rng=rng, n_draws=n_draws)
 
     def logpdf(self, x: Any) -> Any:
+        """The log of `pdf`."""
         if is_lazy(x):
             return lazy.map_rows(self.logpdf, x, "x")
         points, single = as_points(x, self.dim, "x", self.columns)
@@ -112,6 +126,7 @@ class Joint(Value):
 
     @quietly
     def pdf(self, x: Any) -> Any:
+        """A probability in the columns with atoms (0 off them), and a density in the others."""
         return np.exp(self.logpdf(x))
 
     def exceedance(self, x: Any, *, rng: Any = None, n_draws: int = DRAWS) -> Any:
@@ -119,7 +134,7 @@ class Joint(Value):
         below, above = self._tails(x)
         if _keeps_both_tails(self.copula):
             return self.copula.survival().cdf(above, rng=rng)
-        return self.copula.prob(below, np.ones(self.dim), rng=rng, n_draws=n_draws)
+        return self._dependence(rng).prob(below, np.ones(self.dim), rng=rng, n_draws=n_draws)
 
     @quietly
     def return_period(
@@ -149,6 +164,10 @@ class Joint(Value):
             if kind == "or":
                 # From the upper tails, since 1 - cdf would lose a rare event's digits.
                 chance = self._tails(x)[1].sum(axis=-1) - chance
+        elif kind == "kendall" and rng is not None and self._vine_with_atoms is not None:
+            below = self._tails(x)[0]
+            found = self._vine_with_atoms.kendall_exceedance(np.atleast_2d(below), rng, n_draws)
+            chance, error = (part.reshape(below.shape[:-1]) for part in found)
         else:
             level, error = split(self.cdf(x, **options))
             if kind == "kendall":
@@ -182,6 +201,8 @@ class Joint(Value):
                 )
         if chunks is not None:
             return lazy.draws(self._replace(frame=None).sample, n, chunks, rng, held)
+        if self._vine_with_atoms is not None:
+            return self._framed(self._vine_with_atoms.draw(n, held, rng))
         draws = (
             self.copula._replace(_columns=self.columns).sample(n, rng=rng, given=levels)
             if held
@@ -192,6 +213,19 @@ class Joint(Value):
                 held[j] if j in held else margin._quantile(np.ascontiguousarray(draws[:, j]))
             )
         return self._framed(draws)
+
+    @cached
+    def _vine_with_atoms(self) -> VineWithAtoms | None:
+        """What to draw from, if some column conditions by its cells."""
+        vine = self.copula
+        if not isinstance(vine, Vine) or all(self._margins[j]._continuous for j in vine.discrete):
+            return None
+        return VineWithAtoms(vine._replace(_columns=self.columns), self._margins)
+
+    def _dependence(self, rng: Any) -> Copula:
+        """The model whose boxes have this distribution's probabilities."""
+        # A vine has only simulated ones, and without rng it is the vine that should say so.
+        return self.copula if rng is None else self._vine_with_atoms or self.copula
 
     def _framed(self, values: Floats) -> Any:
         try:
@@ -216,15 +250,38 @@ class Joint(Value):
     @quietly
     def _logpdf(self, x: Floats) -> Floats:
         margins = np.sum(
-            [m._logpdf(column) for m, column in zip(self._margins, x.T, strict=True)], axis=0
+            [m._log_likelihood(column) for m, column in zip(self._margins, x.T, strict=True)],
+            axis=0,
         )
+        if all(margin._continuous for margin in self._margins):
+            dependence = self._copula_at_points(x)
+        else:
+            dependence = self._copula_at_cells(x)
+        return keep_missing(x, np.where(margins == -np.inf, margins, margins + dependence))
+
+    def _copula_at_points(self, x: Floats) -> Floats:
         below, above = self._tails(x)
         if _keeps_both_tails(self.copula):
             self.copula._require_density()
-            dependence = self.copula._folded(Operation.LOGPDF, *fold(below, above).T)
-        else:
-            dependence = self.copula._logpdf(interior(np.array(below)))
-        return keep_missing(x, np.where(margins == -np.inf, margins, margins + dependence))
+            return self.copula._folded(Operation.LOGPDF, *fold(below, above).T)
+        return self.copula._logpdf(interior(np.array(below)))
+
+    def _copula_at_cells(self, x: Floats) -> Floats:
+        if isinstance(self.copula, Vine):
+            self._check_atoms_are_discrete(self.copula)
+        columns = [m._cells(column) for m, column in zip(self._margins, x.T, strict=True)]
+        return self.copula._cell_logpdf([c.upper for c in columns], [c.left for c in columns])
+
+    def _check_atoms_are_discrete(self, vine: Vine) -> None:
+        """Draws round any other column afterwards, and that law's masses have no exact form."""
+        with_atoms = [j for j, margin in enumerate(self._margins) if not margin._continuous]
+        for j in with_atoms:
+            if not vine._takes_cells(j):
+                raise NotSupportedError(
+                    f"this Joint has no density: the margin of {column_label(self.columns, j)} has "
+                    "atoms, but the vine does not list it as discrete. Give it a kernel or a "
+                    f"continuous margin, or build or fit the vine with discrete={with_atoms}."
+                )
 
     def _identity(self) -> tuple[Any, ...]:
         return self.copula, self._margins

@@ -1,22 +1,24 @@
 """The vine copula."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..._core.display import Report, describe_family, describe_measure, describe_params
 from ..._core.errors import NotSupportedError, ParameterError, check_integer
-from ..._core.input import column_indices
+from ..._core.input import column_indices, column_label
 from ..._core.randomness import uniforms
 from ..._core.types import Floats
 from ..._ranks.correlation import rho_matrix, tau_matrix
 from ..._ranks.ranking import Ranks
-from ..base import Copula
+from ..base import Copula, keep_missing
+from ..cells import Cells, width
 from ..estimate import DRAWS, NoExactFormError, simulate
 from ..pair import PairCopula
 from ..parameter import Builder, Free
 from ..value import cached
+from .cells import Route, log_likelihood, randomised_rosenblatt
 from .program import Program, density_program, forward_program, inverse_program
 from .structure import Edge, VineStructure, label
 
@@ -59,7 +61,14 @@ class Vine(Copula):
     pair_copulas : list
         A list for each of ``structure.trees``, or one list for ``structure.edges``.
     discrete : list of int
-        The columns whose values may be cells.
+        The columns whose values may be cells, in ``logpdf(u, left=)``, ``rosenblatt(u, left=)``
+        and a `Joint`. Such a variable conditions the others by its cell, which is not the law of
+        the continuous vine cut into cells. Without `left` or margins it acts as the continuous one.
+
+    References
+    ----------
+    Panagiotelis, Czado and Joe (2012), "Pair copula constructions for multivariate discrete data",
+    JASA 107.
 
     Examples
     --------
@@ -168,6 +177,38 @@ class Vine(Copula):
     def _logpdf(self, u: Floats) -> Floats:
         return np.asarray(self._density.log_density(u))
 
+    @cached
+    def _route(self) -> Route:
+        return Route.of(self._structure, self._copulas, self._structure.order)
+
+    def _takes_cells(self, column: int) -> bool:
+        # A single pair conditions on nothing, so both constructions are one law.
+        return column in self._discrete or self.dim == 2
+
+    def _check_cells(self, columns: Sequence[Cells]) -> None:
+        for j, (upper, left) in enumerate(columns):
+            if left is not None and not self._takes_cells(j) and (width(left, upper) > 0).any():
+                raise NotSupportedError(
+                    f"left is below u in {column_label(self.columns, j)}, which this vine does not "
+                    "list as discrete. Set left equal to u there, or build or fit the vine with "
+                    f"discrete={sorted({*self._discrete, j})}."
+                )
+
+    def _cell_logpdf(self, columns: Sequence[Floats], left: Sequence[Floats | None]) -> Floats:
+        cells = list(map(Cells, columns, left))
+        self._check_cells(cells)
+        total = log_likelihood(self._route, cells)
+        # An independence edge reads no values, so it would not pass a NaN on.
+        for upper, limits in cells:
+            keep_missing(upper[:, None], total)
+            if limits is not None:
+                keep_missing(limits[:, None], total)
+        return total
+
+    def _cell_rosenblatt(self, columns: Sequence[Cells], shares: Floats) -> Floats:
+        self._check_cells(columns)
+        return randomised_rosenblatt(self._route, columns, shares)
+
     def _rosenblatt(self, u: Floats) -> Floats:
         return np.asarray(self._forward.transform(u))
 
@@ -177,7 +218,8 @@ class Vine(Copula):
     def _sample(self, n: int, rng: Any) -> Floats:
         return np.asarray(self._inverse.transform(uniforms(n, self.dim, rng), draws=True))
 
-    def _sample_given(self, n: int, held: Mapping[int, Floats], rng: Any) -> Floats:
+    def _order_given(self, held: Collection[int]) -> tuple[int, ...]:
+        """A drawing order that starts with the `held` columns."""
         order = self._structure._order_starting_with(held)
         if order is None:
             columns = [self.columns[j] if self.columns else j for j in held]
@@ -185,6 +227,10 @@ class Vine(Copula):
                 f"this vine cannot draw exactly given {columns}, since they do not form a vine of "
                 f"their own in it. Refit with fit_vine(data, given={columns})."
             )
+        return order
+
+    def _sample_given(self, n: int, held: Mapping[int, Floats], rng: Any) -> Floats:
+        order = self._order_given(held)
         program = inverse_program(self._structure, self._copulas, order, len(held))
         return program.transform(self._uniforms_with(n, held, rng), draws=True)
 
