@@ -45,9 +45,8 @@ def _beside_stretches(missing_allowed: bool, block: Floats, stretches: list[Any]
     return _beside(missing_allowed, block, *(part[a:b, 0] for part, a, b in stretches))
 
 
-def _aligned(weights: Any, rows: Partitions) -> list[list[Any]]:
+def _aligned(found: Survey, axes: int, rows: Partitions) -> list[list[Any]]:
     """For each partition, the stretches of a Dask vector's own partitions that hold its rows."""
-    found, axes = read(weights, "weights")
     if axes != 1 or found.partitions.n != rows.n:
         shape = (found.partitions.n, found.dim)[:axes]
         raise DataError(
@@ -97,8 +96,10 @@ def with_weights(found: Survey, weights: Any, missing_allowed: bool) -> Survey:
         move = functools.partial(_moved_last, missing_allowed, place)
         blocks = for_each("weigh", move, parts.blocks)
     elif is_lazy(weights):
+        # Held to the end: a cluster would free blocks that a graph refers to only within lists.
+        surveyed_weights, axes = read(weights, "weights")
         join = functools.partial(_beside_stretches, missing_allowed)
-        blocks = for_each("weigh", join, parts.blocks, _aligned(weights, parts))
+        blocks = for_each("weigh", join, parts.blocks, _aligned(surveyed_weights, axes, parts))
     else:
         vector = checked_weights(weights, parts.n, missing_allowed)
         pieces = np.split(vector, np.cumsum(parts.sizes)[:-1])

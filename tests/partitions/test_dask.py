@@ -104,6 +104,13 @@ def test_ranks_are_exact(client, ties):
     np.testing.assert_array_equal(cx.pseudo_obs(uneven, ties, nan_policy="omit"), expected)
 
 
+@pytest.mark.parametrize("equal", [False, True])
+def test_weighted_ranks_outlive_the_blocks_that_they_came_from(client, equal):
+    x, weights = PAIR.round(1), np.ones(N) if equal else np.random.default_rng(0).random(N)
+    u = cx.pseudo_obs(frame(x), weights=split(weights, 3))
+    np.testing.assert_allclose(u, cx.pseudo_obs(x, weights=weights), rtol=1e-12)
+
+
 def test_random_ties_give_a_fair_permutation(client):
     x = awkward_columns()[:, 2:6]
     u = cx.pseudo_obs(split(x), "random", rng=1).compute()
