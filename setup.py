@@ -37,9 +37,11 @@ PACKAGE = "copulax._kernels"
 SHARED = "memoryviews"
 
 # Compiled once for each instruction set; every other module once, for the baseline.
-DISPATCHED = {"archimedean", "concordance", "dominance", "formulas", "ranking", "scores"}
+DISPATCHED = {
+    *("archimedean", "concordance", "dominance", "formulas", "intervals", "ranking", "scores"),
+}
 # These take longest, so they start first and the short ones fill the other cores.
-SLOWEST = ["formulas", "archimedean"]
+SLOWEST = ["formulas", "intervals", "archimedean"]
 
 AVX2 = ["-mavx2", "-mfma", "-mpopcnt"]
 ISA_FLAGS = {

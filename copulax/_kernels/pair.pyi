@@ -25,5 +25,25 @@ class PairKernel:
     def map(
         self, operation: Operation, a: Floats, b: Floats, out: Floats, output: Output = ...
     ) -> bool: ...
-    def loglik(self, a: Floats, b: Floats) -> tuple[float, list[float], list[list[float]]]: ...
+    def map_cells(
+        self,
+        operation: Operation,
+        a: Floats,
+        b: Floats,
+        left_a: Floats | None,
+        left_b: Floats | None,
+        out: Floats,
+        output: Output = ...,
+    ) -> None: ...
+    def loglik(
+        self,
+        a: Floats,
+        b: Floats,
+        left_a: Floats | None = ...,
+        left_b: Floats | None = ...,
+        weights: Floats | None = ...,
+    ) -> tuple[float, list[float], list[list[float]]]: ...
+    def row_gradients(
+        self, a: Floats, b: Floats, left_a: Floats | None = ..., left_b: Floats | None = ...
+    ) -> Floats: ...
     def sensitivities(self, a: Floats, b: Floats) -> Floats: ...

@@ -56,7 +56,7 @@ cdef inline Num normal_score(Unit[Num] u, Params[Num] p) noexcept nogil:
     return negate_where(u.p < u.q, sqrt(depth + depth))
 
 
-cdef inline Unit[Vec] normal_cdf(Vec z, Params[Vec] p) noexcept nogil:
+cdef inline Unit[Num] normal_cdf(Num z, Params[Num] p) noexcept nogil:
     return unit_at_depth(0.5 * z * z, z < 0.0, p, CDF_TABLE, z)
 
 

@@ -1,8 +1,8 @@
 # The extreme-value construction: C(u, v) = exp(-l(x, y)), with x = -log u and y = -log v.
 # A family supplies the excess l - x and the slope dl/dx, each to full relative precision.
 
-cdef inline Unit[Vec] extreme_hfunc(Vec excess, Unit[Vec] slope) noexcept nogil:
-    cdef Unit[Vec] share = exp_unit(-excess)
+cdef inline Unit[Num] extreme_hfunc(Num excess, Unit[Num] slope) noexcept nogil:
+    cdef Unit[Num] share = exp_unit(-excess)
     return unit(share.p * slope.p, share.q + share.p * slope.q)
 
 

@@ -1,13 +1,17 @@
 """The built-in pair families, with reflection, edges and NaN handled once for all of them."""
 
+from cpython.pycapsule cimport PyCapsule_New
 from libc cimport math
 from libc.string cimport memset
+
+import importlib
 
 import numpy as np
 
 from .pair cimport (
     BLOCK, CDF, FOLDED, GENERATOR, GENERATOR_DERIVATIVE, GENERATOR_INVERSE, HFUNC1, HFUNC2, HINV1,
-    HINV2, INTERIOR, LOGPDF, MAX_GRADIENT, PDF, SCORE_SUMS, Operation, Output, PairKernel,
+    HINV2, INTERIOR, LOGPDF, MAX_GRADIENT, PDF, SCORE_SUMS, CellKernel, Operation, Output,
+    PairKernel,
 )
 
 include "runtime/integers.pxi"
@@ -18,13 +22,14 @@ include "simd/folding.pxi"
 include "simd/tables.pxi"
 include "pair/elliptical.pxi"
 include "pair/extreme.pxi"
+include "pair/orientation.pxi"
+include "pair/sums.pxi"
 include "pair/family_table.pxi"
 include "pair/inversion.pxi"
 include "pair/survival.pxi"
 
-cdef double[LANES] LANE_INDEX
-for _lane in range(LANES):
-    LANE_INDEX[_lane] = _lane
+# The copy that was compiled for this module's instruction set.
+intervals = importlib.import_module(".intervals", __package__)
 
 
 cdef inline void fetch_rows(const double* table, Py_ssize_t first) noexcept nogil:
@@ -39,6 +44,7 @@ cdef class FamilyKernel(PairKernel):
     u' is 1 - u if `flip_u` is set, else u; likewise v'.
     """
 
+    cdef str name
     cdef Family family
     # `still` has the values of `plain` and no partials, for derivatives in the data.
     cdef Constants plain, still, transposed, negated
@@ -56,9 +62,10 @@ cdef class FamilyKernel(PairKernel):
         self, str name, parameters, tables=(), bint flip_u=False, bint flip_v=False,
         bint swap=False
     ):
-        cdef double[MAX_PARAMETERS] values
+        cdef double[MAX_PARAMETERS] values, places
         cdef int k
         find_family(name, &self.family)
+        self.name = name
         self.parameters = self.family.parameters
         if len(parameters) != self.parameters or len(tables) > MAX_TABLES:
             raise ValueError(f"wrong number of parameters or tables for {name}")
@@ -68,31 +75,42 @@ cdef class FamilyKernel(PairKernel):
             self.storage.append(tabulate(&self.tables[k], offset, coefficients))
         for k in range(MAX_PARAMETERS):
             values[k] = parameters[k] if k < self.parameters else 0.0
-        self.prepare(&self.plain, values)
+            places[k] = k
+        self.prepare(&self.plain, values, places)
         self.still = self.plain
         for k in range(MAX_CONSTANTS):
             memset(&self.still.slot[k][1], 0, MAX_PARAMETERS * sizeof(double))
         self.from_u = self.from_v = &self.plain
         if self.family.cdf != NULL and flip_u != flip_v:
             values[0] = -values[0]
-            self.prepare(&self.negated, values)
+            self.prepare(&self.negated, values, places)
         elif self.family.transpose != NULL:
             self.family.transpose(values)
-            self.prepare(&self.transposed, values)
+            self.family.transpose(places)
+            self.prepare(&self.transposed, values, places)
             if swap:
                 self.from_u = &self.transposed
             else:
                 self.from_v = &self.transposed
 
-    cdef void prepare(self, Constants* constants, const double* values) noexcept nogil:
+    cdef void prepare(
+        self, Constants* constants, const double* values, const double* places
+    ) noexcept nogil:
+        """`places` gives each value's place in a gradient, which transposing must not change."""
         cdef int k
         memset(constants, 0, sizeof(Constants))
         constants.tables = self.tables
         for k in range(self.parameters):
             constants.slot[k][0] = values[k]
-            constants.slot[k][1 + k] = 1.0
+            constants.slot[k][1 + <int>places[k]] = 1.0
         if self.family.prepare != NULL:
             self.family.prepare(constants)
+
+    cdef CellKernel cells(self):
+        cdef Orientation lent = Orientation(
+            self.family.score, self.from_u, self.from_v, self.flip_u, self.flip_v
+        )
+        return intervals.FamilyCells(self, self.name, PyCapsule_New(&lent, ORIENTATION, NULL))
 
     cdef int get_ready(self, Operation operation) except -1:
         if self.has_starts or self.family.hinv != NULL or operation not in (HINV1, HINV2):
@@ -219,26 +237,16 @@ cdef class FamilyKernel(PairKernel):
                 store(out + k * BLOCK + group * LANES, row[1 + k])
 
     cdef void score(
-        self, const double* a, const double* b, Py_ssize_t count, double* sums, const double* ahead
+        self, const double* a, const double* b, const double* weights, Py_ssize_t count,
+        double* sums, const double* ahead
     ) noexcept nogil:
         cdef Vec[1 + MAX_GRADIENT] row
         cdef Vec[SCORE_SUMS] total
         cdef Py_ssize_t i = 0
-        cdef int j, k, at
-        for k in range(SCORE_SUMS):
-            total[k] = Vec(0.0)
+        clear_sums(total)
         while i < count:
             fetch_rows(ahead, i)
             self.score_lanes(a + i, b + i, row)
-            if count - i < LANES:
-                for k in range(1 + self.parameters):
-                    row[k] = choose(load(LANE_INDEX) < <double>(count - i), row[k], 0.0)
-            total[0] = total[0] + row[0]
-            for j in range(1, 1 + self.parameters):
-                total[j] = total[j] + row[j]
-                for k in range(1, 1 + j):
-                    at = MAX_GRADIENT * j + k
-                    total[at] = total[at] + row[j] * row[k]
+            add_to_sums(total, row, self.parameters, weights, i, count)
             i += LANES
-        for k in range(SCORE_SUMS):
-            sums[k] = lane_sum(total[k])
+        finish_sums(total, sums)

@@ -28,9 +28,33 @@ cpdef enum Output:
     FOLDED
     INTERIOR  # plain, and never exactly 0 or 1
 
+# A block's values, each the interval (left, upper]. Equal bounds, or no `left`, mean exact.
+cdef struct Bounds:
+    const double* upper
+    const double* left
+
+
+# A pair copula on blocks of cells. Every buffer is padded beyond `count`.
+cdef class CellKernel:
+    # Each row's log-likelihood goes to out[row], and its k-th derivative to
+    # out[(1 + k) * BLOCK + row].
+    cdef void score_rows(self, Bounds a, Bounds b, Py_ssize_t count, double* out) noexcept nogil
+
+    # As PairKernel's.
+    cdef void score(
+        self, Bounds a, Bounds b, const double* weights, Py_ssize_t count, double* sums
+    ) noexcept nogil
+
+    # An h-function or its inverse, given a cell. Of the other variable only `upper` is read.
+    cdef void condition(
+        self, Operation operation, Output output, Bounds a, Bounds b, Py_ssize_t count, double* out
+    ) noexcept nogil
+
 
 cdef class PairKernel:
     cdef readonly int parameters
+
+    cdef CellKernel cells(self)
 
     # Called with the GIL before any `apply` of this operation.
     cdef int get_ready(self, Operation operation) except -1
@@ -41,9 +65,10 @@ cdef class PairKernel:
         Py_ssize_t count, const double* ahead
     ) noexcept nogil
 
-    # Sets `sums`; the buffers are padded beyond `count`.
+    # Sets `sums`; the buffers are padded beyond `count`, and `weights` may be NULL.
     cdef void score(
-        self, const double* a, const double* b, Py_ssize_t count, double* sums, const double* ahead
+        self, const double* a, const double* b, const double* weights, Py_ssize_t count,
+        double* sums, const double* ahead
     ) noexcept nogil
 
     # Each row's gradient: the k-th derivative goes to out[k * BLOCK + row].

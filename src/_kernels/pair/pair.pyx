@@ -15,6 +15,11 @@ cdef enum:
     GRAIN = 8
     NANOSECONDS_PER_ROW = 6
     NANOSECONDS_PER_SCORE = 10
+    # A row with one interval, and with two.
+    NANOSECONDS_PER_STRIP = 50
+    NANOSECONDS_PER_RECTANGLE = 200
+    # Cells can take a thousand times as long as exact rows, so Ctrl-C is looked for sooner.
+    CELL_SLAB = 64
     # Up to this many blocks take less time than winning the GIL back from another thread.
     BRIEF = 8
 
@@ -22,6 +27,17 @@ cdef enum:
 cdef struct Column:
     double* start
     Py_ssize_t stride
+
+# The start of a column that was not given is NULL.
+cdef struct Table:
+    Column a, b, left_a, left_b, weights
+    Py_ssize_t rows
+
+cdef struct Buffers:
+    double a[BLOCK]
+    double b[BLOCK]
+    double left_a[BLOCK]
+    double left_b[BLOCK]
 
 
 cdef Column column_of(const double[:] values):
@@ -33,6 +49,55 @@ cdef Py_ssize_t common_length(const double[:] a, const double[:] b) except -1:
     if a.shape[0] != b.shape[0]:
         raise ValueError("columns differ in length")
     return a.shape[0]
+
+
+cdef Column optional_column(const double[:] values, const double[:] like) except *:
+    if values is None:
+        return Column(NULL, 0)
+    common_length(values, like)
+    return column_of(values)
+
+
+cdef Table table_of(
+    const double[:] a, const double[:] b, const double[:] left_a, const double[:] left_b,
+    const double[:] weights
+) except *:
+    return Table(
+        column_of(a), column_of(b), optional_column(left_a, a), optional_column(left_b, a),
+        optional_column(weights, a), common_length(a, b),
+    )
+
+
+cdef inline bint has_cells(Table* table) noexcept nogil:
+    return table.left_a.start != NULL or table.left_b.start != NULL
+
+
+cdef int threads_for_scores(Table* table) except -1:
+    if table.left_a.start != NULL and table.left_b.start != NULL:
+        return threads_for(table.rows * NANOSECONDS_PER_RECTANGLE)
+    if has_cells(table):
+        return threads_for(table.rows * NANOSECONDS_PER_STRIP)
+    return threads_for(table.rows * NANOSECONDS_PER_SCORE)
+
+
+cdef inline const double* block_of(
+    Column column, Py_ssize_t first, Py_ssize_t count, double* buffer
+) noexcept nogil:
+    if column.start == NULL:
+        return NULL
+    return gather(column.start + first * column.stride, column.stride, count, buffer)
+
+
+cdef Py_ssize_t gather_cells(
+    Table* table, Py_ssize_t first, Buffers* buffers, Bounds* a, Bounds* b
+) noexcept nogil:
+    """Sets the bounds of the block from row `first` on, and returns its length."""
+    cdef Py_ssize_t count = min(<Py_ssize_t>BLOCK, table.rows - first)
+    a.upper = block_of(table.a, first, count, buffers.a)
+    b.upper = block_of(table.b, first, count, buffers.b)
+    a.left = block_of(table.left_a, first, count, buffers.left_a)
+    b.left = block_of(table.left_b, first, count, buffers.left_b)
+    return count
 
 
 cdef inline const double* next_block(Column a, Column b, Py_ssize_t first) noexcept nogil:
@@ -61,16 +126,49 @@ cdef bint map_block(
     return in_range
 
 
-cdef void score_block(
-    PairKernel kernel, Column a, Column b, Py_ssize_t first, Py_ssize_t n, double* sums
+cdef void map_cell_block(
+    CellKernel cells, Operation operation, Output output, Table* table, Column out, Py_ssize_t first
 ) noexcept nogil:
-    cdef double[BLOCK] left, right
-    cdef Py_ssize_t count = min(<Py_ssize_t>BLOCK, n - first)
-    kernel.score(
-        gather(a.start + first * a.stride, a.stride, count, left),
-        gather(b.start + first * b.stride, b.stride, count, right),
-        count, sums, next_block(a, b, first),
-    )
+    cdef Buffers buffers
+    cdef Bounds a, b
+    cdef double[(1 + MAX_GRADIENT) * BLOCK] result
+    cdef Py_ssize_t count = gather_cells(table, first, &buffers, &a, &b), i
+    if operation == LOGPDF:
+        cells.score_rows(a, b, count, result)
+    else:
+        cells.condition(operation, output, a, b, count, result)
+    for i in range(count):
+        out.start[(first + i) * out.stride] = result[i]
+
+
+cdef void score_block(
+    PairKernel kernel, CellKernel cells, Table* table, Py_ssize_t first, double* sums
+) noexcept nogil:
+    cdef Buffers buffers
+    cdef Bounds a, b
+    cdef double[BLOCK] weight_buffer
+    cdef Py_ssize_t count = gather_cells(table, first, &buffers, &a, &b)
+    cdef const double* weights = block_of(table.weights, first, count, weight_buffer)
+    if has_cells(table):
+        cells.score(a, b, weights, count, sums)
+    else:
+        kernel.score(a.upper, b.upper, weights, count, sums, next_block(table.a, table.b, first))
+
+
+cdef void gradient_block(
+    PairKernel kernel, CellKernel cells, Table* table, Py_ssize_t first, double[:, ::1] out
+) noexcept nogil:
+    cdef Buffers buffers
+    cdef Bounds a, b
+    cdef double[(1 + MAX_GRADIENT) * BLOCK] result
+    cdef Py_ssize_t count = gather_cells(table, first, &buffers, &a, &b), i, k
+    if has_cells(table):
+        cells.score_rows(a, b, count, result)
+    else:
+        kernel.gradients(a.upper, b.upper, padded(count), &result[BLOCK])
+    for k in range(kernel.parameters):
+        for i in range(count):
+            out[k, first + i] = result[(1 + k) * BLOCK + i]
 
 
 cdef void sensitivity_block(
@@ -103,8 +201,39 @@ cdef void sensitivity_block(
             out[0, k, first + i] = here[k * BLOCK + i]
 
 
+cdef void fill_with_nan(double* out, Py_ssize_t count) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(count):
+        out[i] = NAN
+
+
+cdef class CellKernel:
+    """A pair copula that works on blocks of cells. Subclasses supply all three methods."""
+
+    cdef void score_rows(self, Bounds a, Bounds b, Py_ssize_t count, double* out) noexcept nogil:
+        fill_with_nan(out, (1 + MAX_GRADIENT) * BLOCK)
+
+    cdef void score(
+        self, Bounds a, Bounds b, const double* weights, Py_ssize_t count, double* sums
+    ) noexcept nogil:
+        fill_with_nan(sums, SCORE_SUMS)
+
+    cdef void condition(
+        self, Operation operation, Output output, Bounds a, Bounds b, Py_ssize_t count, double* out
+    ) noexcept nogil:
+        fill_with_nan(out, count)
+
+
 cdef class PairKernel:
-    """A pair copula that works on blocks of rows. Subclasses supply `apply` and `score`."""
+    """A pair copula that works on blocks of rows. Subclasses supply `apply` and `score`.
+
+    Where a method takes left bounds, a value is the interval (left, upper], exact if the two are
+    equal, and a left of None makes a whole column exact. A cell's likelihood is its probability
+    over its widths.
+    """
+
+    cdef CellKernel cells(self):
+        raise ValueError("this kernel has no likelihood for cells")
 
     cdef int get_ready(self, Operation operation) except -1:
         return 0
@@ -113,24 +242,19 @@ cdef class PairKernel:
         self, Operation operation, Output output, const double* a, const double* b, double* out,
         Py_ssize_t count, const double* ahead
     ) noexcept nogil:
-        cdef Py_ssize_t i
-        for i in range(count):
-            out[i] = NAN
+        fill_with_nan(out, count)
         return True
 
     cdef void score(
-        self, const double* a, const double* b, Py_ssize_t count, double* sums, const double* ahead
+        self, const double* a, const double* b, const double* weights, Py_ssize_t count,
+        double* sums, const double* ahead
     ) noexcept nogil:
-        cdef int k
-        for k in range(SCORE_SUMS):
-            sums[k] = NAN
+        fill_with_nan(sums, SCORE_SUMS)
 
     cdef void gradients(
         self, const double* a, const double* b, Py_ssize_t count, double* out
     ) noexcept nogil:
-        cdef Py_ssize_t i
-        for i in range(MAX_GRADIENT * BLOCK):
-            out[i] = NAN
+        fill_with_nan(out, MAX_GRADIENT * BLOCK)
 
     def sensitivities(self, const double[:] a, const double[:] b):
         """Each row's gradient, and its derivatives in u and in v: (3, parameters, n)."""
@@ -177,34 +301,90 @@ cdef class PairKernel:
             check_interrupt()
         return outside == 0
 
-    def loglik(self, const double[:] a, const double[:] b):
-        """The log-likelihood, its gradient, and the summed outer products of the rows' gradients.
+    def map_cells(
+        self, Operation operation, const double[:] a not None, const double[:] b not None,
+        const double[:] left_a, const double[:] left_b, double[:] out not None, Output output=PLAIN
+    ):
+        """Fill `out` with each cell's log-likelihood, or an h-function or its inverse given a cell.
+
+        Those that are given u ignore `left_b`, and those that are given v ignore `left_a`.
+        """
+        if operation in (HFUNC1, HINV1):
+            left_b = None
+        elif operation in (HFUNC2, HINV2):
+            left_a = None
+        elif operation != LOGPDF:
+            raise ValueError("cells have a log-likelihood, h-functions and their inverses only")
+        cdef Table table = table_of(a, b, left_a, left_b, None)
+        if not has_cells(&table):
+            self.map(operation, a, b, out, output)
+            return
+        cdef Column target = optional_column(out, a)
+        cdef CellKernel cells = self.cells()
+        cdef Py_ssize_t blocks = (table.rows + BLOCK - 1) // BLOCK, slab = 0, last, block
+        # An h-function given a cell is a rectangle.
+        cdef int threads = threads_for(table.rows * NANOSECONDS_PER_RECTANGLE)
+        self.get_ready(operation)
+        while slab < blocks:
+            last = min(slab + CELL_SLAB * threads, blocks)
+            for block in prange(slab, last, nogil=True, num_threads=threads, schedule="dynamic"):
+                map_cell_block(cells, operation, output, &table, target, block * BLOCK)
+            slab = last
+            check_interrupt()
+
+    def row_gradients(
+        self, const double[:] a not None, const double[:] b not None, const double[:] left_a=None,
+        const double[:] left_b=None
+    ):
+        """The gradient of each row's log-likelihood: (parameters, n)."""
+        cdef Table table = table_of(a, b, left_a, left_b, None)
+        cdef CellKernel cells = self.cells() if has_cells(&table) else None
+        result = np.empty((self.parameters, table.rows))
+        cdef double[:, ::1] out = result
+        cdef Py_ssize_t blocks = (table.rows + BLOCK - 1) // BLOCK, slab = 0, last, block
+        cdef int threads = threads_for_scores(&table)
+        while slab < blocks:
+            last = min(slab + CELL_SLAB * threads, blocks)
+            for block in prange(slab, last, nogil=True, num_threads=threads, schedule="dynamic"):
+                gradient_block(self, cells, &table, block * BLOCK, out)
+            slab = last
+            check_interrupt()
+        return result
+
+    def loglik(
+        self, const double[:] a not None, const double[:] b not None, const double[:] left_a=None,
+        const double[:] left_b=None, const double[:] weights=None
+    ):
+        """The weighted sums of the rows' log-likelihoods, gradients, and gradients' outer products.
 
         Blocks are summed in order, so the bits do not depend on the number of threads.
         """
-        cdef Py_ssize_t n = common_length(a, b)
-        cdef Py_ssize_t blocks = (n + BLOCK - 1) // BLOCK, slab = 0, size, block
-        cdef Column left = column_of(a), right = column_of(b)
-        cdef int threads = threads_for(n * NANOSECONDS_PER_SCORE), count = self.parameters, j, k
+        cdef Table table = table_of(a, b, left_a, left_b, weights)
+        cdef CellKernel cells = None
+        cdef Py_ssize_t blocks = (table.rows + BLOCK - 1) // BLOCK, slab = 0, size, block
+        cdef Py_ssize_t slab_size = SLAB
+        cdef int threads = threads_for_scores(&table), count = self.parameters, j, k
         cdef int grain = max(min(blocks // (8 * threads), <Py_ssize_t>GRAIN), 1)
         cdef double[SLAB][SCORE_SUMS] sums
         cdef double[SCORE_SUMS] total
         memset(total, 0, sizeof(total))
+        if has_cells(&table):
+            cells, slab_size, grain = self.cells(), min(CELL_SLAB * threads, <int>SLAB), 1
         while slab < blocks:
-            size = min(<Py_ssize_t>SLAB, blocks - slab)
-            if blocks <= BRIEF:
+            size = min(slab_size, blocks - slab)
+            if blocks <= BRIEF and cells is None:
                 for block in range(blocks):
-                    score_block(self, left, right, block * BLOCK, n, sums[block])
+                    score_block(self, cells, &table, block * BLOCK, sums[block])
             else:
                 for block in prange(
                     slab, slab + size, nogil=True, num_threads=threads, schedule="dynamic",
                     chunksize=grain
                 ):
-                    score_block(self, left, right, block * BLOCK, n, sums[block - slab])
+                    score_block(self, cells, &table, block * BLOCK, sums[block - slab])
             for block in range(size):
                 for k in range(SCORE_SUMS):
                     total[k] += sums[block][k]
-            slab += SLAB
+            slab += size
             check_interrupt()
         return (
             total[0],

@@ -86,7 +86,17 @@ CX_INLINE Unit<Dual<N>> exp_unit(const Dual<N>& x) {
 
 template <int N>
 CX_INLINE Dual<N> log_near_one(const Dual<N>& x, const Dual<N>& x_minus_one) {
-    return x.divided(log_near_one(x.v, x_minus_one.v), x.v);
+    // Near 1 the derivatives of x have lost their digits too.
+    return where(x.v > 0.5, x_minus_one, x).divided(log_near_one(x.v, x_minus_one.v), x.v);
+}
+
+template <int N>
+CX_INLINE Dual<N> log(const Dual<N>& x) { return x.divided(log_near_one(x.v, x.v - 1.0), x.v); }
+
+template <int N>
+CX_INLINE Dual<N> log1p(const Dual<N>& x) {
+    const Vec sum = x.v + 1.0;
+    return x.divided(log_near_one(sum, x.v), sum);
 }
 
 template <int N>
@@ -141,10 +151,8 @@ template <class T>
 CX_INLINE T exp(const T& x) { return exp_unit(x).p; }
 template <class T>
 CX_INLINE T expm1(const T& x) { return -exp_unit(x).q; }
-template <class T>
-CX_INLINE T log(const T& x) { return log_near_one(x, x - 1.0); }
-template <class T>
-CX_INLINE T log1p(const T& x) { return log_near_one(x + 1.0, x); }
+CX_INLINE Vec log(const Vec& x) { return log_near_one(x, x - 1.0); }
+CX_INLINE Vec log1p(const Vec& x) { return log_near_one(x + 1.0, x); }
 template <class T>
 CX_INLINE T log_p(const Unit<T>& u) { return log_near_one(u.p, -u.q); }
 template <class T>

@@ -64,6 +64,7 @@ CX_INLINE Mask operator~(const Mask& a) { CX_LANEWISE(Mask, ~a.part[i]); }
 CX_INLINE Vec sqrt(const Vec& a) { CX_LANEWISE(Vec, xsimd::sqrt(a.part[i])); }
 CX_INLINE Vec absolute(const Vec& a) { CX_LANEWISE(Vec, xsimd::abs(a.part[i])); }
 CX_INLINE Vec sin(const Vec& a) { CX_LANEWISE(Vec, xsimd::sin(a.part[i])); }
+CX_INLINE Vec atan(const Vec& a) { CX_LANEWISE(Vec, xsimd::atan(a.part[i])); }
 CX_INLINE Vec ceil(const Vec& a) { CX_LANEWISE(Vec, xsimd::ceil(a.part[i])); }
 
 CX_INLINE Vec fma(const Vec& a, const Vec& b, const Vec& c) {

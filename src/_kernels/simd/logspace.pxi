@@ -87,8 +87,8 @@ cdef inline Unit[Vec] floored(Unit[Vec] u) noexcept nogil:
     return unit(at_least(u.p, FLOOR), at_least(u.q, FLOOR))
 
 
-cdef inline Unit[Vec] from_odds(Vec p, Vec q) noexcept nogil:
-    cdef Vec scale = 1.0 / (p + q)
+cdef inline Unit[Num] from_odds(Num p, Num q) noexcept nogil:
+    cdef Num scale = 1.0 / (p + q)
     return unit(p * scale, q * scale)
 
 
@@ -98,9 +98,9 @@ cdef inline Unit[Vec] logistic(Vec x) noexcept nogil:
     return from_odds(choose(positive, 1.0, small), choose(positive, small, 1.0))
 
 
-cdef inline Unit[Vec] share_of(Unit[Vec] u, Vec excess) noexcept nogil:
+cdef inline Unit[Num] share_of(Unit[Num] u, Num excess) noexcept nogil:
     """(C, u - C), from -log(C / u)."""
-    cdef Unit[Vec] share = exp_unit(-excess)
+    cdef Unit[Num] share = exp_unit(-excess)
     return unit(u.p * share.p, u.p * share.q)
 
 

@@ -31,16 +31,16 @@ cdef inline Num amh_log_density(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcep
     return log_ratio(k * (k + theta * (a + b)) + theta * (1.0 + theta) * a * b, denominator)
 
 
-cdef inline Unit[Vec] amh_cdf(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexcept nogil:
-    cdef Vec theta = p[0]
-    cdef Vec scale = u.p / amh_denominator(u, v, theta)
+cdef inline Unit[Num] amh_cdf(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcept nogil:
+    cdef Num theta = p[0]
+    cdef Num scale = u.p / amh_denominator(u, v, theta)
     return unit(scale * v.p, scale * v.q * amh_damped(u.q, u.p, theta))
 
 
-cdef inline Unit[Vec] amh_hfunc(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexcept nogil:
-    cdef Vec rest, a, b
-    cdef Vec theta = p[0]
-    cdef Vec scale = 1.0 / amh_denominator(u, v, theta)
+cdef inline Unit[Num] amh_hfunc(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcept nogil:
+    cdef Num rest, a, b
+    cdef Num theta = p[0]
+    cdef Num scale = 1.0 / amh_denominator(u, v, theta)
     if scalar(theta) < 0.0:
         rest = (1.0 + theta) - theta * (v.q + u.q * (2.0 - theta * u.q * v.q))
         rest = rest * scale * scale

@@ -23,23 +23,23 @@ cdef inline Num bb1_log_density(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcep
     )
 
 
-cdef inline Unit[Vec] bb1_excess(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexcept nogil:
+cdef inline Unit[Num] bb1_excess(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcept nogil:
     """(-log(C / u), log(Z / a))"""
-    cdef Vec theta = p[0]
-    cdef Vec x = -log_p(u)
-    cdef Vec y = -log_p(v)
-    cdef Vec m = decayed(x, theta)
-    cdef Vec spread = theta * (y - x) + log(decayed(y, theta) / m)
-    cdef Vec growth = softplus(p[1] * spread) * reciprocal(p[1])
+    cdef Num theta = p[0]
+    cdef Num x = -log_p(u)
+    cdef Num y = -log_p(v)
+    cdef Num m = decayed(x, theta)
+    cdef Num spread = theta * (y - x) + log(decayed(y, theta) / m)
+    cdef Num growth = softplus(p[1] * spread) * reciprocal(p[1])
     return unit(undecayed(m * exp_unit(-growth).q, growth, theta), growth)
 
 
-cdef inline Unit[Vec] bb1_cdf(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexcept nogil:
+cdef inline Unit[Num] bb1_cdf(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcept nogil:
     return share_of(u, bb1_excess(u, v, p).p)
 
 
-cdef inline Unit[Vec] bb1_hfunc(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexcept nogil:
-    cdef Unit[Vec] excess = bb1_excess(u, v, p)
+cdef inline Unit[Num] bb1_hfunc(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcept nogil:
+    cdef Unit[Num] excess = bb1_excess(u, v, p)
     return exp_unit(-(1.0 + p[0]) * excess.p - (p[1] - 1.0) * excess.q)
 
 

@@ -33,21 +33,21 @@ cdef inline Num bb6_log_density(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcep
     )
 
 
-cdef inline Unit[Vec] bb6_evaluate(
-    Unit[Vec] u, Unit[Vec] v, Params[Vec] p, bint conditional
+cdef inline Unit[Num] bb6_evaluate(
+    Unit[Num] u, Unit[Num] v, Params[Num] p, bint conditional
 ) noexcept nogil:
-    cdef Vec theta = p[0]
-    cdef Vec delta = p[1]
-    cdef Vec log_u = log_q(u)
-    cdef Vec log_v = log_q(v)
-    cdef Unit[Vec] a = exp_unit(theta * log_u)
-    cdef Unit[Vec] b = exp_unit(theta * log_v)
-    cdef Vec x = -log_q(a)
-    cdef Vec y = -log_q(b)
-    cdef Vec stretch = joe_stretch(a, x)
-    cdef Vec spread = theta * (log_v - log_u) + log(joe_stretch(b, y) / stretch)
-    cdef Unit[Vec] excess = gumbel_excess(x, y, spread, delta)
-    cdef Vec rise = bb6_rise(a, stretch, excess.p, excess.q)
+    cdef Num theta = p[0]
+    cdef Num delta = p[1]
+    cdef Num log_u = log_q(u)
+    cdef Num log_v = log_q(v)
+    cdef Unit[Num] a = exp_unit(theta * log_u)
+    cdef Unit[Num] b = exp_unit(theta * log_v)
+    cdef Num x = -log_q(a)
+    cdef Num y = -log_q(b)
+    cdef Num stretch = joe_stretch(a, x)
+    cdef Num spread = theta * (log_v - log_u) + log(joe_stretch(b, y) / stretch)
+    cdef Unit[Num] excess = gumbel_excess(x, y, spread, delta)
+    cdef Num rise = bb6_rise(a, stretch, excess.p, excess.q)
     if conditional:
         return exp_unit(
             (1.0 - theta) * reciprocal(theta) * rise - excess.p - (delta - 1.0) * excess.q
@@ -55,11 +55,11 @@ cdef inline Unit[Vec] bb6_evaluate(
     return joe_split(u, theta * log_u, rise, a.q * exp(-excess.p), theta)
 
 
-cdef inline Unit[Vec] bb6_cdf(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexcept nogil:
+cdef inline Unit[Num] bb6_cdf(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcept nogil:
     return bb6_evaluate(u, v, p, False)
 
 
-cdef inline Unit[Vec] bb6_hfunc(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexcept nogil:
+cdef inline Unit[Num] bb6_hfunc(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcept nogil:
     return bb6_evaluate(u, v, p, True)
 
 

@@ -31,17 +31,17 @@ cdef inline Num bb7_log_density(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcep
     )
 
 
-cdef inline Unit[Vec] bb7_evaluate(
-    Unit[Vec] u, Unit[Vec] v, Params[Vec] p, bint conditional
+cdef inline Unit[Num] bb7_evaluate(
+    Unit[Num] u, Unit[Num] v, Params[Num] p, bint conditional
 ) noexcept nogil:
-    cdef Vec theta = p[0]
-    cdef Vec delta = p[1]
-    cdef Vec log_u = log_q(u)
-    cdef Vec log_v = log_q(v)
-    cdef Unit[Vec] a = exp_unit(theta * log_u)
-    cdef Unit[Vec] b = exp_unit(theta * log_v)
-    cdef Vec excess = clayton_excess(at_least(-log_q(a), FLOOR), at_least(-log_q(b), FLOOR), delta)
-    cdef Vec rise = bb7_rise(a, b, excess, theta * (log_v - log_u))
+    cdef Num theta = p[0]
+    cdef Num delta = p[1]
+    cdef Num log_u = log_q(u)
+    cdef Num log_v = log_q(v)
+    cdef Unit[Num] a = exp_unit(theta * log_u)
+    cdef Unit[Num] b = exp_unit(theta * log_v)
+    cdef Num excess = clayton_excess(at_least(-log_q(a), FLOOR), at_least(-log_q(b), FLOOR), delta)
+    cdef Num rise = bb7_rise(a, b, excess, theta * (log_v - log_u))
     if conditional:
         # Below the floor the excess is proportional to b.
         excess = excess * at_most(b.p * (1.0 / FLOOR), 1.0)
@@ -49,11 +49,11 @@ cdef inline Unit[Vec] bb7_evaluate(
     return joe_split(u, theta * log_u, rise, a.q * exp(-excess), theta)
 
 
-cdef inline Unit[Vec] bb7_cdf(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexcept nogil:
+cdef inline Unit[Num] bb7_cdf(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcept nogil:
     return bb7_evaluate(u, v, p, False)
 
 
-cdef inline Unit[Vec] bb7_hfunc(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexcept nogil:
+cdef inline Unit[Num] bb7_hfunc(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcept nogil:
     return bb7_evaluate(u, v, p, True)
 
 

@@ -40,32 +40,32 @@ cdef inline Num bb8_log_density(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcep
     )
 
 
-cdef inline Unit[Vec] bb8_evaluate(
-    Unit[Vec] u, Unit[Vec] v, Params[Vec] p, bint conditional
+cdef inline Unit[Num] bb8_evaluate(
+    Unit[Num] u, Unit[Num] v, Params[Num] p, bint conditional
 ) noexcept nogil:
-    cdef Unit[Vec] damping
-    cdef Vec theta = p[0]
-    cdef Vec delta = p[1]
-    cdef Unit[Vec] shrunk = bb8_shrunk(u, delta)
-    cdef Vec x = log_q(shrunk)
-    cdef Vec y = log_q(bb8_shrunk(v, delta))
-    cdef Unit[Vec] a = exp_unit(theta * x)
-    cdef Unit[Vec] b = exp_unit(theta * y)
-    cdef Vec remainder = bb8_remainder(v, theta, delta) * p[2]
-    cdef Vec rise = log1p_scaled(a.q * remainder, theta * (y - x))
-    cdef Vec share = b.q * p[2]
+    cdef Unit[Num] damping
+    cdef Num theta = p[0]
+    cdef Num delta = p[1]
+    cdef Unit[Num] shrunk = bb8_shrunk(u, delta)
+    cdef Num x = log_q(shrunk)
+    cdef Num y = log_q(bb8_shrunk(v, delta))
+    cdef Unit[Num] a = exp_unit(theta * x)
+    cdef Unit[Num] b = exp_unit(theta * y)
+    cdef Num remainder = bb8_remainder(v, theta, delta) * p[2]
+    cdef Num rise = log1p_scaled(a.q * remainder, theta * (y - x))
+    cdef Num share = b.q * p[2]
     if conditional:
         damping = exp_unit((1.0 - theta) * reciprocal(theta) * rise)
         return unit(share * damping.p, b.p * remainder + share * damping.q)
-    cdef Unit[Vec] split = joe_split(shrunk, theta * x, rise, a.q * share, theta)
+    cdef Unit[Num] split = joe_split(shrunk, theta * x, rise, a.q * share, theta)
     return unit(split.p * reciprocal(delta), split.q * reciprocal(delta))
 
 
-cdef inline Unit[Vec] bb8_cdf(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexcept nogil:
+cdef inline Unit[Num] bb8_cdf(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcept nogil:
     return bb8_evaluate(u, v, p, False)
 
 
-cdef inline Unit[Vec] bb8_hfunc(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexcept nogil:
+cdef inline Unit[Num] bb8_hfunc(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcept nogil:
     return bb8_evaluate(u, v, p, True)
 
 

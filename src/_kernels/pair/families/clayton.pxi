@@ -28,12 +28,12 @@ cdef inline Num clayton_log_density(Unit[Num] u, Unit[Num] v, Params[Num] p) noe
     return choose(excess == INFINITY, -INFINITY, result)
 
 
-cdef inline Unit[Vec] clayton_cdf(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexcept nogil:
+cdef inline Unit[Num] clayton_cdf(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcept nogil:
     return share_of(u, clayton_excess(-log_p(u), -log_p(v), p[0]))
 
 
-cdef inline Unit[Vec] clayton_hfunc(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexcept nogil:
-    cdef Vec theta = p[0]
+cdef inline Unit[Num] clayton_hfunc(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcept nogil:
+    cdef Num theta = p[0]
     return exp_unit(-(1.0 + theta) * clayton_excess(-log_p(u), -log_p(v), theta))
 
 

@@ -8,19 +8,19 @@ cdef inline Num fgm_log_density(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcep
     return log((1.0 + p[0]) * (u.p * v.p + u.q * v.q) + (1.0 - p[0]) * (u.p * v.q + u.q * v.p))
 
 
-cdef inline Vec fgm_cdf(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexcept nogil:
+cdef inline Num fgm_cdf(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcept nogil:
     return u.p * v.p * amh_damped(u.q * v.q, u.p + u.q * v.p, -p[0])
 
 
-cdef inline Unit[Vec] fgm_ends(Unit[Vec] u, Vec theta) noexcept nogil:
+cdef inline Unit[Num] fgm_ends(Unit[Num] u, Num theta) noexcept nogil:
     """The density at v = 0 and at v = 1."""
     return unit(
         (1.0 + theta) * u.q + (1.0 - theta) * u.p, (1.0 + theta) * u.p + (1.0 - theta) * u.q
     )
 
 
-cdef inline Unit[Vec] fgm_hfunc(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexcept nogil:
-    cdef Unit[Vec] ends = fgm_ends(u, p[0])
+cdef inline Unit[Num] fgm_hfunc(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcept nogil:
+    cdef Unit[Num] ends = fgm_ends(u, p[0])
     return unit(v.p * (v.p + ends.p * v.q), v.q * (v.q + ends.q * v.p))
 
 

@@ -27,23 +27,23 @@ cdef inline Num frank_log_density(Unit[Num] u, Unit[Num] v, Params[Num] p) noexc
     return p[3] - gap - 2.0 * log(decayed(high.p, rate) + exp(-gap) * decayed(high.q, rate))
 
 
-cdef inline Vec frank_cdf(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexcept nogil:
-    cdef Vec rate = p[1]
-    cdef Unit[Vec] high = choose(u.p < v.p, v, u)
-    cdef Vec low = at_most(u.p, v.p)
-    cdef Vec product = decayed(low, rate) * decayed(high.p, rate)
+cdef inline Num frank_cdf(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcept nogil:
+    cdef Num rate = p[1]
+    cdef Unit[Num] high = choose(u.p < v.p, v, u)
+    cdef Num low = at_most(u.p, v.p)
+    cdef Num product = decayed(low, rate) * decayed(high.p, rate)
     if scalar(p[0]) < 0.0:
         return undecayed(product * reciprocal(p[2]), rate * (low - high.q), rate)
-    cdef Vec rest = decayed(high.p, rate) + exp(rate * (low - high.p)) * decayed(high.q, rate)
+    cdef Num rest = decayed(high.p, rate) + exp(rate * (low - high.p)) * decayed(high.q, rate)
     return undecayed(product / rest, rate * low, rate)
 
 
-cdef inline Unit[Vec] frank_hfunc(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexcept nogil:
-    cdef Vec rate = p[1]
+cdef inline Unit[Num] frank_hfunc(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcept nogil:
+    cdef Num rate = p[1]
     v = frank_oriented(v, p)
-    cdef Vec damping = exp(-rate * absolute(u.p - v.p))
+    cdef Num damping = exp(-rate * absolute(u.p - v.p))
     cdef Mask below = u.p < v.p
-    cdef Unit[Vec] h = from_odds(
+    cdef Unit[Num] h = from_odds(
         decayed(v.p, rate) * choose(below, 1.0, damping),
         decayed(v.q, rate) * choose(below, damping, 1.0),
     )

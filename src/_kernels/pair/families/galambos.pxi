@@ -34,17 +34,17 @@ cdef inline Num galambos_weighted_density(
     )
 
 
-cdef inline Unit[Vec] galambos_weighted(
-    Unit[Vec] u, Unit[Vec] v, Vec first, Vec second, Vec log_weights, Vec theta, bint conditional
+cdef inline Unit[Num] galambos_weighted(
+    Unit[Num] u, Unit[Num] v, Num first, Num second, Num log_weights, Num theta, bint conditional
 ) noexcept nogil:
     theta = at_least(theta, 1e-6)
-    cdef Vec y = -log_p(v)
-    cdef Vec spread = log(y / -log_p(u)) + log_weights
-    cdef Vec growth = gumbel_growth(-absolute(spread), theta)
-    cdef Vec excess = y * diluted(flip(exp_unit(-growth - at_least(spread, 0.0))), second).p
+    cdef Num y = -log_p(v)
+    cdef Num spread = log(y / -log_p(u)) + log_weights
+    cdef Num growth = gumbel_growth(-absolute(spread), theta)
+    cdef Num excess = y * diluted(flip(exp_unit(-growth - at_least(spread, 0.0))), second).p
     if not conditional:
         return share_of(u, excess)
-    cdef Unit[Vec] share = exp_unit((1.0 + theta) * (at_most(spread, 0.0) - growth))
+    cdef Unit[Num] share = exp_unit((1.0 + theta) * (choose(spread < 0.0, spread, 0.0) - growth))
     return extreme_hfunc(excess, diluted(flip(share), first))
 
 
@@ -53,9 +53,11 @@ cdef inline Num galambos_log_density(Unit[Num] u, Unit[Num] v, Params[Num] p) no
     return galambos_weighted_density(u, v, zero + 1.0, zero + 1.0, zero, p[0])
 
 
-cdef inline Unit[Vec] galambos_cdf(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexcept nogil:
-    return galambos_weighted(u, v, Vec(1.0), Vec(1.0), Vec(0.0), p[0], False)
+cdef inline Unit[Num] galambos_cdf(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcept nogil:
+    cdef Num zero = 0.0 * u.p
+    return galambos_weighted(u, v, zero + 1.0, zero + 1.0, zero, p[0], False)
 
 
-cdef inline Unit[Vec] galambos_hfunc(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexcept nogil:
-    return galambos_weighted(u, v, Vec(1.0), Vec(1.0), Vec(0.0), p[0], True)
+cdef inline Unit[Num] galambos_hfunc(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcept nogil:
+    cdef Num zero = 0.0 * u.p
+    return galambos_weighted(u, v, zero + 1.0, zero + 1.0, zero, p[0], True)

@@ -28,7 +28,7 @@ cdef inline Vec gaussian_cdf(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexcept n
     return lower_bound(u, v) + elliptical_excess(x, y, peak, scalar(p[0]), INFINITY)
 
 
-cdef inline Unit[Vec] gaussian_hfunc(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexcept nogil:
+cdef inline Unit[Num] gaussian_hfunc(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcept nogil:
     return normal_cdf((normal_score(v, p) - p[0] * normal_score(u, p)) * reciprocal(p[1]), p)
 
 

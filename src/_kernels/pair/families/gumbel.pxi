@@ -24,24 +24,25 @@ cdef inline Num gumbel_log_density(Unit[Num] u, Unit[Num] v, Params[Num] p) noex
     )
 
 
-cdef inline Unit[Vec] gumbel_excess(Vec x, Vec y, Vec log_y_over_x, Vec theta) noexcept nogil:
+cdef inline Unit[Num] gumbel_excess(Num x, Num y, Num log_y_over_x, Num theta) noexcept nogil:
     """(A - x, log(A / x))"""
-    cdef Vec growth = gumbel_growth(-absolute(log_y_over_x), theta)
-    cdef Vec high = at_least(x, y)
+    cdef Num growth = gumbel_growth(-absolute(log_y_over_x), theta)
+    # One comparison decides throughout, so that at a tie the derivatives are all of one branch.
+    cdef Num high = choose(log_y_over_x < 0.0, x, y)
     return unit(high * expm1(growth) + (high - x), growth + at_least(log_y_over_x, 0.0))
 
 
-cdef inline Unit[Vec] gumbel_cdf(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexcept nogil:
-    cdef Vec x = -log_p(u)
-    cdef Vec y = -log_p(v)
+cdef inline Unit[Num] gumbel_cdf(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcept nogil:
+    cdef Num x = -log_p(u)
+    cdef Num y = -log_p(v)
     return share_of(u, gumbel_excess(x, y, log(y / x), p[0]).p)
 
 
-cdef inline Unit[Vec] gumbel_hfunc(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexcept nogil:
-    cdef Vec theta = p[0]
-    cdef Vec x = -log_p(u)
-    cdef Vec y = -log_p(v)
-    cdef Unit[Vec] excess = gumbel_excess(x, y, log(y / x), theta)
+cdef inline Unit[Num] gumbel_hfunc(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcept nogil:
+    cdef Num theta = p[0]
+    cdef Num x = -log_p(u)
+    cdef Num y = -log_p(v)
+    cdef Unit[Num] excess = gumbel_excess(x, y, log(y / x), theta)
     return exp_unit(-excess.p - (theta - 1.0) * excess.q)
 
 

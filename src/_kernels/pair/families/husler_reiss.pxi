@@ -33,20 +33,20 @@ cdef inline Num husler_reiss_log_density(Unit[Num] u, Unit[Num] v, Params[Num] p
     )
 
 
-cdef inline Unit[Vec] husler_reiss_evaluate(
-    Unit[Vec] u, Unit[Vec] v, Params[Vec] p, bint conditional
+cdef inline Unit[Num] husler_reiss_evaluate(
+    Unit[Num] u, Unit[Num] v, Params[Num] p, bint conditional
 ) noexcept nogil:
-    cdef Vec x = -log_p(u)
-    cdef Vec y = -log_p(v)
-    cdef Vec shift = p[2] * log(x / y)
-    cdef Unit[Vec] slope = normal_cdf(p[1] + shift, p)
-    cdef Vec excess = at_least(y * normal_cdf(p[1] - shift, p).p - x * slope.q, 0.0)
+    cdef Num x = -log_p(u)
+    cdef Num y = -log_p(v)
+    cdef Num shift = p[2] * log(x / y)
+    cdef Unit[Num] slope = normal_cdf(p[1] + shift, p)
+    cdef Num excess = at_least(y * normal_cdf(p[1] - shift, p).p - x * slope.q, 0.0)
     return extreme_hfunc(excess, slope) if conditional else share_of(u, excess)
 
 
-cdef inline Unit[Vec] husler_reiss_cdf(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexcept nogil:
+cdef inline Unit[Num] husler_reiss_cdf(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcept nogil:
     return husler_reiss_evaluate(u, v, p, False)
 
 
-cdef inline Unit[Vec] husler_reiss_hfunc(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexcept nogil:
+cdef inline Unit[Num] husler_reiss_hfunc(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcept nogil:
     return husler_reiss_evaluate(u, v, p, True)

@@ -10,11 +10,11 @@ cdef inline Num joe_density_factor(Num high, Num low, Num rise, Num theta) noexc
     return (theta - 1.0) * (low - high) + (reciprocal(theta) - 2.0) * rise - high
 
 
-cdef inline Unit[Vec] joe_split(
-    Unit[Vec] u, Vec log_a, Vec rise, Vec one_minus_s, Vec theta
+cdef inline Unit[Num] joe_split(
+    Unit[Num] u, Num log_a, Num rise, Num one_minus_s, Num theta
 ) noexcept nogil:
     """(C, u - C)"""
-    cdef Vec log_s = choose(one_minus_s < 0.5, log1p(-one_minus_s), log_a + rise)
+    cdef Num log_s = choose(one_minus_s < 0.5, log1p(-one_minus_s), log_a + rise)
     return unit(exp_unit(log_s * reciprocal(theta)).q, u.q * expm1(rise * reciprocal(theta)))
 
 
@@ -29,22 +29,22 @@ cdef inline Num joe_log_density(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcep
     return joe_density_factor(high, low, log1p(z), theta) + log((theta - 1.0) + a.p * (1.0 + z))
 
 
-cdef inline Unit[Vec] joe_cdf(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexcept nogil:
-    cdef Vec theta = p[0]
-    cdef Vec x = log_q(u)
-    cdef Vec y = log_q(v)
-    cdef Unit[Vec] a = exp_unit(theta * x)
-    cdef Vec rise = log1p_scaled(a.q, theta * (y - x))
+cdef inline Unit[Num] joe_cdf(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcept nogil:
+    cdef Num theta = p[0]
+    cdef Num x = log_q(u)
+    cdef Num y = log_q(v)
+    cdef Unit[Num] a = exp_unit(theta * x)
+    cdef Num rise = log1p_scaled(a.q, theta * (y - x))
     return joe_split(u, theta * x, rise, a.q * exp_unit(theta * y).q, theta)
 
 
-cdef inline Unit[Vec] joe_hfunc(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexcept nogil:
-    cdef Vec theta = p[0]
-    cdef Vec x = log_q(u)
-    cdef Vec y = log_q(v)
-    cdef Vec rise = log1p_scaled(exp_unit(theta * x).q, theta * (y - x))
-    cdef Unit[Vec] b = exp_unit(theta * y)
-    cdef Unit[Vec] damping = exp_unit((1.0 - theta) * reciprocal(theta) * rise)
+cdef inline Unit[Num] joe_hfunc(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcept nogil:
+    cdef Num theta = p[0]
+    cdef Num x = log_q(u)
+    cdef Num y = log_q(v)
+    cdef Num rise = log1p_scaled(exp_unit(theta * x).q, theta * (y - x))
+    cdef Unit[Num] b = exp_unit(theta * y)
+    cdef Unit[Num] damping = exp_unit((1.0 - theta) * reciprocal(theta) * rise)
     return unit(b.q * damping.p, b.p + b.q * damping.q)
 
 

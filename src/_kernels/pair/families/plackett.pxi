@@ -20,8 +20,8 @@ cdef inline Num plackett_log_density(Unit[Num] u, Unit[Num] v, Params[Num] p) no
     return log(p[1] * (1.0 + (p[1] - 1.0) * (u.p * v.q + u.q * v.p)) / (square * sqrt(square)))
 
 
-cdef inline Vec plackett_quadrant(Unit[Vec] u, Unit[Vec] v, Vec theta) noexcept nogil:
-    cdef Vec linear, root
+cdef inline Num plackett_quadrant(Unit[Num] u, Unit[Num] v, Num theta) noexcept nogil:
+    cdef Num linear, root
     if scalar(theta) >= 1.0:
         root = sqrt(plackett_discriminant(u, v, theta - 1.0))
         return 2.0 * theta * u.p * v.p / (1.0 + (theta - 1.0) * (u.p + v.p) + root)
@@ -33,16 +33,17 @@ cdef inline Vec plackett_quadrant(Unit[Vec] u, Unit[Vec] v, Vec theta) noexcept 
     )
 
 
-cdef inline Unit[Vec] plackett_cdf(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexcept nogil:
+cdef inline Unit[Num] plackett_cdf(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcept nogil:
     return unit(plackett_quadrant(u, v, p[0]), plackett_quadrant(u, flip(v), reciprocal(p[0])))
 
 
-cdef inline Unit[Vec] plackett_hfunc(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexcept nogil:
-    u = flip_if(scalar(p[0]) < 1.0, u)
-    cdef Vec root = sqrt(plackett_discriminant(u, v, p[1] - 1.0))
-    cdef Vec lead = (v.q - v.p) + (p[1] - 1.0) * (u.p * v.q - u.q * v.p)
-    cdef Vec small = 2.0 * p[1] * v.p * v.q / (root * (root + absolute(lead)))
-    return unit(choose(lead > 0.0, small, 1.0 - small), choose(lead > 0.0, 1.0 - small, small))
+cdef inline Unit[Num] plackett_hfunc(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcept nogil:
+    if scalar(p[0]) < 1.0:
+        u = flip(u)
+    cdef Num root = sqrt(plackett_discriminant(u, v, p[1] - 1.0))
+    cdef Num lead = (v.q - v.p) + (p[1] - 1.0) * (u.p * v.q - u.q * v.p)
+    cdef Num small = 2.0 * p[1] * v.p * v.q / (root * (root + absolute(lead)))
+    return unit(choose(lead < 0.0, 1.0 - small, small), choose(lead < 0.0, small, 1.0 - small))
 
 
 cdef inline Vec plackett_root(Unit[Vec] u, Unit[Vec] w, Vec theta, Vec spread) noexcept nogil:

@@ -28,17 +28,17 @@ cdef inline Num schlather_log_density(Unit[Num] u, Unit[Num] v, Params[Num] p) n
     return high * (1.0 + corr) * x * y / (x + y + radius) + log_ratio(slopes * high + cross, high)
 
 
-cdef inline Unit[Vec] schlather_evaluate(
-    Unit[Vec] u, Unit[Vec] v, Params[Vec] p, bint conditional
+cdef inline Unit[Num] schlather_evaluate(
+    Unit[Num] u, Unit[Num] v, Params[Num] p, bint conditional
 ) noexcept nogil:
-    cdef Vec corr = p[0]
-    cdef Vec x = -log_p(u)
-    cdef Vec y = -log_p(v)
-    cdef Vec high = at_least(x, y)
+    cdef Num corr = p[0]
+    cdef Num x = -log_p(u)
+    cdef Num y = -log_p(v)
+    cdef Num high = at_least(x, y)
     x = x / high
     y = y / high
-    cdef Vec radius = schlather_radius(x, y, corr)
-    cdef Vec excess = high * choose(
+    cdef Num radius = schlather_radius(x, y, corr)
+    cdef Num excess = high * choose(
         x > y, (1.0 - corr) * x * y / (radius + (x - y)), 0.5 * (radius + (y - x))
     )
     if conditional:
@@ -46,9 +46,9 @@ cdef inline Unit[Vec] schlather_evaluate(
     return share_of(u, excess)
 
 
-cdef inline Unit[Vec] schlather_cdf(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexcept nogil:
+cdef inline Unit[Num] schlather_cdf(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcept nogil:
     return schlather_evaluate(u, v, p, False)
 
 
-cdef inline Unit[Vec] schlather_hfunc(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexcept nogil:
+cdef inline Unit[Num] schlather_hfunc(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcept nogil:
     return schlather_evaluate(u, v, p, True)

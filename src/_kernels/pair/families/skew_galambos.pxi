@@ -16,9 +16,9 @@ cdef inline Num skew_galambos_log_density(Unit[Num] u, Unit[Num] v, Params[Num] 
     return galambos_weighted_density(u, v, p[0], p[1], p[3], p[2])
 
 
-cdef inline Unit[Vec] skew_galambos_cdf(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexcept nogil:
+cdef inline Unit[Num] skew_galambos_cdf(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcept nogil:
     return galambos_weighted(u, v, p[0], p[1], p[3], p[2], False)
 
 
-cdef inline Unit[Vec] skew_galambos_hfunc(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexcept nogil:
+cdef inline Unit[Num] skew_galambos_hfunc(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcept nogil:
     return galambos_weighted(u, v, p[0], p[1], p[3], p[2], True)

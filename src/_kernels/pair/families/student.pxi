@@ -60,14 +60,14 @@ cdef inline Vec student_cdf(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexcept no
     return lower_bound(u, v) + elliptical_excess(x, y, peak, scalar(p[0]), scalar(p[1]))
 
 
-cdef inline Unit[Vec] student_hfunc(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexcept nogil:
-    cdef Vec width_u = student_width(u, p)
-    cdef Vec width_v = student_width(v, p)
+cdef inline Unit[Num] student_hfunc(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcept nogil:
+    cdef Num width_u = student_width(u, p)
+    cdef Num width_v = student_width(v, p)
     # Past e^300 the width is linear in this exponent, so the rest is added back afterwards.
-    cdef Vec overflow = at_least(width_v - width_u - 300.0, 0.0)
-    cdef Vec y = student_sine(v.p < v.q, width_v) * exp(0.5 * at_most(width_v - width_u, 300.0))
-    cdef Vec residual = (y - p[0] * student_sine(u.p < u.q, width_u)) * p[2]
-    cdef Vec depth = 0.5 * (p[1] + 1.0) * (log1p(residual * residual) + overflow)
+    cdef Num overflow = at_least(width_v - width_u - 300.0, 0.0)
+    cdef Num y = student_sine(v.p < v.q, width_v) * exp(0.5 * at_most(width_v - width_u, 300.0))
+    cdef Num residual = (y - p[0] * student_sine(u.p < u.q, width_u)) * p[2]
+    cdef Num depth = 0.5 * (p[1] + 1.0) * (log1p(residual * residual) + overflow)
     return unit_at_depth(depth, residual < 0.0, p, CONDITIONAL_CDF_TABLE, p[1])
 
 

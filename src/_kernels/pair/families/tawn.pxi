@@ -39,18 +39,18 @@ cdef inline Num tawn_log_density(Unit[Num] u, Unit[Num] v, Params[Num] p) noexce
     )
 
 
-cdef inline Unit[Vec] tawn_excess(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexcept nogil:
+cdef inline Unit[Num] tawn_excess(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcept nogil:
     """(l - x, the log of the Gumbel term over psi1 x)"""
-    cdef Vec x = -log_p(u)
-    cdef Vec y = -log_p(v)
-    cdef Unit[Vec] inner = gumbel_excess(p[0] * x, p[1] * y, log(y / x) + p[3], p[2])
+    cdef Num x = -log_p(u)
+    cdef Num y = -log_p(v)
+    cdef Unit[Num] inner = gumbel_excess(p[0] * x, p[1] * y, log(y / x) + p[3], p[2])
     return unit(inner.p + (1.0 - p[1]) * y, inner.q)
 
 
-cdef inline Unit[Vec] tawn_cdf(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexcept nogil:
+cdef inline Unit[Num] tawn_cdf(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcept nogil:
     return share_of(u, tawn_excess(u, v, p).p)
 
 
-cdef inline Unit[Vec] tawn_hfunc(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexcept nogil:
-    cdef Unit[Vec] excess = tawn_excess(u, v, p)
+cdef inline Unit[Num] tawn_hfunc(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcept nogil:
+    cdef Unit[Num] excess = tawn_excess(u, v, p)
     return extreme_hfunc(excess.p, diluted(exp_unit((1.0 - p[2]) * excess.q), p[0]))

@@ -43,21 +43,21 @@ cdef inline Num tev_log_density(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcep
     )
 
 
-cdef inline Unit[Vec] tev_evaluate(
-    Unit[Vec] u, Unit[Vec] v, Params[Vec] p, bint conditional
+cdef inline Unit[Num] tev_evaluate(
+    Unit[Num] u, Unit[Num] v, Params[Num] p, bint conditional
 ) noexcept nogil:
-    cdef Vec x = -log_p(u)
-    cdef Vec y = -log_p(v)
-    cdef Vec exponent = log(x / y) * p[3]
-    cdef Vec width
-    cdef Unit[Vec] slope = tev_slope(exponent, p, &width)
-    cdef Vec excess = at_least(y * tev_slope(-exponent, p, &width).p - x * slope.q, 0.0)
+    cdef Num x = -log_p(u)
+    cdef Num y = -log_p(v)
+    cdef Num exponent = log(x / y) * p[3]
+    cdef Num width
+    cdef Unit[Num] slope = tev_slope(exponent, p, &width)
+    cdef Num excess = at_least(y * tev_slope(-exponent, p, &width).p - x * slope.q, 0.0)
     return extreme_hfunc(excess, slope) if conditional else share_of(u, excess)
 
 
-cdef inline Unit[Vec] tev_cdf(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexcept nogil:
+cdef inline Unit[Num] tev_cdf(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcept nogil:
     return tev_evaluate(u, v, p, False)
 
 
-cdef inline Unit[Vec] tev_hfunc(Unit[Vec] u, Unit[Vec] v, Params[Vec] p) noexcept nogil:
+cdef inline Unit[Num] tev_hfunc(Unit[Num] u, Unit[Num] v, Params[Num] p) noexcept nogil:
     return tev_evaluate(u, v, p, True)
