@@ -9,7 +9,7 @@ import numpy as np
 from .._core.errors import NotSupportedError, check_option
 from .._core.types import Floats
 from .._kernels.pair import Operation, Output, PairKernel
-from .._numerics.folding import unfold
+from .._numerics.folding import FLOOR, unfold
 from . import pair_cells
 from .base import Copula, interior, keep_missing
 from .cells import Cells, point_within
@@ -136,6 +136,10 @@ class PairCopula(Copula):
         out = np.full(len(a), np.nan)
         kernel = self._pair_kernel()
         if kernel is not None:
+            if operation == Operation.HFUNC1:
+                b = _onto_edges(b, left_a != a)
+            elif operation == Operation.HFUNC2:
+                a = _onto_edges(a, left_b != b)
             kernel.map_cells(operation, a, b, left_a, left_b, out, Output.FOLDED)
             return out
         bounds = np.array([a, b, a if left_a is None else left_a, b if left_b is None else left_b])
@@ -181,6 +185,15 @@ class PairCopula(Copula):
 
     def _inverse_rosenblatt(self, u: Floats) -> Floats:
         return _beside_first(u, self._hinv1(u))
+
+
+def _onto_edges(folded: Floats, given_a_cell: Any) -> Floats:
+    """Values at the floor as the 0 or 1 that they stand for, in the rows that are given a cell.
+
+    Every first and last atom has such a bound. On the edge its cdf is known, where 1e-304 inside
+    a kernel would integrate at length for a figure that is at most the floor over the cell's width.
+    """
+    return np.where(given_a_cell & (np.abs(folded) <= FLOOR), folded < 0, folded)
 
 
 def _beside_first(u: Floats, second: Floats) -> Floats:
