@@ -9,7 +9,7 @@ import numpy as np
 from .._core.errors import NotSupportedError, check_option
 from .._core.types import Floats
 from .._kernels.pair import Operation, Output, PairKernel
-from .._numerics.folding import FLOOR, unfold
+from .._numerics.folding import unfold
 from . import pair_cells
 from .base import Copula, interior, keep_missing
 from .cells import Cells, point_within
@@ -17,6 +17,8 @@ from .cells import Cells, point_within
 ROTATIONS = (0, 90, 180, 270)
 # The column that each h-function, or its inverse, is given.
 GIVEN_COLUMN = {Operation.HFUNC1: 0, Operation.HINV1: 0, Operation.HFUNC2: 1, Operation.HINV2: 1}
+# The floor of 1e-304, with room for the densities that multiply it from tree to tree.
+_ON_THE_EDGE = 1e-290
 
 
 class PairCopula(Copula):
@@ -190,10 +192,10 @@ class PairCopula(Copula):
 def _onto_edges(folded: Floats, given_a_cell: Any) -> Floats:
     """Values at the floor as the 0 or 1 that they stand for, in the rows that are given a cell.
 
-    Every first and last atom has such a bound. On the edge its cdf is known, where 1e-304 inside
-    a kernel would integrate at length for a figure that is at most the floor over the cell's width.
+    Every first and last atom has such a bound. On the edge its cdf is known, where just inside a
+    kernel would integrate at length for a figure that is at most the value over the cell's width.
     """
-    return np.where(given_a_cell & (np.abs(folded) <= FLOOR), folded < 0, folded)
+    return np.where(given_a_cell & (np.abs(folded) <= _ON_THE_EDGE), folded < 0, folded)
 
 
 def _beside_first(u: Floats, second: Floats) -> Floats:
