@@ -20,13 +20,14 @@ from ._core.threads import show_config, threads
 from ._files import pickles as _pickles
 from ._files.models import load, save
 from ._fitting.fit import fit
-from ._fitting.joint.fit import JointFitResult, fit_joint
+from ._fitting.joint.fit import fit_joint
 from ._fitting.joint.matching import (
     implied_correlation,
     joint_with_correlation,
     match_correlation,
     truncated_normal_moments,
 )
+from ._fitting.joint.result import JointFitResult
 from ._fitting.nested import fit_nested
 from ._fitting.result import FitResult
 from ._fitting.selection.result import Selection

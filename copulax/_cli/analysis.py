@@ -16,6 +16,7 @@ from .._inference.goodness import gof_test
 from .._models.joint.margins import Margin
 from .._models.joint.model import Joint
 from .._observations.observations import Observations
+from .._observations.recorded import Column
 from .arguments import UsageError
 
 _MOST_VARIABLES = 1000
@@ -100,7 +101,7 @@ def analyse(
     best = selection.best
     best._warn_if_unsound()
     margins = [
-        fit_margin(recipe, column, f"column {name!r}")
+        fit_margin(recipe, Column(column), f"column {name!r}")
         for recipe, (name, column) in zip(recipes, data.items(), strict=False)
     ]
     notices += [

@@ -192,12 +192,21 @@ def has_missing(table: Table, nan_policy: str) -> bool:
     return True
 
 
+def warn_if_most_are_lost(complete: int, total: int) -> None:
+    if 2 * complete < total:
+        warn(
+            f"nan_policy='omit' leaves only {complete:,} of {total:,} rows. In fits, tau and rho, "
+            "nan_policy='pairwise' lets each pair of columns use the rows that it has."
+        )
+
+
 def complete_rows(table: Table, nan_policy: str) -> Table:
     """The rows without NaN: at least two, with no constant column."""
     total = len(table.values)
     if has_missing(table, nan_policy):
         table = Table(table.values[~np.isnan(table.values).any(axis=1)], table.names)
     check_variation(table, total)
+    warn_if_most_are_lost(len(table.values), total)
     return table
 
 

@@ -1,5 +1,6 @@
 """Type aliases."""
 
+from collections.abc import Iterable
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -13,3 +14,4 @@ NanPolicy: TypeAlias = Literal["raise", "omit"]
 GapPolicy: TypeAlias = Literal["raise", "omit", "pairwise"]
 Ties: TypeAlias = Literal["average", "max", "min", "random"]
 Uniform: TypeAlias = bool | Literal["known"]
+Discrete: TypeAlias = bool | str | Iterable[int | str]

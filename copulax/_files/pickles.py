@@ -13,8 +13,9 @@ from .._core import errors
 from .._fitting import composite, fit, nested
 from .._fitting.elliptical.forms import FormOptions
 from .._fitting.family import FamilySpec
-from .._fitting.joint import fit as joint_fit
 from .._fitting.joint import matching
+from .._fitting.joint.result import JointFitResult
+from .._fitting.joint.spec import JointSpec
 from .._fitting.selection import result as selection_result
 from .._fitting.spec import FitSpec, Origin
 from .._fitting.vine import result as vine_result
@@ -60,7 +61,7 @@ def _family_spec(*, family: Any, rotation: int, fixed: Any, method: str, estimat
 
 
 def _joint_spec(recipes: Any, refit: Any, method: str, frame: str | None) -> FitSpec:
-    return joint_fit.JointSpec(recipes, refit(), method, frame)
+    return JointSpec(recipes, refit(), method, frame)
 
 
 _FORMS = {
@@ -88,7 +89,7 @@ _FORMER_MODULES: dict[str, dict[str, Any]] = {
     "_fitting.partitioned": {"SampledObservations": _Observations},
     "_fitting.resampling": {"Origin": _Origin},
     "_joint.fit": {
-        "JointFitResult": joint_fit.JointFitResult,
+        "JointFitResult": JointFitResult,
         "RawRows": _RawRows,
         "_fit": _joint_spec,
     },

@@ -8,7 +8,7 @@ from .._observations.observations import Observations
 from .._optimise.problem import ModelProblem
 from .._optimise.search import maximise
 from .result import FitResult
-from .spec import FitSpec, Origin
+from .spec import FitSpec, Origin, rows_of_pair
 
 
 @dataclass(frozen=True)
@@ -22,19 +22,21 @@ class CompositeSpec(FitSpec):
                 "columns."
             )
         self.start._require_density()
-        problem = ModelProblem(*self.start._free_parameters())
-        optimum = maximise(problem, observations)
+        rows = rows_of_pair(observations)
+        problem = ModelProblem(*self.start._free_parameters(), rows.by_pairs)
+        optimum = maximise(problem, rows)
         model = problem.model(optimum.point)
         places = zip(problem.free, optimum.point, problem.bounds, strict=True)
         at_boundary = tuple(free.name for free, z, bounds in places if z in bounds)
         return FitResult(
             copula=model,
             loglik=optimum.loglik,
-            nobs=observations.n,
+            nobs=rows.n,
             nparams=len(problem.free),
             method="mpl",
             converged=optimum.converged,
             at_boundary=at_boundary,
             notes=tuple(f"{name} is at its bound" for name in at_boundary),
-            _origin=Origin.of(CompositeSpec(model), observations),
-        )._named(observations.names)
+        )._fitted_to(
+            rows, Origin.of(CompositeSpec(model), observations), "pairs" if rows.by_pairs else None
+        )

@@ -15,6 +15,7 @@ from .._models.family import PairFamily
 from .._models.registry import find_classes, with_density
 from .._observations.observations import Observations
 from .._uncertainty.elliptical import elliptical_errors
+from .._uncertainty.incomplete import has_influence
 from .._uncertainty.sandwich import family_errors
 from .elliptical.fit import fit_elliptical
 from .elliptical.forms import FormOptions
@@ -22,7 +23,7 @@ from .pair.estimator import PairEstimator
 from .pair.parametric import Parametric, check_fixed, fixed_values
 from .pair.problem import FamilyProblem
 from .result import FitResult
-from .spec import FitSpec, Formula, Origin
+from .spec import FitSpec, Formula, Origin, rows_of_pair
 
 
 @dataclass(frozen=True)
@@ -38,13 +39,15 @@ class FamilySpec(FitSpec):
     def held(self) -> Mapping[str, float]:
         return self.fixed
 
-    def estimator(self, dim: int = 2, full_support: bool = False) -> PairEstimator:
+    def estimator(
+        self, dim: int = 2, full_support: bool = False, by_pairs: bool = False
+    ) -> PairEstimator:
         family = with_density(self.family)
         held = fixed_values(family, self.fixed)
         if dim > 2 and held:
             family(**held, dim=dim)  # type: ignore[call-arg]  # checks the range for this dim
         rotation = self.rotation if family._parameters else 0
-        return Parametric(FamilyProblem(family, rotation, held, full_support, dim))
+        return Parametric(FamilyProblem(family, rotation, held, full_support, dim, by_pairs))
 
     def fit(self, observations: Observations) -> FitResult:
         family, dim = with_density(self.family), observations.dim
@@ -56,11 +59,12 @@ class FamilySpec(FitSpec):
             )
         if dim > 2 and self.rotation % 180:
             raise NotSupportedError(f"a quarter turn needs 2 columns; the data have {dim}.")
+        rows, by_pairs = rows_of_pair(observations), observations.by_pairs
         as_matrix = dim > 2 or (self.form is not None and "corr" not in self.fixed)
         if as_matrix and issubclass(family, EllipticalFamily):
-            result = fit_elliptical(family, self.fixed, observations, self.method, form)
+            result = fit_elliptical(family, self.fixed, rows, self.method, form)
         else:
-            result = self.estimator(dim).estimate(observations, self.method)
+            result = self.estimator(dim, by_pairs=by_pairs).estimate(rows, self.method)
         correlation = getattr(result.copula, "_correlation", None)
         repeat = self
         if isinstance(correlation, Graphical):
@@ -68,10 +72,14 @@ class FamilySpec(FitSpec):
         elif form.adjacency is not None:  # of a pair, and perhaps given by names
             repeat = replace(self, form=FormOptions("graphical", graph=np.argwhere(form.adjacency)))
         free = tuple(p.name for p in family._parameters if p.name not in self.fixed)
-        origin = Origin.of(repeat, observations, free, self._formula(correlation))
-        return replace(result, _origin=origin)._named(observations.names)
+        origin = Origin.of(repeat, observations, free, self._formula(correlation, observations))
+        return result._fitted_to(rows, origin, "pairs" if by_pairs else None)
 
-    def _formula(self, correlation: Any) -> Formula | None:
+    def _formula(self, correlation: Any, observations: Observations) -> Formula | None:
+        if not observations.treatment.is_plain:
+            rows = observations.in_memory()
+            covered = observations.dim == 2 and self.method == "mpl"
+            return family_errors if covered and (rows is None or has_influence(rows)) else None
         if correlation is None:
             return family_errors
         # Inverting ranks and then imposing a structure has no simple variance.

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any, Literal
 
 from .._core.errors import ParameterError, check_option
-from .._core.types import NanPolicy, Ties, Uniform
+from .._core.types import Discrete, GapPolicy, Ties, Uniform
 from .._models.base import Copula
 from .._models.constructions.combined import Khoudraji
 from .._models.constructions.mixture import Mixture
@@ -12,7 +12,7 @@ from .._models.elliptical.copulas import EllipticalFamily
 from .._models.pair import ROTATIONS
 from .._models.registry import find_class, with_density
 from .._observations.anywhere import observe_anywhere
-from .._observations.prepare import DataOptions
+from .._observations.prepare import DataOptions, without_likelihood
 from .composite import CompositeSpec
 from .elliptical.forms import FormOptions
 from .family import FamilySpec
@@ -60,8 +60,11 @@ def fit(
     | None = None,
     factors: int | None = None,
     graph: Any = None,
+    discrete: Discrete = "auto",
+    censored: Mapping[Any, Any] | None = None,
+    weights: Any = None,
     uniform: Uniform = False,
-    nan_policy: NanPolicy = "raise",
+    nan_policy: GapPolicy = "raise",
     ties: Ties = "average",
     rng: Any = None,
 ) -> FitResult:
@@ -88,13 +91,29 @@ def fit(
         The number of factors, 1 by default.
     graph : list of column pairs, or adjacency matrix, optional
         The pairs that may have a partial correlation. By default BIC chooses them.
+    discrete : "auto", bool or list of columns
+        In these columns a tied value stands for its cell (F(x-), F(x)], and an untied one for
+        itself. "auto" takes those with heavy ties, when raw data are fitted by likelihood with the
+        default `ties`. False takes every column for continuous.
+    censored : dict, optional
+        From a column to a flag for each row: 1 or True where the true value is above the recorded
+        one, -1 where it is below, and 0 where it is exact. Its margin is then Kaplan and Meier's.
+    weights : array_like, optional
+        One non-negative number for each row. Their scale does not matter. With a frame, weights
+        and flags may be the name of a column, which is then no variable.
     uniform : bool or "known"
         The data are already strictly inside (0, 1), and are used as they are. With True, standard
         errors take them for ranks; with "known", for the values of margins that were known.
-    nan_policy : {"raise", "omit"}
-        "omit" leaves out each row that has a NaN.
+    nan_policy : {"raise", "omit", "pairwise"}
+        "omit" leaves out each row that has a NaN. With "pairwise", each margin and each pair uses
+        the rows that it has.
     ties, rng
         As in `pseudo_obs`.
+
+    Notes
+    -----
+    Where more than two columns have cells, censoring or gaps, the fit maximises the sum of the
+    pairs' log-likelihoods, and its `notes` say so.
 
     Examples
     --------
@@ -102,7 +121,10 @@ def fit(
     >>> round(cx.fit(data, "gumbel").params["theta"], 1)
     2.0
     """
-    observations = observe_anywhere(data, DataOptions(uniform, nan_policy, ties, rng), method)
+    options = DataOptions(
+        uniform, nan_policy, ties, rng, discrete, censored, weights, without_likelihood(method)
+    )
+    observations = observe_anywhere(data, options, method)
     spec = spec_for(family, method, rotation, fixed, structure, factors, graph)
     result: FitResult = spec.fit(observations)
     result._warn_if_unsound()

@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -171,8 +171,7 @@ class NestedSpec(FitSpec):
             converged=optimum.converged,
             at_boundary=tuple(notes),
             notes=tuple(notes.values()),
-            _origin=Origin.of(self, observations),
-        )._named(observations.names)
+        )._fitted_to(observations, Origin.of(self, observations))
 
 
 def fit_nested(
@@ -182,6 +181,7 @@ def fit_nested(
     *,
     tree: Any = None,
     level: float = 0.01,
+    weights: Any = None,
     uniform: Uniform = False,
     nan_policy: NanPolicy = "raise",
     ties: Ties = "average",
@@ -201,8 +201,8 @@ def fit_nested(
         ignored. By default it is found from the matrix of Kendall's tau.
     level : float
         The significance level at which a found node must differ from its parent to be kept.
-    uniform, nan_policy, ties, rng
-        As in `fit`.
+    weights, uniform, nan_policy, ties, rng
+        As in `fit`, but without "pairwise".
 
     Examples
     --------
@@ -214,7 +214,9 @@ def fit_nested(
     check_option("method", method, ("mpl", "itau"))
     if not 0 < check_real("level", level) < 1:
         raise ParameterError(f"level must lie in (0, 1); got {level!r}.")
-    observations = observe(data, DataOptions(uniform, nan_policy, ties, rng))
+    observations = observe(
+        data, replace(DataOptions.complete(uniform, nan_policy, ties, rng), weights=weights)
+    )
     root = _found_tree(observations, level) if tree is None else _given_tree(tree, observations)
     if sorted(root.leaves()) != list(range(observations.dim)):
         raise DataError(f"tree must hold each of the data's {observations.dim} columns once.")

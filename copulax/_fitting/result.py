@@ -20,7 +20,9 @@ from .._core.display import (
 )
 from .._core.errors import CopulaError, DataError, NotSupportedError, warn
 from .._core.types import Names
+from .._observations.diagnostics import listed
 from .._observations.observations import Observations
+from .._observations.treatment import RANKED, Treatment
 from .._uncertainty.bootstrap import bootstrap, tail_share
 from .spec import Origin
 
@@ -31,6 +33,10 @@ METHODS = {
 }
 # Beyond so many parameters or columns, printing a result does not compute its errors.
 _MOST_IN_A_SUMMARY = 30
+LIKELIHOODS = {
+    "pairs": "the log-likelihood is the sum over all pairs, and compares only with other such sums",
+    "edges": "each edge uses only the rows in which its columns are known and its conditions exact",
+}
 _JOINT_METHODS = {"ifm": "inference for margins", "ml": "maximum likelihood"}
 
 
@@ -78,6 +84,11 @@ class FitResult(Displayed):
     at_boundary: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     distance: float | None = None
+    _treatment: Treatment = RANKED
+    # Kish's effective number of rows, if they have weights.
+    _effective_nobs: float | None = None
+    # Which of LIKELIHOODS `loglik` is, if not the full one. Only those of one kind compare.
+    _likelihood: str | None = None
     _origin: Origin | None = field(default=None, compare=False)
 
     @property
@@ -96,12 +107,19 @@ class FitResult(Displayed):
         return self.copula.columns  # type: ignore[no-any-return]
 
     @property
+    def discrete(self) -> tuple[Any, ...]:
+        """The columns whose tied values stood for their cells: by name, or else by number."""
+        columns = sorted(self._treatment.discrete + self._treatment.untied)
+        return tuple(self.columns[j] if self.columns else j for j in columns)
+
+    @property
     def aic(self) -> float:
         return 2 * self.nparams - 2 * self.loglik
 
     @property
     def bic(self) -> float:
-        return math.log(self.nobs) * self.nparams - 2 * self.loglik
+        """With weights, it counts the rows by Kish's effective size."""
+        return math.log(self._effective_nobs or self.nobs) * self.nparams - 2 * self.loglik
 
     @property
     def stderr(self) -> dict[str, Any]:
@@ -175,8 +193,38 @@ class FitResult(Displayed):
         """With parameters that a wider optimisation found."""
         return replace(self, copula=copula, loglik=observations.loglik(copula), converged=converged)
 
-    def _named(self, columns: Names) -> Self:
-        return replace(self, copula=self.copula._replace(_columns=columns)) if columns else self
+    def _fitted_to(
+        self, observations: Observations, origin: Origin, likelihood: str | None = None
+    ) -> Self:
+        """With what the data say about it: their names, their treatment, and how to refit."""
+        names, treatment = observations.names, observations.treatment
+        return replace(
+            self,
+            copula=self.copula._replace(_columns=names) if names else self.copula,
+            notes=(*self.notes, LIKELIHOODS[likelihood]) if likelihood else self.notes,
+            _treatment=treatment,
+            _effective_nobs=observations.effective_n if treatment.weighted else None,
+            _likelihood=likelihood,
+            _origin=origin,
+        )
+
+    def _treatment_notes(self) -> list[str]:
+        """Which columns were treated how."""
+        treatment, notes = self._treatment, []
+        if treatment.discrete:
+            notes.append(
+                f"Ties stand for their cells in {listed(self.columns, treatment.discrete)}."
+            )
+        if treatment.censored:
+            columns = listed(self.columns, treatment.censored)
+            notes.append(f"Censored values stand for their ranges in {columns}.")
+        if self._effective_nobs is not None:
+            notes.append(
+                f"The rows are weighted, and worth {self._effective_nobs:,.0f} equal ones."
+            )
+        if treatment.has_gaps:
+            notes.append("Each margin and each pair uses the rows that it has.")
+        return notes
 
     def _warn_if_unsound(self) -> None:
         if not self.converged:
@@ -216,7 +264,11 @@ class FitResult(Displayed):
             [],
             rows,
             "<<",
-            [*self._error_notes(errors), *(f"Note: {note}." for note in self.notes)],
+            [
+                *self._treatment_notes(),
+                *self._error_notes(errors),
+                *(f"Note: {note}." for note in self.notes),
+            ],
         )
 
     def _error_notes(self, errors: dict[str, Any]) -> list[str]:

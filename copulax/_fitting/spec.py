@@ -1,6 +1,7 @@
 """What a result keeps in order to be fitted again."""
 
 import abc
+import zlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -8,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._core.errors import DataError
-from .._core.input import needs_memory
+from .._core.input import needs_memory, too_few_rows
 from .._observations.observations import InMemory, Observations
 
 # Standard errors, from (model, names, method, some of the rows, the number of all rows).
@@ -31,8 +32,19 @@ class FitSpec(abc.ABC):
         return {}
 
 
-def _fingerprint(rows: InMemory) -> float:
-    return float(np.nansum(rows.block.points[:: max(rows.n // _FINGERPRINT_ROWS, 1)]))
+def rows_of_pair(observations: Observations) -> Observations:
+    """Of two columns with gaps, the rows that have both. Any other observations as they are."""
+    if observations.dim > 2 or not observations.treatment.has_gaps:
+        return observations
+    pair = observations.pair(0, 1)
+    if pair.n < 2:
+        raise too_few_rows(pair.n, observations.n)
+    pair.names = observations.names
+    return pair
+
+
+def _fingerprint(rows: InMemory) -> int:
+    return zlib.crc32(rows.block.points[:: max(rows.n // _FINGERPRINT_ROWS, 1)].tobytes())
 
 
 @dataclass(frozen=True)
@@ -45,7 +57,7 @@ class Origin:
     kept: InMemory
     n: int
     complete: bool
-    fingerprint: float
+    fingerprint: int
     # The keys of `params` that were estimated; None if the model's parts have the parameters.
     free: tuple[str, ...] | None
     formula: Formula | None

@@ -30,7 +30,7 @@ from .._models.family import PairFamily
 from .._models.vine.model import Vine
 from .._observations.block import Block
 from .._observations.observations import InMemory, Observations
-from .._observations.treatment import RANKED
+from .._observations.treatment import RANKED, Treatment
 from .._ranks.ranking import Ranks
 from .._ranks.scores import dominated_counts, kendall_steps
 from .._uncertainty.resampling import Resamples
@@ -140,6 +140,32 @@ class _AsGiven(FitSpec):
         )
 
 
+@dataclass(frozen=True)
+class _OnCells(FitSpec):
+    """A fit to plain ranks, which first makes cells of their ties."""
+
+    spec: FitSpec
+    discrete: tuple[int, ...]
+
+    def fit(self, observations: Observations) -> Any:
+        ranks, treatment = observations.sample(observations.n), Treatment(discrete=self.discrete)
+        return self.spec.fit(InMemory.treated(ranks.block, ranks.names, treatment))
+
+
+def _repeating(result: FitResult) -> FitSpec:
+    treatment, spec = result._treatment, result._copula_origin().spec
+    refused = {
+        "censored": treatment.censored,
+        "weights": treatment.weighted,
+        "nan_policy='pairwise'": treatment.has_gaps,
+    }
+    for keyword in (keyword for keyword, used in refused.items() if used):
+        raise NotSupportedError(
+            f"gof_test cannot test a fit that had {keyword}: its resamples would lack that."
+        )
+    return _OnCells(spec, treatment.discrete) if treatment.discrete else spec
+
+
 def _fitted(
     family: Any, observations: InMemory, options: dict[str, Any]
 ) -> tuple[FitResult, FitSpec]:
@@ -162,7 +188,7 @@ def _fitted(
             f"{', '.join(options)} applies only where family is a name or a class."
         )
     if isinstance(family, FitResult):
-        spec = family._copula_origin().spec
+        spec = _repeating(family)
     else:
         spec = VineSpec(refit=model) if isinstance(model, Vine) else _AsGiven(model)
     return spec.fit(observations), spec
@@ -224,10 +250,11 @@ def gof_test(
         and observations.dim == 2
         and isinstance(model, PairFamily)
         and model._has_density()
+        and not result.discrete
     )
     if resampling == "multiplier" and not quick:
         raise NotSupportedError(
-            "multipliers serve the 'cvm' statistic of a pair family; use resampling='bootstrap'."
+            "multipliers serve the 'cvm' statistic of a pair family without discrete columns; use resampling='bootstrap'."
         )
     resampling = resampling or ("multiplier" if quick and not tied else "bootstrap")
     try:

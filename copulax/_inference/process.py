@@ -122,7 +122,7 @@ def ranked(values: Floats, ties: Any = "average", rng: Any = None) -> Floats:
 
 def observe_ranks(data: Any, uniform: bool, nan_policy: NanPolicy) -> InMemory:
     """Ranks even of uniform data, and no warning of ties, which the tests allow for."""
-    return observe(data, DataOptions(uniform, nan_policy), rank=True, ties_mislead=False)
+    return observe(data, DataOptions.complete(uniform, nan_policy), rank=True, ties_mislead=False)
 
 
 def ties_matter(observations: InMemory) -> bool:

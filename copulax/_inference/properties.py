@@ -273,7 +273,7 @@ def extreme_value_test(
     True
     """
     resamples = Resamples.checked(n_resamples, rng, executor)
-    options = DataOptions(uniform, nan_policy, "random", resamples.source)
+    options = DataOptions.complete(uniform, nan_policy, "random", resamples.source)
     observations = observe(data, options, rank=True)
     if observations.dim != 2:
         raise DataError(f"data must have 2 columns; got {observations.dim}.")

@@ -101,7 +101,7 @@ def estimate_pickands(
     check_option("method", method, ("cfg", "pickands"))
     check_flag("corrected", corrected)
     check_flag("convex", convex)
-    observations = observe(data, DataOptions(uniform, nan_policy, ties, rng))
+    observations = observe(data, DataOptions.complete(uniform, nan_policy, ties, rng))
     if observations.dim != 2:
         raise DataError(f"data must have 2 columns; got {observations.dim}.")
     estimate = PickandsEstimate(observations.block.points, method, corrected)
@@ -130,7 +130,7 @@ def empirical_tail_dependence(
     at = as_bounded(q, "q")
     if (at == 0).any():
         raise DataError("q must be above 0.")
-    u = observe(data, DataOptions(uniform, nan_policy, ties, rng)).block.points
+    u = observe(data, DataOptions.complete(uniform, nan_policy, ties, rng)).block.points
     flat = at.ravel()
     lower = np.searchsorted(np.sort(u.max(axis=1)), flat, side="right")
     upper = len(u) - np.searchsorted(np.sort(u.min(axis=1)), 1 - flat, side="right")

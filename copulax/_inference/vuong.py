@@ -7,11 +7,19 @@ import numpy as np
 from scipy import special
 
 from .._core.display import describe_family
-from .._core.errors import DataError, ParameterError, check_option
+from .._core.errors import DataError, NotSupportedError, ParameterError, check_option
 from .._core.types import Floats
 from .._fitting.result import FitResult
+from .._observations.block import Block
+from .._uncertainty.incomplete import has_influence, influence_on_sums
 from .._uncertainty.influence import add_rank_terms, column_slopes
 from .result import TestResult
+
+
+def _same_rows(first: Block, second: Block) -> bool:
+    return first.layout == second.layout and np.array_equal(
+        first.packed(), second.packed(), equal_nan=True
+    )
 
 
 def vuong_test(
@@ -33,23 +41,35 @@ def vuong_test(
     if not all(isinstance(result, FitResult) and result._origin for result in (first, second)):
         raise ParameterError("vuong_test takes two results of fit, select, fit_vine or fit_nested.")
     observations, other = (result._copula_origin().rows() for result in (first, second))
-    if not np.array_equal(observations.block.points, other.block.points):
-        raise DataError("the two fits must be to the same rows, on the same scale.")
+    if not _same_rows(observations.block, other.block):
+        raise DataError(
+            "the two fits must be to the same rows, on the same scale, and with the same "
+            "discrete, censored and weights."
+        )
+    if first._likelihood != second._likelihood or first._likelihood == "edges":
+        raise NotSupportedError(
+            "these log-likelihoods do not compare. With discrete, censored or 'pairwise', a family "
+            "of many columns sums over its pairs, and a vine's edges use rows of their own."
+        )
+    if not has_influence(observations):
+        raise NotSupportedError("vuong_test cannot allow for a column censored on both sides.")
+    of_rows = Block.row_logliks_of_pairs if first._likelihood == "pairs" else Block.row_logliks
 
-    def advantage(u: Floats) -> Floats:
-        return np.asarray(first.copula._logpdf(u) - second.copula._logpdf(u))
+    def advantage(block: Block) -> Floats:
+        return np.asarray(of_rows(block, first.copula) - of_rows(block, second.copula))
 
     with np.errstate(invalid="ignore"):
-        rows = advantage(observations.block.points)
-        spread = float(
-            add_rank_terms(
-                rows, column_slopes(advantage, observations.block.points), observations
-            ).std()
-        )
+        rows = advantage(observations.block)
+        if observations.treatment.is_plain:
+            slopes = column_slopes(lambda u: advantage(Block.of(u)), observations.block.points)
+            influence = add_rank_terms(rows, slopes, observations)
+        else:
+            influence = influence_on_sums(lambda block: advantage(block)[None], observations)
+        spread = float(influence.std())
     if not math.isfinite(spread):
         raise DataError("some rows lie at or outside one model's support, so no ratio exists.")
-    each = {None: 0, "aic": 1, "bic": math.log(observations.n) / 2}[correction]
-    gap = float(rows.sum()) - each * (first.nparams - second.nparams)
+    each = {None: 0, "aic": 1, "bic": math.log(observations.effective_n) / 2}[correction]
+    gap = observations.block.sum(rows) - each * (first.nparams - second.nparams)
     z = gap / (spread * math.sqrt(observations.n)) if spread > 1e-10 else 0.0
     names = [describe_family(result.copula) for result in (first, second)]
     return TestResult(

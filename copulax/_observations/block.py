@@ -1,12 +1,15 @@
 """Rows, with all that is known about each."""
 
 import functools
-from collections.abc import Sequence
+import itertools
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._core.qualifiers import normalised
 from .._core.types import Floats, Integers
+from .._kernels import cells
 from .._kernels.pair import Operation
 from .._numerics.folding import unfold
 
@@ -25,6 +28,8 @@ class Block:
         Each column's left limits, or None where all of its values are exact.
     weights : ndarray or None
         Positive, with a mean of 1 over all the rows of a fit.
+    has_gaps : bool
+        Whether any value may be missing.
     """
 
     def __init__(
@@ -32,12 +37,14 @@ class Block:
         columns: Sequence[Floats],
         left: Sequence[Floats | None] | None = None,
         weights: Floats | None = None,
+        has_gaps: bool = False,
     ) -> None:
-        self.columns, self.weights = tuple(columns), weights
+        self.columns, self.weights, self.has_gaps = tuple(columns), weights, has_gaps
         self.size, self.dim = len(columns[0]), len(columns)
         self.left = (None,) * self.dim if left is None else tuple(left)
         self.has_cells = left is not None and any(limits is not None for limits in left)
         self._table: Floats | None = None
+        self._merged: Block | None = None
 
     @classmethod
     def of(
@@ -45,16 +52,17 @@ class Block:
         table: Floats,
         left: Sequence[Floats | None] | None = None,
         weights: Floats | None = None,
+        has_gaps: bool = False,
     ) -> "Block":
         """From a table of plain probabilities, or of values that are yet to be ranked."""
-        block = cls(tuple(table.T), left, weights)
+        block = cls(tuple(table.T), left, weights, has_gaps)
         block._table = table
         return block
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self._table is None:
-            return Block, (self.columns, self.left, self.weights)
-        return Block.of, (self._table, self.left, self.weights)
+            return Block, (self.columns, self.left, self.weights, self.has_gaps)
+        return Block.of, (self._table, self.left, self.weights, self.has_gaps)
 
     @property
     def is_folded(self) -> bool:
@@ -71,25 +79,81 @@ class Block:
         left = [None if limits is None else limits[rows] for limits in self.left]
         weights = None if self.weights is None else self.weights[rows]
         if self._table is None:
-            return Block([column[rows] for column in self.columns], left, weights)
-        return Block.of(self._table[rows], left, weights)
+            return Block([column[rows] for column in self.columns], left, weights, self.has_gaps)
+        return Block.of(self._table[rows], left, weights, self.has_gaps)
 
     def pair(self, first: int, second: int) -> "Block":
+        """Two of the columns, in the rows that have both."""
         columns = [np.ascontiguousarray(self.columns[j]) for j in (first, second)]
-        return Block(columns, (self.left[first], self.left[second]), self.weights)
+        pair = Block(columns, (self.left[first], self.left[second]), self.weights)
+        if not self.has_gaps:
+            return pair
+        pair = pair.take(np.flatnonzero(~np.isnan(columns[0] + columns[1])))
+        pair.weights = normalised(pair.weights)
+        return pair
+
+    def pairs(self) -> Iterator["Block"]:
+        return (self.pair(*columns) for columns in itertools.combinations(range(self.dim), 2))
+
+    @property
+    def merged(self) -> "Block":
+        """A pair with one weighted row for all that share a cell, which has the same sums."""
+        if self.dim != 2 or self.left[0] is None or self.left[1] is None or self.has_gaps:
+            return self
+        if self._merged is None:
+            u, v, left_u, left_v, weights = cells.merge(*self.columns, *self.left, self.weights)
+            self._merged = Block((u, v), (left_u, left_v), weights)
+        return self._merged
+
+    def complete_rows(self) -> tuple["Block", Integers | slice]:
+        """The rows without a gap, with their weights as they are; and their places."""
+        if not self.has_gaps:
+            return self, slice(None)
+        rows = np.flatnonzero(~np.isnan(self.columns).any(axis=0))
+        complete = self.take(rows)
+        complete.has_gaps = False
+        return complete, rows
+
+    def where_complete(self, function: Callable[["Block"], Floats]) -> Floats:
+        """A function's terms for each row, along its last axis; 0 for a row that has a gap."""
+        if not self.has_gaps:
+            return function(self)
+        complete, rows = self.complete_rows()
+        terms = function(complete)
+        spread = np.zeros((*terms.shape[:-1], self.size))
+        spread[..., rows] = terms
+        return spread
 
     def row_logliks(self, model: Any) -> Floats:
         """Each row's log-likelihood under a model, before weighting."""
+        if self.has_gaps:
+            return self.where_complete(functools.partial(Block.row_logliks, model=model))
+        if self.has_cells:
+            return model._cell_logpdf(self.columns, self.left)  # type: ignore[no-any-return]
         if self._table is None:
             return model._folded(Operation.LOGPDF, *self.columns)  # type: ignore[no-any-return]
         return model._logpdf(self._table)  # type: ignore[no-any-return]
+
+    def row_logliks_of_pairs(self, model: Any) -> Floats:
+        """Each row's log-likelihoods under the model's pairs, summed over the pairs that it has."""
+        total = np.zeros(self.size)
+        for both in itertools.combinations(range(self.dim), 2):
+            columns, left = zip(*((self.columns[j], self.left[j]) for j in both), strict=True)
+            pair = Block(columns, left, None, self.has_gaps)
+            total += pair.row_logliks(model._margin(list(both)))
+        return total
 
     def sum(self, terms: Floats) -> float:
         """The weighted sum of one term for each row."""
         return float((terms if self.weights is None else terms * self.weights).sum())
 
     def loglik(self, model: Any) -> float:
-        return self.sum(self.row_logliks(model))
+        merged = self.merged
+        return merged.sum(merged.row_logliks(model))
+
+    def loglik_of_pairs(self, model: Any) -> float:
+        columns = itertools.combinations(range(self.dim), 2)
+        return sum(self.pair(*both).loglik(model._margin(list(both))) for both in columns)
 
     @property
     def layout(self) -> "Layout":

@@ -1,11 +1,12 @@
 """What in the data would mislead a fit."""
 
+from typing import Any
+
 import numpy as np
 
 from .._core.errors import warn
 from .._core.input import column_label
 from .._core.types import Integers, Names
-from .._ranks.correlation import tau_of_pairs
 from .._ranks.ranking import Ranks
 from .observations import InMemory
 
@@ -19,6 +20,10 @@ _HEAVY_SHARE = 0.035
 _CHANCE_PAIRS = 2
 # The rows whose order tells whether two columns could be perfectly dependent.
 _ROWS_FOR_ORDER = 48
+# A weighted tau of 1 may fall short of it by this much.
+_ROUNDING = 1e-15
+# Fewer rows in common than this can agree in their order by chance.
+_FEW = 10
 _MOST_LISTED = 5
 
 
@@ -27,9 +32,11 @@ def listed(names: Names, columns: list[int] | tuple[int, ...]) -> str:
     return f"{text} and others" if len(columns) > _MOST_LISTED else text
 
 
-def heavily_tied(observations: InMemory, tied_pairs: Integers | None) -> list[int]:
-    """The columns whose ties would bias a fit that takes them for continuous."""
-    n = observations.n
+def heavily_tied(observations: InMemory, tied_pairs: Integers | None, n: Any) -> list[int]:
+    """The columns whose ties would bias a fit that takes them for continuous.
+
+    `n` is the number of values, in all columns or in each.
+    """
     if tied_pairs is None:
         ordered = np.sort(observations.sample(_ROWS_FOR_TIES).block.points, axis=0)
         if not (ordered[1:] == ordered[:-1]).any():
@@ -43,11 +50,12 @@ def heavily_tied(observations: InMemory, tied_pairs: Integers | None) -> list[in
     return np.flatnonzero((tied_share > limit) & (tied_pairs > _CHANCE_PAIRS)).tolist()
 
 
-def warn_of_ties(observations: InMemory, tied_pairs: Integers | None) -> None:
-    if heavy := heavily_tied(observations, tied_pairs):
+def warn_of_ties(names: Names, heavy: list[int]) -> None:
+    if heavy:
         warn(
-            f"Few distinct values, or many ties, in {listed(observations.names, heavy)}: "
-            "the estimate is biased, since a copula fit assumes continuous margins."
+            f"Few distinct values, or many ties, in {listed(names, heavy)}: the estimate is "
+            "biased, since it takes the margins for continuous. A fit by likelihood with "
+            "discrete= allows for them."
         )
 
 
@@ -63,9 +71,9 @@ def warn_of_perfect_dependence(observations: InMemory) -> None:
             suspects.append((first, column))
     if not suspects:
         return
-    taus = tau_of_pairs(observations.ranks, np.array(suspects, dtype=np.int64))
+    taus = observations.taus_of(np.array(suspects, dtype=np.int64))
     for pair, tau in zip(suspects, taus, strict=True):
-        if abs(tau) == 1:
+        if abs(tau) > 1 - _ROUNDING and observations.pair(*pair).n >= min(observations.n, _FEW):
             first_label, second_label = (column_label(observations.names, j) for j in pair)
             warn(
                 f"{first_label} and {second_label} are perfectly dependent (tau = {tau:+.0f}), "
@@ -74,5 +82,6 @@ def warn_of_perfect_dependence(observations: InMemory) -> None:
 
 
 def warn_of_trouble(observations: InMemory) -> None:
-    warn_of_ties(observations, observations.tied_pairs)
+    heavy = heavily_tied(observations, observations.tied_pairs, observations.n)
+    warn_of_ties(observations.names, heavy)
     warn_of_perfect_dependence(observations)

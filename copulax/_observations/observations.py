@@ -7,12 +7,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._core.input import spread_rows
+from .._core.errors import DataError
+from .._core.input import column_label, spread_rows
 from .._core.parallel import map_tasks
 from .._core.types import Floats, Integers, Names
 from .._kernels import runtime
 from .._numerics.folding import unfold
-from .._ranks.correlation import rho_matrix, tau_matrix
+from .._ranks.correlation import pairwise_rhos, pairwise_taus, rho_matrix, tau_of_pairs
 from .._ranks.ranking import Ranks
 from .block import Block
 from .rough import rough_tau
@@ -29,12 +30,31 @@ _FEWEST_IN_SUBSAMPLE, _MOST_IN_SUBSAMPLE = 2048, 16384
 _ROWS_FOR_A_THREAD = 4000
 # Nearer to 1 than this, probabilities may tie once they are unfolded.
 _CROWDED = 1 - 1e-9
+# The total weight is cut into so many parts, to spread rows over it.
+_PLACES = 2**40
 
 
 def subsample_size(n: int) -> int:
     if n <= SMALL:
         return n
     return min(max(n // 16, _FEWEST_IN_SUBSAMPLE), _MOST_IN_SUBSAMPLE)
+
+
+def _weight_sums(block: Block) -> tuple[float, float]:
+    if block.weights is None:
+        return block.size, block.size
+    return float(block.weights.sum()), block.sum(block.weights)
+
+
+def in_proportion_to_weight(block: Block, count: int) -> Block:
+    """Evenly spread rows, each as often as its weight deserves, so that they need no weights."""
+    if block.weights is None:
+        return block.take(spread_rows(block.size, count))
+    reached = block.weights.cumsum()
+    places = (spread_rows(_PLACES, count) + 0.5) * (reached[-1] / _PLACES)
+    chosen = block.take(np.searchsorted(reached, places))
+    chosen.weights = None
+    return chosen
 
 
 class Observations(abc.ABC):
@@ -109,12 +129,30 @@ class Observations(abc.ABC):
         matrix = self.taus if measure == "tau" else self.rhos
         return float(matrix[np.triu_indices(self.dim, 1)].mean())
 
+    @property
+    def effective_n(self) -> float:
+        """Kish's effective number of rows."""
+        if not self.treatment.weighted:
+            return self.n
+        weight, squares = self.total(_weight_sums)
+        return float(weight * weight / squares)
+
+    @property
+    def by_pairs(self) -> bool:
+        """Whether the likelihoods of the pairs must stand in for that of all columns."""
+        return self.dim > 2 and not self.treatment.is_complete
+
     def loglik(self, model: Any) -> float:
-        return float(self.total(functools.partial(Block.loglik, model=model)))
+        of_block = Block.loglik_of_pairs if self.by_pairs else Block.loglik
+        return float(self.total(functools.partial(of_block, model=model)))
 
 
 class InMemory(Observations):
-    """One block. `tied_pairs` has each column's tied pairs, if the block holds our own ranks."""
+    """One block.
+
+    `tied_pairs` has each column's tied pairs, if the block holds plain ranks of our own. If it
+    holds more, `recorded` has the values that it came from.
+    """
 
     def __init__(
         self,
@@ -123,18 +161,36 @@ class InMemory(Observations):
         treatment: Treatment,
         tied_pairs: Integers | None = None,
         tau: float | None = None,
+        recorded: Block | None = None,
     ) -> None:
         self.block, self.names, self.treatment = block, names, treatment
         self.n = self.rows_at_hand = block.size
-        self.dim, self.tied_pairs, self._tau = block.dim, tied_pairs, tau
+        self.dim, self.tied_pairs, self._tau, self._recorded = block.dim, tied_pairs, tau, recorded
 
     @staticmethod
     def treated(recorded: Block, names: Names, treatment: Treatment) -> "InMemory":
         block, tied_pairs = treatment.apply(recorded)
-        return InMemory(block, names, treatment, tied_pairs)
+        kept = recorded if treatment.ranked and not treatment.is_plain else None
+        return InMemory(block, names, treatment, tied_pairs, recorded=kept)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return InMemory, (self.block, self.names, self.treatment, self.tied_pairs, self._tau)
+        known = self.tied_pairs, self._tau, self._recorded
+        return InMemory, (self.block, self.names, self.treatment, *known)
+
+    def recorded_block(self) -> Block:
+        """Values that order, tie and are censored as the data were."""
+        if self._recorded is not None:
+            return self._recorded
+        block = self.block
+        if not (block.has_cells and self.treatment.ranked):
+            return block
+        bounds = zip(block.columns, block.left, strict=True)
+        middles = [upper if left is None else (left + upper) / 2 for upper, left in bounds]
+        return Block.of(np.array(middles).T, None, block.weights)
+
+    def censored_rows(self, column: int) -> Any:
+        recorded = self.recorded_block()
+        return recorded.left[column] < recorded.columns[column]  # type: ignore[operator]
 
     def total(self, function: Callable[[Block], Any]) -> Any:
         return function(self.block)
@@ -156,13 +212,12 @@ class InMemory(Observations):
     @property
     def subsample(self) -> "InMemory":
         # Caching `self` would make a cycle, and the rows would outlive their result.
-        return self if self.n <= SMALL else self._fewer
+        return self if self.n <= SMALL or self.block.merged.size <= SMALL else self._fewer
 
     @functools.cached_property
     def _fewer(self) -> "InMemory":
-        fewer = self.sample(subsample_size(self.n))
-        fewer._tau = self._tau
-        return fewer
+        block = in_proportion_to_weight(self.block, subsample_size(self.n))
+        return InMemory(block, self.names, self.treatment, tau=self._tau)
 
     def in_memory(self) -> "InMemory":
         return self
@@ -178,7 +233,11 @@ class InMemory(Observations):
 
     def retaken(self, rows: Integers | slice) -> "InMemory":
         """These rows as data of their own: treated anew, as all were."""
-        return InMemory.treated(self.block.take(rows), self.names, self.treatment)
+        if self.treatment.ranked:
+            return InMemory.treated(self.recorded_block().take(rows), self.names, self.treatment)
+        recorded = None if self._recorded is None else self._recorded.take(rows)
+        block, _ = self.treatment.apply(self.block.take(rows))
+        return InMemory(block, self.names, self.treatment, recorded=recorded)
 
     def thinned(self, most: int) -> "InMemory":
         return self if self.n <= most else self.retaken(spread_rows(self.n, most))
@@ -196,20 +255,40 @@ class InMemory(Observations):
     def ranks(self) -> Ranks:
         if self.tied_pairs is not None:
             return Ranks.of_pseudo_obs(self.block.points, self.tied_pairs)
+        return Ranks.of(self._keys())
+
+    def _keys(self) -> Floats:
+        """A table that orders and ties as the upper bounds do."""
         if not self.block.is_folded:
-            return Ranks.of(self.block.points)
+            return self.block.points
         keys = np.empty((self.dim, self.n))
         for key, column in zip(keys, self.block.columns, strict=True):
             key[:] = unfold(column)
-            if key.max() > _CROWDED:
+            if np.fmax.reduce(key) > _CROWDED:
                 # Slower to rank, but this order keeps the far upper tail apart.
-                np.divide(-1, column, out=key)
-        return Ranks.of(keys.T)
+                with np.errstate(divide="ignore"):
+                    np.divide(-1, column, out=key)
+        return keys.T
+
+    def taus_of(self, pairs: Integers) -> Floats:
+        """Kendall's tau-b of these pairs of columns; NaN where gaps leave it undefined."""
+        if self.block.has_gaps:
+            return pairwise_taus(self._keys(), pairs, weights=self.block.weights)
+        return tau_of_pairs(self.ranks, pairs, weights=self.block.weights)
+
+    def _defined(self, matrix: Floats) -> Floats:
+        for pair in np.argwhere(np.isnan(matrix))[:1]:
+            first, second = (column_label(self.names, j) for j in pair)
+            raise DataError(f"{first} and {second} do not both vary in the rows that they share.")
+        return matrix
 
     @functools.cached_property
     def taus(self) -> Floats:
-        return tau_matrix(self.ranks)
+        above, matrix = np.triu_indices(self.dim, 1), np.eye(self.dim)
+        matrix[above] = matrix.T[above] = self.taus_of(np.column_stack(above).astype(np.int64))
+        return self._defined(matrix)
 
     @functools.cached_property
     def rhos(self) -> Floats:
-        return rho_matrix(self.block.points)
+        measure = pairwise_rhos if self.block.has_gaps else rho_matrix
+        return self._defined(measure(self.block.points, self.block.weights))

@@ -1,23 +1,95 @@
-"""Cheap measures of dependence, which start searches."""
+"""Cheap measures of dependence, which start searches and choose a vine's trees."""
 
+import itertools
 import math
 
 import numpy as np
+from scipy import special
 
+from .._core.types import Floats
+from .._numerics.folding import unfold
 from .block import Block
 
 # Keeps a start off the bounds, where a family is singular.
 _LARGEST_CORRELATION = 1 - 1e-8
+# Cells can make a guess overshoot, and a start too near the ridge leaves some without probability.
+_LARGEST_GUESS_FROM_CELLS = 0.99
+# A narrower cell is as good as its upper end, and its mean would be lost to rounding.
+_NARROW = 1e-9
+# No one row's normal score may outweigh all the others.
+_LARGEST_SCORE = 8.0
+# Of many columns, so many pairs give the mean well enough.
+_MOST_PAIRS = 45
+
+
+def _tau_of_gaussian(corr: float, largest: float = _LARGEST_CORRELATION) -> float:
+    return 2 / math.pi * math.asin(min(max(corr, -largest), largest))
 
 
 def _tau_like(rho: float) -> float:
     """The tau of the Gaussian copula that has this Spearman's rho."""
-    corr = min(max(2 * math.sin(math.pi / 6 * rho), -_LARGEST_CORRELATION), _LARGEST_CORRELATION)
-    return 2 / math.pi * math.asin(corr)
+    return _tau_of_gaussian(2 * math.sin(math.pi / 6 * rho))
+
+
+def _quantiles(folded: Floats) -> Floats:
+    scores = special.ndtri(np.abs(folded))
+    return np.asarray(
+        np.clip(np.where(folded < 0, -scores, scores), -_LARGEST_SCORE, _LARGEST_SCORE)
+    )
+
+
+def normal_scores(upper: Floats, left: Floats | None) -> Floats:
+    """Each value's normal quantile; for a cell, the mean of that over the cell.
+
+    Whatever the cells, their expectation is 0, so independent columns have uncorrelated scores.
+    """
+    high = _quantiles(upper)
+    if left is None:
+        return high
+    low, width = _quantiles(left), unfold(upper) - unfold(left)
+    fall = (np.exp(-low * low / 2) - np.exp(-high * high / 2)) / math.sqrt(2 * math.pi)
+    return np.where(width > _NARROW, fall / np.maximum(width, _NARROW), high)
+
+
+def _moments(x: Floats, y: Floats, weights: Floats | None) -> tuple[float, float, float]:
+    """The two variances and the covariance."""
+    weights = np.ones(len(x)) if weights is None else weights
+    both = np.array([x, y])
+    both -= np.einsum("an,n->a", both, weights)[:, None] / weights.sum()
+    (xx, xy), (_, yy) = (np.einsum("an,bn->ab", both * weights, both) / weights.sum()).tolist()
+    return xx, yy, xy
+
+
+def tau_of_scores(x: Floats, y: Floats, weights: Floats | None) -> float:
+    """The tau of a Gaussian copula with these scores' correlation: dependence as the cells show it.
+
+    It ranks pairs as the gain in likelihood does. Kendall's tau of the bounds would not, since
+    cells that differ from row to row make even independent bounds concordant.
+    """
+    xx, yy, xy = _moments(x, y, weights)
+    return _tau_of_gaussian(xy / (math.sqrt(xx * yy) or 1.0))
+
+
+def _latent_tau(pair: Block) -> float:
+    if pair.size < 2:
+        return 0.0
+    x, y = (normal_scores(*bounds) for bounds in zip(pair.columns, pair.left, strict=True))
+    xx, yy, xy = _moments(x, y, pair.weights)
+    if not pair.has_cells:
+        return _tau_of_gaussian(xy / (math.sqrt(xx * yy) or 1.0))
+    # To first order, cells shrink the covariance by the share of the variance that each keeps.
+    guess = xy / (min(xx, 1.0) * min(yy, 1.0) or 1.0)
+    # That overshoots where the dependence is strong, which the sine makes up for.
+    seen = abs(xy) / (math.sqrt(xx * yy) or 1.0)
+    corr = max(min(abs(guess), math.sin(math.pi / 2 * seen**0.7)), seen)
+    return _tau_of_gaussian(math.copysign(corr, xy), _LARGEST_GUESS_FROM_CELLS)
 
 
 def rough_tau(block: Block) -> float:
-    """About Kendall's tau; of many columns, about its mean over the pairs."""
+    """About Kendall's tau of the copula; of many columns, about its mean over the pairs."""
+    if block.has_cells or block.has_gaps or block.weights is not None:
+        pairs = itertools.islice(itertools.combinations(range(block.dim), 2), _MOST_PAIRS)
+        return float(np.mean([_latent_tau(block.pair(*pair).merged) for pair in pairs]))
     if block.dim > 2:
         centred = block.points - 0.5
         spread_of_sums = (centred.sum(axis=1) ** 2).sum() / (centred * centred).sum()

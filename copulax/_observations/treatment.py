@@ -5,9 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .._core.types import Integers, Ties
+from .._core.qualifiers import normalised
+from .._core.randomness import generator
+from .._core.types import Floats, Integers, Ties
 from .._ranks.ranking import rank_into
 from .block import Block
+from .recorded import Column
 
 
 @dataclass(frozen=True)
@@ -16,16 +19,52 @@ class Treatment:
 
     # False where the margins were known, or where the values stay on their own scale.
     ranked: bool = True
+    # The columns whose tied values stand for their cells; and those that would, but have no ties.
+    discrete: tuple[int, ...] = ()
+    untied: tuple[int, ...] = ()
+    censored: tuple[int, ...] = ()
+    weighted: bool = False
+    has_gaps: bool = False
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether every value is exact."""
+        return not (self.discrete or self.censored or self.has_gaps)
+
+    @property
+    def is_plain(self) -> bool:
+        return self.is_complete and not self.weighted
 
     def apply(
         self, recorded: Block, ties: Ties = "average", rng: Any = None
     ) -> tuple[Block, Integers | None]:
         """The block, and each column's tied pairs if it holds plain ranks."""
+        weights = normalised(recorded.weights)
         if not self.ranked:
-            return recorded, None
+            return Block.of(recorded.points, recorded.left, weights, recorded.has_gaps), None
         u = np.empty((recorded.size, recorded.dim), order="F")
-        tied_pairs = rank_into(recorded.points, u, ties, rng)
-        return Block.of(u), tied_pairs
+        if self.is_plain:
+            tied_pairs = rank_into(recorded.points, u, ties, rng)
+            return Block.of(u), tied_pairs
+        source = generator(rng) if ties == "random" else None
+        left: list[Floats | None] = [None] * recorded.dim
+        for j in range(recorded.dim):
+            if weights is None and j not in self.discrete and j not in self.censored:
+                rank_into(recorded.points[:, j : j + 1], u[:, j : j + 1], ties, source)
+                continue
+            column = Column.of(recorded, j)
+            upper, limits = column.steps().bounds(j in self.discrete, ties, source)
+            u[:, j] = _among_gaps(upper, column, recorded.size)
+            left[j] = None if limits is None else _among_gaps(limits, column, recorded.size)
+        return Block.of(u, left, weights, recorded.has_gaps), None
+
+
+def _among_gaps(values: Floats, column: Column, n: int) -> Floats:
+    if len(values) == n:
+        return values
+    spread = np.full(n, np.nan)
+    spread[column.rows] = values
+    return spread
 
 
 RANKED, AS_GIVEN = Treatment(), Treatment(ranked=False)

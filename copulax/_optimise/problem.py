@@ -63,6 +63,8 @@ class Problem(abc.ABC):
     bounds: Bounds
     # Whether a search must follow every start, since the likelihood can have several peaks.
     multimodal = False
+    # Whether the likelihoods of the pairs stand in for that of all columns.
+    by_pairs = False
 
     @abc.abstractmethod
     def starts(self, tau: float) -> list[tuple[float, ...]]: ...
@@ -78,7 +80,8 @@ class Problem(abc.ABC):
 
     def row_logliks(self, point: Point, block: Block) -> Floats:
         try:
-            return block.row_logliks(self.model(point))
+            model = self.model(point)
+            return block.row_logliks_of_pairs(model) if self.by_pairs else block.row_logliks(model)
         except ParameterError:  # such as a matrix that is not positive definite
             return np.full(block.size, -np.inf)
 
@@ -95,6 +98,7 @@ class Problem(abc.ABC):
 
     def sums(self, point: Point, block: Block) -> Sums:
         """By differences, row by row. A model with a gradient of its own overrides this."""
+        block = block.merged
         here = self.row_logliks(point, block)
         loglik = block.sum(here)
         gradient, information = [0.0] * len(point), [0.0] * len(point)
@@ -113,8 +117,8 @@ def _clipped(value: float, free: Free) -> float:
 class ModelProblem(Problem):
     """Any model that gives its free parameters, searched from their present values."""
 
-    def __init__(self, free: list[Free], build: Builder) -> None:
-        self.free, self.build = free, build
+    def __init__(self, free: list[Free], build: Builder, by_pairs: bool = False) -> None:
+        self.free, self.build, self.by_pairs = free, build, by_pairs
         self.bounds = [(f.scale.forward(f.span[0]), f.scale.forward(f.span[1])) for f in free]
 
     def model(self, point: Point) -> Any:

@@ -133,6 +133,10 @@ class Steps:
         """How many rows equal each distinct value."""
         return np.bincount(self.labels[self._exact_rows()], minlength=len(self.at))
 
+    def masses(self) -> Floats:
+        """The estimate as masses on the distinct values. A gap's goes to the limit beside it."""
+        return np.diff(np.append(self.at[:-1], 1.0), prepend=0.0)
+
     def _shares_in_random_order(self, rng: Any) -> Floats:
         n = len(self.labels)
         weights = np.zeros(n)
@@ -177,12 +181,14 @@ class Steps:
 
         If the column is `discrete`, a tied value stands for its cell and an untied one for itself.
         """
+        counts = self.counts() if discrete else None
+        discrete = counts is not None and counts.max() > 1
         upper = self.pseudo_obs("max" if discrete else ties, rng)
         if not discrete and self.flags is None:
             return upper, None
         left = upper.copy()
-        if discrete:
-            tied = (self.counts() > 1)[self.labels]
+        if discrete and counts is not None:
+            tied = (counts > 1)[self.labels]
             np.copyto(upper, self.at[self.labels], where=tied)
             np.copyto(left, self.before[self.labels], where=tied)
         if self.flags is not None:

@@ -1,5 +1,6 @@
 """Standard errors of one family's parameters, from the equations that its estimate solves."""
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -9,9 +10,11 @@ import numpy as np
 from .._core.types import Floats
 from .._models.base import Copula
 from .._models.family import PairFamily
+from .._observations.block import Block
 from .._observations.observations import InMemory
 from .._optimise.differences import difference
 from .._optimise.problem import shifted
+from .incomplete import influence_on_sums
 from .influence import add_rank_terms, column_slopes, measure_influence
 
 # A variance is well estimated from fewer rows than an estimate deserves.
@@ -56,6 +59,26 @@ def _pair_equations(
     return np.array(rows), np.array(hessian) / observations.n
 
 
+def _row_scores(model: PairFamily, places: Sequence[int], block: Block) -> Floats:
+    (u, v), (left_u, left_v) = block.columns, block.left
+    return np.asarray(model._kernel.row_gradients(u, v, left_u, left_v)[list(places)])
+
+
+def _incomplete_equations(
+    model: PairFamily, places: Sequence[int], observations: InMemory
+) -> tuple[Floats, Floats]:
+    scores = functools.partial(_row_scores, model, places)
+    rows = influence_on_sums(lambda block: block.where_complete(scores), observations)
+    pair = observations.block.complete_rows()[0].merged
+    (u, v), (left_u, left_v), weights = pair.columns, pair.left, pair.weights
+
+    def gradient(member: PairFamily) -> Floats:
+        return np.array(member._kernel.loglik(u, v, left_u, left_v, weights)[1])[list(places)]
+
+    hessian = [parameter_slope(gradient, model, k, 1e-4, order=2) for k in places]
+    return rows, np.array(hessian) / observations.n
+
+
 def _archimedean_equations(model: PairFamily, observations: InMemory) -> tuple[Floats, Floats]:
     u, step = observations.block.points, 1e-4
 
@@ -72,6 +95,8 @@ def _likelihood_equations(
     model: PairFamily, places: Sequence[int], observations: InMemory
 ) -> tuple[Floats, Floats]:
     """The rank-corrected score of each row, and the mean Hessian."""
+    if not observations.treatment.is_plain:
+        return _incomplete_equations(model, places, observations)
     if model.dim == 2:
         return _pair_equations(model, places, observations)
     return _archimedean_equations(model, observations)
@@ -107,6 +132,8 @@ def family_errors(
 ) -> dict[str, Any]:
     """From these observations, for an estimate that `n` such rows gave."""
     assert isinstance(model, PairFamily)
-    fewer = observations.thinned(_PAIR_ROWS if observations.dim == 2 else _TABLE_ROWS)
+    block = observations.block
+    costly = block.dim > 2 or (block.has_cells and block.merged.size > _TABLE_ROWS)
+    fewer = observations.thinned(_TABLE_ROWS if costly else _PAIR_ROWS)
     rows = family_influence(model, names, method, fewer)
     return dict(zip(names, (rows.std(axis=1) / math.sqrt(n)).tolist(), strict=True))

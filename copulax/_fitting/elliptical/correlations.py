@@ -42,11 +42,12 @@ class Scatter:
     """The mean of weight * x x' over the rows, formed only if it is asked for."""
 
     def __init__(self, x: Floats, weights: Floats | None = None) -> None:
-        self.x, self.n = x, len(x)
+        self.x = x
+        self.n: float = len(x)
         self.weighted = x if weights is None else x * weights[:, None]
 
     @classmethod
-    def of(cls, matrix: Floats, n: int) -> "Scatter":
+    def of(cls, matrix: Floats, n: float) -> "Scatter":
         scatter = cls(matrix)
         scatter.n, scatter.matrix, scatter.diagonal = n, matrix, matrix.diagonal()
         return scatter

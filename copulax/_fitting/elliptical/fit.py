@@ -23,6 +23,7 @@ from ..._observations.observations import Observations
 from ..result import FitResult
 from .correlations import LEAST, Scatter, is_singular, repaired, too_wide_for_a_matrix
 from .forms import Form
+from .pairs import fit_by_pairs
 from .student import StudentFit, fit_student
 
 # A repair raises no eigenvalue beyond this, however far the matrix falls short.
@@ -33,17 +34,19 @@ _NO_UNIQUENESS, _NO_VARIANCE = 1e-4, 1e3 * LEAST
 
 def _score_products(block: Block) -> Floats:
     scores = law.to_scores(block.points, math.inf).x
-    return np.asarray(dense().cross(scores, scores))
+    return np.asarray(
+        dense().cross(scores, scores if block.weights is None else scores * block.weights[:, None])
+    )
 
 
 def _normal_scatter(observations: Observations) -> Scatter:
     if (block := too_wide_for_a_matrix(observations)) is not None:
-        return Scatter(law.to_scores(block.points, math.inf).x)
+        return Scatter(law.to_scores(block.points, math.inf).x, block.weights)
     products = observations.total(_score_products)
-    return Scatter.of((products + products.T) / (2 * observations.n), observations.n)
+    return Scatter.of((products + products.T) / (2 * observations.n), observations.effective_n)
 
 
-def _from_pairs(matrix: Floats, n: int, form: Form, notes: list[str]) -> Correlation:
+def _from_pairs(matrix: Floats, n: float, form: Form, notes: list[str]) -> Correlation:
     """From entries that were estimated one at a time."""
     if is_singular(matrix):
         notes.append("the matrix was not positive definite, and was repaired")
@@ -87,7 +90,7 @@ def _by_normal_scores(observations: Observations, form: Form, notes: list[str]) 
     scatter = _normal_scatter(observations)
     if form.needs_full_rank and is_singular(matrix := to_correlation(scatter.matrix)):
         # The likelihood has no maximum.
-        return _from_pairs(matrix, observations.n, form, notes)
+        return _from_pairs(matrix, observations.effective_n, form, notes)
     return form.likeliest(scatter)
 
 
@@ -98,9 +101,11 @@ def fit_elliptical(
     method: str,
     form: Form,
 ) -> FitResult:
-    df, n = family._held_df(fixed), observations.n
+    df, n = family._held_df(fixed), observations.effective_n
     free = [p.name for p in family._parameters if p.name not in fixed]
     notes: list[str] = []
+    by_pairs = not observations.treatment.is_complete
+    converged = True
     if "corr" in fixed:
         correlation = _held_correlation(fixed["corr"], observations.dim)
     elif method == "itau":
@@ -109,11 +114,21 @@ def fit_elliptical(
         # Rho depends on df a little, so it takes the likelihood's.
         df = df or fit_elliptical(family, fixed, observations, "mpl", form).params["df"]
         correlation = _from_pairs(_inverted_rho(observations.rhos, df), n, form, notes)
+    elif by_pairs:
+        matrix, pairs_df, converged = fit_by_pairs(observations, df)
+        correlation = _from_pairs(matrix, n, form, notes)
+        if form.structure == "unstructured" and not notes:
+            df = pairs_df
     else:
         correlation = _by_normal_scores(observations, form, notes)
 
-    estimate = StudentFit(correlation, math.inf, True)
-    if df != math.inf:
+    if df == math.inf or (by_pairs and df is not None):
+        estimate = StudentFit(correlation, df, converged)
+    elif by_pairs:
+        estimate = StudentFit(
+            correlation, fit_by_pairs(observations, None, correlation.matrix).df, converged
+        )
+    else:
         refines = method == "mpl" and "corr" in free and not notes
         estimate = fit_student(observations, correlation, df, form if refines else None)
     for note in notes:
@@ -128,7 +143,7 @@ def fit_elliptical(
     return FitResult(
         copula=model,
         loglik=observations.loglik(model) if estimate.loglik is None else estimate.loglik,
-        nobs=n,
+        nobs=observations.n,
         nparams=sum(sizes[name] for name in free),
         method=method,
         converged=estimate.converged,

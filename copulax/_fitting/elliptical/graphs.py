@@ -57,7 +57,7 @@ def complete(
     return matrix, (precision + precision.T) / 2
 
 
-def _neighbourhood(matrix: Floats, j: int, n: int) -> Floats:
+def _neighbourhood(matrix: Floats, j: int, n: float) -> Floats:
     """Stepwise regression of one variable by BIC. Each predictor gets its likelihood ratio."""
     chosen: list[int] = []
     evidence = np.zeros(len(matrix))
@@ -78,7 +78,7 @@ def _neighbourhood(matrix: Floats, j: int, n: int) -> Floats:
     return evidence
 
 
-def candidates(matrix: Floats, n: int) -> list[Adjacency]:
+def candidates(matrix: Floats, n: float) -> list[Adjacency]:
     """From the edges that either end chose, down to those that both chose decisively."""
     evidence = np.array([_neighbourhood(matrix, j, n) for j in range(len(matrix))])
     both = np.minimum(evidence, evidence.T)

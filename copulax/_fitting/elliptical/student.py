@@ -70,6 +70,7 @@ def _sums(correlation: Correlation, df: float, wanted: str | None, block: Block)
         density, slopes, pulls = _row_terms(scores, correlation, df)
         sums += slab.sum(density), slab.sum(slopes), slab.sum(slopes * slopes)
         if wanted == "scatter":
+            pulls = pulls if slab.weights is None else pulls * slab.weights
             scatter = scatter + dense().cross(scores.x, scores.x * pulls[:, None]).ravel()
         elif wanted == "rows":
             # The scores shrink with sqrt(df), so over df the weights change little with it.
@@ -115,7 +116,9 @@ class _Steps:
             matrix = state[1:].reshape(dim, dim)
             scatter = Scatter.of((matrix + matrix.T) / 2, self.observations.n)
         else:
-            scatter = Scatter(law.to_scores(self.block.points, df).x, df * np.exp(state[1:]))
+            pulls = df * np.exp(state[1:])
+            pulls = pulls if self.block.weights is None else pulls * self.block.weights
+            scatter = Scatter(law.to_scores(self.block.points, df).x, pulls)
         return self.form.likeliest(scatter, last.correlation), df
 
 

@@ -12,6 +12,7 @@ from ..._core.input import check_magnitude
 from ..._core.types import Floats
 from ..._models.joint.margins import (
     EmpiricalMargin,
+    ForeignMargin,
     KernelMargin,
     Margin,
     Marginal,
@@ -22,6 +23,7 @@ from ..._models.parameter import ASINH, LOG, Free, Scale
 from ..._numerics.taylor import quietly
 from ..._observations.block import Block
 from ..._observations.observations import InMemory
+from ..._observations.recorded import Column
 from ..._observations.treatment import AS_GIVEN
 from ..._optimise.problem import ModelProblem
 from ..._optimise.search import maximise
@@ -48,6 +50,26 @@ class Unfrozen(NamedTuple):
     def _logpdf(self, points: Floats) -> Floats:
         return np.asarray(self.logpdf(points[:, 0]))
 
+    def _cell_logpdf(self, columns: Sequence[Floats], left: Sequence[Floats | None]) -> Floats:
+        return margin_logliks(ForeignMargin(self), Column.of(Block(columns, left), 0))
+
+
+@quietly
+def margin_logliks(margin: Marginal, column: Column) -> Floats:
+    """Each row's log density; where it is censored, the log of its tail's probability."""
+    rows = np.array(margin._logpdf(column.values))
+    if column.flags is not None:
+        censored = column.flags != 0
+        below, above = margin._tails(column.values[censored])
+        rows[censored] = np.log(np.where(column.flags[censored] > 0, above, below))
+    return rows
+
+
+@quietly
+def _loglik(model: Unfrozen, column: Column) -> float:
+    loglik = column.block().loglik(model)
+    return loglik if math.isfinite(loglik) else -math.inf
+
 
 class FittedMargin(NamedTuple):
     margin: Marginal
@@ -62,6 +84,23 @@ class FittedMargin(NamedTuple):
             return {}
         named = zip(parameter_names(self.recipe.distribution), self.values, strict=True)
         return {name: value for name, value in named if name not in self.recipe.fixed}
+
+    @property
+    def is_parametric(self) -> bool:
+        return self.margin._continuous and not isinstance(self.margin, KernelMargin)
+
+    @property
+    def support_moves(self) -> bool:
+        """Whether an end of its support was estimated."""
+        return "loc" in self.estimates and bool(
+            np.isfinite(self.recipe.distribution.support(*self.values)).any()
+        )
+
+    def row_logliks(self, column: Column) -> Floats:
+        return margin_logliks(self.margin, column)
+
+    def loglik(self, column: Column) -> float:
+        return column.block().sum(self.row_logliks(column))
 
 
 def free_parameters(recipe: Margin, values: Sequence[float]) -> list[Free]:
@@ -81,10 +120,20 @@ def with_free(recipe: Margin, free: Any) -> Unfrozen:
     )
 
 
-def _start(recipe: Margin, x: Floats) -> tuple[Unfrozen, float]:
-    """SciPy's own fit to evenly spaced quantiles, and its log-likelihood on all of `x`."""
+def _typical_values(column: Column) -> Floats:
+    """Evenly spaced quantiles, from the least value to the greatest."""
+    x, count = column.values, min(len(column.values), _THINNED)
+    if column.weights is None and column.flags is None:
+        return np.sort(x)[np.rint(np.linspace(0, len(x) - 1, count)).astype(int)]
+    distinct, reached = np.unique(x), column.steps().masses().cumsum()
+    places = np.searchsorted(reached, np.linspace(0, 1, count)[:-1])
+    return np.append(distinct[places.clip(max=len(distinct) - 1)], distinct[-1])
+
+
+def _start(recipe: Margin, column: Column) -> tuple[Unfrozen, float]:
+    """SciPy's own fit to evenly spaced quantiles, and its log-likelihood on all rows."""
     family, fixed = recipe.distribution, recipe.fixed
-    few = np.sort(x)[np.rint(np.linspace(0, len(x) - 1, min(len(x), _THINNED))).astype(int)]
+    few = _typical_values(column)
     # Its default starts suppose data of about unit size.
     centre = fixed.get("loc", float(np.median(few)))
     unit = fixed.get("scale", float(np.median(np.abs(few - centre)) or few.std()))
@@ -103,29 +152,25 @@ def _start(recipe: Margin, x: Floats) -> tuple[Unfrozen, float]:
         slack = 0.0 if "loc" in fixed else 1e-12
         widening = 1.0 if "scale" in fixed else 1 + 4 * slack
         start = Unfrozen(family, [*shapes, centre + unit * (loc - slack), unit * scale * widening])
-    loglik = float(start._logpdf(x[:, None]).sum())
-    return start, loglik if math.isfinite(loglik) else -math.inf
+    return start, _loglik(start, column)
 
 
-def _finish(recipe: Margin, start: Unfrozen, x: Floats) -> tuple[FittedMargin, float]:
+def _finish(recipe: Margin, start: Unfrozen, column: Column) -> tuple[FittedMargin, float]:
     problem = ModelProblem(
         free_parameters(recipe, start.values), lambda free: with_free(recipe, free)
     )
-    optimum = maximise(problem, InMemory(Block.of(x[:, None]), None, AS_GIVEN, tau=0.0))
-    best = max(
-        [start, problem.model(optimum.point)],
-        key=lambda m: np.nan_to_num(m._logpdf(x[:, None]).sum(), nan=-np.inf),
-    )
+    optimum = maximise(problem, InMemory(column.block(), None, AS_GIVEN, tau=0.0))
+    best = max([start, problem.model(optimum.point)], key=lambda model: _loglik(model, column))
     values = tuple(map(float, best.values))
+    fitted = FittedMargin(as_marginal(recipe.distribution(*values)), recipe, values)
     # A support that moves with the parameters ends the search at its edge, which is no failure.
-    moving = "loc" not in recipe.fixed and np.isfinite(recipe.distribution.support(*values)).any()
-    fitted = FittedMargin(
-        as_marginal(recipe.distribution(*values)), recipe, values, optimum.converged or bool(moving)
+    return fitted._replace(converged=optimum.converged or fitted.support_moves), _loglik(
+        best, column
     )
-    return fitted, float(best._logpdf(x[:, None]).sum())
 
 
-def _automatic(x: Floats) -> FittedMargin:
+def _automatic(column: Column) -> FittedMargin:
+    x = column.values
     recipes = [Margin(name) for name in _ANY_SIGN]
     if x.min() > 0:
         recipes += [Margin(name, loc=0) for name in _POSITIVE]
@@ -136,24 +181,39 @@ def _automatic(x: Floats) -> FittedMargin:
         return len(parameter_names(recipe.distribution)) - len(recipe.fixed)
 
     starts = sorted(
-        ((recipe, *_start(recipe, x)) for recipe in recipes), key=lambda s: size(s[0]) - s[2]
+        ((recipe, *_start(recipe, column)) for recipe in recipes), key=lambda s: size(s[0]) - s[2]
     )
     finished = [
-        _finish(recipe, start, x) for recipe, start, loglik in starts[:4] if loglik > -math.inf
+        _finish(recipe, start, column) for recipe, start, loglik in starts[:4] if loglik > -math.inf
     ]
     # One that does not converge is running off to a limit, which is no model to hand over.
     return max(finished, key=lambda e: (e[0].converged, e[1] - size(e[0].recipe)))[0]
 
 
-def fit_margin(recipe: Any, x: Floats, label: str) -> FittedMargin:
+def _nonparametric(kind: type[EmpiricalMargin | KernelMargin], column: Column) -> Marginal:
+    if column.flags is None:
+        return kind(column.values, weights=column.weights)
+    # Each exact row takes its share of its step, and what censoring leaves over lies on a limit.
+    steps = column.steps()
+    each = np.ones(len(column.values)) if column.weights is None else column.weights
+    bearing = np.where((column.flags == 0) | (steps.exact == 0)[steps.labels], each, 0.0)
+    masses = steps.masses() / np.bincount(steps.labels, bearing)
+    return kind(column.values, weights=bearing * masses[steps.labels])
+
+
+def fit_margin(recipe: Any, column: Column, label: str) -> FittedMargin:
+    x = column.values
     if not np.isfinite(x).all():
         raise DataError(f"{label} has an infinite value, which no margin can take.")
     if not (isinstance(recipe, str) and recipe == "empirical"):
         check_magnitude(x, label)
     if isinstance(recipe, str) and recipe in WORDS:
         if recipe == "auto":
-            return _automatic(x)
-        return FittedMargin((EmpiricalMargin if recipe == "empirical" else KernelMargin)(x), recipe)
+            return _automatic(column)
+        return FittedMargin(
+            _nonparametric(EmpiricalMargin if recipe == "empirical" else KernelMargin, column),
+            recipe,
+        )
     if isinstance(recipe, str) or hasattr(recipe, "freeze"):
         try:
             recipe = Margin(recipe)
@@ -164,10 +224,10 @@ def fit_margin(recipe: Any, x: Floats, label: str) -> FittedMargin:
             ) from None
     if not isinstance(recipe, Margin):
         return FittedMargin(as_marginal(recipe), recipe)
-    start, loglik = _start(recipe, x)
+    start, loglik = _start(recipe, column)
     if loglik == -math.inf:
         raise DataError(
             f"{recipe!r} cannot take the values of {label}, "
             f"which run from {x.min():g} to {x.max():g}."
         )
-    return _finish(recipe, start, x)[0]
+    return _finish(recipe, start, column)[0]

@@ -4,6 +4,9 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from ..._kernels.pair import PairKernel
 from ..._models.family import PairFamily
 from ..._models.parameter import Parameter
 from ..._observations.block import Block
@@ -20,6 +23,7 @@ class FamilyProblem(Problem):
     # Keeps an unrotated family to the range of its rotations, whose support is the whole square.
     full_support: bool = False
     dim: int = 2
+    by_pairs: bool = False
 
     def __post_init__(self) -> None:
         family, parameters = self.family, self.family._parameters
@@ -63,11 +67,21 @@ class FamilyProblem(Problem):
         return list(dict.fromkeys(points))
 
     def sums(self, point: Point, block: Block) -> Sums:
-        if block.dim > 2:
+        if block.dim > 2 and not self.by_pairs:
             return super().sums(point, block)
         values = self.values(point)
-        kernel = self.family._make_kernel(values, self.rotation, density_only=True)
-        loglik, gradient, products = kernel.loglik(*block.columns)
+        kernel = self.family._make_kernel(values, self.rotation, density_only=not block.has_cells)
+        if block.dim == 2:
+            return self._sums_of_pair(kernel, values, block)
+        loglik, gradient, information = zip(
+            *(self._sums_of_pair(kernel, values, pair) for pair in block.pairs()), strict=True
+        )
+        return sum(loglik), np.sum(gradient, 0).tolist(), np.sum(information, 0).tolist()
+
+    def _sums_of_pair(self, kernel: PairKernel, values: list[float], pair: Block) -> Sums:
+        pair = pair.merged
+        (u, v), (left_u, left_v) = pair.columns, pair.left
+        loglik, gradient, products = kernel.loglik(u, v, left_u, left_v, pair.weights)
         slopes = [
             (k, p.scale.slope(values[k])) for k, p in zip(self.places, self.free, strict=True)
         ]

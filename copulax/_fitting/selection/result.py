@@ -11,7 +11,7 @@ from ..._core.display import (
     describe_measure,
     describe_params,
 )
-from ..result import FitResult
+from ..result import LIKELIHOODS, FitResult
 
 CRITERIA = {"aic": "AIC", "bic": "BIC", "kendall": "the distance from K_n"}
 
@@ -41,6 +41,8 @@ class Selection(Displayed):
         by_distance = self.criterion == "kendall"
         header = ["", "family", "parameters", "tau", "loglik", "AIC", "BIC"]
         header += ["distance", "notes"] if by_distance else ["notes"]
+        kind = LIKELIHOODS.get(self.best._likelihood or "")
+        shared = [f"Note: {kind}."] if kind else []
         rows = [
             [
                 str(place),
@@ -49,7 +51,7 @@ class Selection(Displayed):
                 describe_measure(result.copula.tau()),
                 *(f"{round(x, 2) + 0.0:.2f}" for x in (result.loglik, result.aic, result.bic)),
                 *([f"{result.distance:.3e}"] if by_distance else []),
-                "; ".join(result.notes),
+                "; ".join(note for note in result.notes if note != kind),
             ]
             for place, result in enumerate(self.results, 1)
         ]
@@ -64,5 +66,9 @@ class Selection(Displayed):
             header,
             rows,
             "><<" + ">" * (len(header) - 4) + "<",
-            self.best._error_notes(self.best._known_errors()),
+            [
+                *self.best._treatment_notes(),
+                *shared,
+                *self.best._error_notes(self.best._known_errors()),
+            ],
         )

@@ -7,12 +7,12 @@ from typing import Any, Literal
 from ..._core.errors import CopulaError, NotSupportedError, ParameterError, check_option
 from ..._core.input import needs_memory
 from ..._core.progress import progress
-from ..._core.types import NanPolicy, Ties, Uniform
+from ..._core.types import Discrete, GapPolicy, Ties, Uniform
 from ..._models.base import Copula
 from ..._models.estimate import NoExactFormError
 from ..._observations.anywhere import observe_anywhere
 from ..._observations.observations import Observations
-from ..._observations.prepare import DataOptions
+from ..._observations.prepare import DataOptions, without_likelihood
 from ..._ranks.scores import CONVENTIONS, Convention, kendall_steps
 from ..family import FamilySpec, family_specs
 from ..result import METHODS, FitResult
@@ -79,6 +79,10 @@ class SelectionSpec(FitSpec):
             if not isinstance(distance, str) or (distance, self.convention) != ("dz", "strict"):
                 raise ParameterError("distance and convention apply only with criterion='kendall'.")
             return None
+        treatment = observations.treatment
+        if treatment.weighted or treatment.has_gaps:
+            keyword = "weights" if treatment.weighted else "nan_policy='pairwise'"
+            raise NotSupportedError(f"{keyword} cannot go with criterion='kendall'; use 'aic'.")
         rows = observations.in_memory()
         if rows is None:
             raise needs_memory("'kendall', which counts concordant pairs,")
@@ -95,8 +99,11 @@ def select(
     fixed: Mapping[str, float] | None = None,
     distance: Any = "dz",
     convention: Convention = "strict",
+    discrete: Discrete = "auto",
+    censored: Mapping[Any, Any] | None = None,
+    weights: Any = None,
     uniform: Uniform = False,
-    nan_policy: NanPolicy = "raise",
+    nan_policy: GapPolicy = "raise",
     ties: Ties = "average",
     rng: Any = None,
 ) -> Selection:
@@ -121,7 +128,7 @@ def select(
         For "kendall": (K - K_n)^2 is integrated in dz, or in dK_n, or summed over this grid.
     convention : {"strict", "inclusive"}
         For "kendall": as in `empirical_kendall`.
-    uniform, nan_policy, ties, rng
+    discrete, censored, weights, uniform, nan_policy, ties, rng
         As in `fit`.
 
     Examples
@@ -131,7 +138,16 @@ def select(
     >>> best.family, best.copula.rotation
     ('clayton', 90)
     """
-    options = DataOptions(uniform, nan_policy, ties, rng)
+    options = DataOptions(
+        uniform,
+        nan_policy,
+        ties,
+        rng,
+        discrete,
+        censored,
+        weights,
+        without_likelihood(method, criterion),
+    )
     observations = observe_anywhere(data, options, method, criterion)
     spec = SelectionSpec(families, criterion, method, rotations, fixed, distance, convention)
     selection = spec.select(observations)

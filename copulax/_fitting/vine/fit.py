@@ -4,12 +4,12 @@ from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
 from ..._core.errors import warn
-from ..._core.types import NanPolicy, Ties, Uniform
+from ..._core.types import Discrete, GapPolicy, Ties, Uniform
 from ..._models.base import Copula
 from ..._models.vine.model import Vine
 from ..._models.vine.structure import VineStructure
 from ..._observations.anywhere import observe_anywhere
-from ..._observations.prepare import DataOptions
+from ..._observations.prepare import DataOptions, without_likelihood
 from .result import VineFitResult
 from .spec import VineSpec
 
@@ -29,8 +29,11 @@ def fit_vine(
     fixed: Mapping[str, float] | None = None,
     psi0: float = 0.9,
     tau_rows: int | None = None,
+    discrete: Discrete = "auto",
+    censored: Mapping[Any, Any] | None = None,
+    weights: Any = None,
     uniform: Uniform = False,
-    nan_policy: NanPolicy = "raise",
+    nan_policy: GapPolicy = "raise",
     ties: Ties = "average",
     rng: Any = None,
 ) -> VineFitResult:
@@ -60,7 +63,10 @@ def fit_vine(
     tau_rows : int, optional
         The taus that choose the trees come from this many evenly spread rows: by default all, or
         100,000 of Dask input. Families and parameters always come from all rows.
-    rotations, fixed, uniform, nan_policy, ties, rng
+    discrete, censored, weights, nan_policy
+        As in `fit`. A discrete column conditions by its cell, and the vine's `discrete` lists it.
+        An edge uses the rows that have its columns, and in which its conditions are not censored.
+    rotations, fixed, uniform, ties, rng
         As in `select`.
 
     Examples
@@ -85,7 +91,11 @@ def fit_vine(
         psi0=psi0,
         tau_rows=tau_rows,
     )
-    result = spec.fit(observe_anywhere(data, DataOptions(uniform, nan_policy, ties, rng), method))
+    options = DataOptions(
+        uniform, nan_policy, ties, rng, discrete, censored, weights, without_likelihood(method)
+    )
+    result = spec.fit(observe_anywhere(data, options, method))
     if not result.converged:
-        warn(f"The fit did not converge on {len(result.notes)} edge(s): {result.notes[0]}.")
+        stalled = sum(not fit.converged for fit in result.edges.values())
+        warn(f"The fit did not converge on {stalled} edge(s): {result.notes[0]}.")
     return result

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -12,9 +12,8 @@ from ..._models.basic import Independence
 from ..._models.pair import PairCopula
 from ..._models.vine.structure import Conditional, Edge, inputs, outputs
 from ..._observations.block import Block
-from ..._observations.observations import InMemory, Observations
-from ..._ranks.correlation import tau_matrix, tau_of_pairs
-from ..._ranks.ranking import Ranks
+from ..._observations.observations import Observations
+from .strengths import Strengths
 from .trees import Inner, Pairs
 
 TreeChooser: TypeAlias = Callable[[Floats, Inner], Pairs]
@@ -28,17 +27,34 @@ class _Conditioning(NamedTuple):
     copula: PairCopula
     columns: tuple[int, int]
     side: int
+    # The rows in which the other is censored, and so no value to condition on.
+    unknown: Any = None
 
-    def __call__(self, block: Block) -> Floats:
-        pair = block.pair(*self.columns)
+    def __call__(self, block: Block) -> tuple[Floats, Floats | None]:
+        """Its upper bounds, and its left limits if it has any."""
+        own, other = self.columns[self.side], self.columns[1 - self.side]
+        upper, left = block.columns[own], block.left[own]
         if isinstance(self.copula, Independence):
-            return pair.columns[self.side]
-        operation = Operation.HFUNC1 if self.side else Operation.HFUNC2
-        return self.copula._folded(operation, *pair.columns)
+            return upper, left
+        given = block.columns[other]
+        if self.unknown is not None:
+            given = np.where(self.unknown, np.nan, given)
+
+        def conditional(bound: Floats) -> Floats:
+            operation = Operation.HFUNC1 if self.side else Operation.HFUNC2
+            u, v = (given, bound) if self.side else (bound, given)
+            if block.left[other] is None:
+                return self.copula._folded(operation, u, v)
+            limits = (block.left[other], None) if self.side else (None, block.left[other])
+            return self.copula._folded_cells(operation, u, v, *limits)
+
+        return conditional(upper), None if left is None else conditional(left)
 
 
 def _advance(plan: Sequence[_Conditioning], block: Block) -> Block:
-    return Block([condition(block) for condition in plan], weights=block.weights)
+    upper, left = zip(*(condition(block) for condition in plan), strict=True)
+    has_gaps = block.has_gaps or any(condition.unknown is not None for condition in plan)
+    return Block(upper, left, block.weights, has_gaps)
 
 
 def _groups(values: Iterable[Conditional]) -> dict[tuple[int, ...], list[int]]:
@@ -52,30 +68,40 @@ class Level:
     """The conditional probabilities that one tree's edges may join, a column for each value."""
 
     def __init__(
-        self, observations: Observations, values: Sequence[Conditional], tau_rows: int
+        self,
+        observations: Observations,
+        values: Sequence[Conditional],
+        tau_rows: int,
+        censored: Mapping[int, Any],
     ) -> None:
+        self._censored = censored
         self.observations, self.tau_rows = observations, min(tau_rows, observations.n)
         self._column = {value: k for k, value in enumerate(values)}
 
     @classmethod
     def first(cls, observations: Observations, tau_rows: int) -> "Level":
-        return cls(observations, [(j, ()) for j in range(observations.dim)], tau_rows)
+        rows = observations.in_memory()
+        censored = {j: rows.censored_rows(j) for j in rows.treatment.censored} if rows else {}
+        return cls(observations, [(j, ()) for j in range(observations.dim)], tau_rows, censored)
 
     @functools.cached_property
-    def _sample(self) -> InMemory:
-        return self.observations.sample(self.tau_rows)
+    def _strengths(self) -> Strengths:
+        return Strengths(self.observations.sample(self.tau_rows))
 
     def _columns(self, edge: Edge) -> tuple[int, int]:
         first, second = inputs(edge)
         return self._column[first], self._column[second]
 
     def pair(self, edge: Edge, tau: float) -> Observations:
-        start = min(max(tau, -_LARGEST_START), _LARGEST_START)
-        return self.observations.pair(*self._columns(edge), start).searched
+        columns, limits = self._columns(edge), self._strengths.rows.block.left
+        # Cells weaken the dependence that a tau sees, so such a pair finds its own start.
+        exact = all(limits[k] is None for k in columns)
+        start = min(max(tau, -_LARGEST_START), _LARGEST_START) if exact else None
+        return self.observations.pair(*columns, start).searched
 
     def taus(self, edges: Sequence[Edge]) -> dict[Edge, float]:
         pairs = np.array([self._columns(edge) for edge in edges], dtype=np.int64)
-        return dict(zip(edges, tau_of_pairs(self._sample.ranks, pairs).tolist(), strict=True))
+        return dict(zip(edges, self._strengths.of(pairs)[0].tolist(), strict=True))
 
     def choose(self, chooser: TreeChooser, held: frozenset[int]) -> dict[Edge, float]:
         """A tree, with each edge's tau.
@@ -84,12 +110,15 @@ class Level:
         """
         chosen = {}
         for given, variables in _groups(self._column).items():
-            columns, ranks = [self._column[j, given] for j in variables], self._sample.ranks
-            if columns != list(range(len(self._column))):
-                ranks = Ranks(ranks.labels[columns], ranks.tied_pairs[columns])
-            taus = tau_matrix(ranks)
+            columns = np.array([self._column[j, given] for j in variables], dtype=np.int64)
+            above = np.triu_indices(len(variables), 1)
+            taus, worth = np.eye(len(variables)), np.eye(len(variables))
+            of_pairs, shares = self._strengths.of(columns[np.column_stack(above)])
+            taus[above] = of_pairs
+            # A tau of fewer rows is worth less, as its standard error is greater.
+            worth[above] = worth.T[above] = np.abs(of_pairs) * np.sqrt(shares)
             inner = np.array([j in held and held.issuperset(given) for j in variables])
-            for a, b in [(0, 1)] if len(variables) == 2 else chooser(np.abs(taus), inner):
+            for a, b in [(0, 1)] if len(variables) == 2 else chooser(worth, inner):
                 a, b = sorted((a, b))
                 chosen[Edge(variables[a], variables[b], given)] = float(taus[a, b])
         return dict(sorted(chosen.items()))
@@ -106,10 +135,12 @@ class Level:
         else:
             needed = {value for edge in edges for value in inputs(edge)}
         plan = {
-            value: _Conditioning(copula, self._columns(edge), side)
+            value: _Conditioning(
+                copula, self._columns(edge), side, self._censored.get(edge[1 - side])
+            )
             for edge, copula in copulas.items()
             for side, value in enumerate(outputs(edge))
             if value in needed
         }
         following = self.observations.mapped(functools.partial(_advance, list(plan.values())))
-        return Level(following, list(plan), self.tau_rows)
+        return Level(following, list(plan), self.tau_rows, self._censored)

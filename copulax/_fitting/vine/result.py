@@ -8,7 +8,7 @@ from typing import Any, Self
 from ..._core.display import Report, describe_params
 from ..._models.vine.structure import Edge, label
 from ..._observations.observations import Observations
-from ..result import FitResult
+from ..result import LIKELIHOODS, FitResult
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -58,7 +58,9 @@ class VineFitResult(FitResult):
             f"BIC {self.bic:.2f}, mBICV {self.mbicv:.2f}"
         )
         header = [*model.header, "loglik", "notes"]
-        footer = [totals]
+        footer = [totals, *self._treatment_notes()]
+        if self._likelihood:
+            footer.append(f"Note: {LIKELIHOODS[self._likelihood]}.")
         if self.tau_rows:
             footer.append(f"The trees were chosen by the taus of {self.tau_rows:,} of the rows.")
         return Report(self._title(), header, rows, model.align + "><", footer)

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ..._core.errors import (
@@ -30,6 +30,8 @@ from .levels import Level
 from .result import VineFitResult
 
 _CHOOSERS = {"rvine": trees.spanning_tree, "cvine": trees.star, "dvine": trees.path}
+# Gaps can leave an edge with fewer rows than this, which would fit nothing but chance.
+_FEWEST_ROWS = 10
 
 
 def _cost(fits: Mapping[Edge, FitResult], penalty: Penalty) -> float:
@@ -100,8 +102,8 @@ class VineSpec(FitSpec):
             count = min(count, structure.truncation)
 
         level = Level.first(observations, tau_rows)
-        penalty = Penalty(self.criterion, observations.n, self.psi0)
-        mbicv = Penalty("mbicv", observations.n, self.psi0)
+        penalty = Penalty(self.criterion, observations.effective_n, self.psi0)
+        mbicv = replace(penalty, criterion="mbicv")
         fits: dict[Edge, FitResult] = {}
         tree: dict[Edge, FitResult] = {}
         with progress_bar(sum(dim - 1 - depth for depth in range(count)), "edges") as advance:
@@ -168,13 +170,17 @@ class VineSpec(FitSpec):
     ) -> FitResult:
         tau = taus[edge]
         pair = level.pair(edge, tau)
+        if pair.n < min(_FEWEST_ROWS, level.observations.n):
+            note = f"it has only {pair.n} rows, and is left independent"
+            return replace(independent(max(pair.n, 1), self.method), notes=(note,))
         if abs(tau) < self.threshold:
             return independent(pair.n, self.method)
         if self.refit is not None:
             estimators = [self._keeping(self.refit._copulas[edge])]
-        return fit_edge(
-            estimators, pair, tau, level.tau_rows, self.method, penalty, len(edge.given)
-        )
+        effective_n = pair.effective_n
+        tau_rows = effective_n * level.tau_rows / level.observations.n
+        fit = fit_edge(estimators, pair, tau, tau_rows, self.method, penalty, len(edge.given))
+        return replace(fit, _effective_nobs=effective_n) if pair.treatment.weighted else fit
 
     def _result(
         self,
@@ -185,21 +191,31 @@ class VineSpec(FitSpec):
     ) -> VineFitResult:
         dim, names = observations.dim, observations.names
         order = None if self._structure is None else self._structure.order
-        vine = Vine(VineStructure(dim, fits, order), [fit.copula for fit in fits.values()])
+        treatment, copulas = observations.treatment, [fit.copula for fit in fits.values()]
+        vine = Vine(VineStructure(dim, fits, order), copulas, discrete=treatment.discrete)
+        starved = [
+            label(e, names)
+            for e, fit in fits.items()
+            if fit.nobs < min(_FEWEST_ROWS, observations.n)
+        ]
+        partial = dim > 2 and bool(treatment.censored or treatment.has_gaps)
         stalled = [label(edge, names) for edge, fit in fits.items() if not fit.converged]
         held = {k: x for k, x in self.held.items() if any(k in fit.params for fit in fits.values())}
         all_independent = sum((dim - 1 - level) * mbicv(0, True, level) for level in range(dim - 1))
+        origin = Origin.of(VineSpec(refit=vine, method=self.method, fixed=held), observations)
         return VineFitResult(
-            copula=vine._replace(_columns=names),
+            copula=vine,
             loglik=float(sum(fit.loglik for fit in fits.values())),
             nobs=observations.n,
             nparams=sum(fit.nparams for fit in fits.values()),
             method=self.method,
             converged=not stalled,
             at_boundary=tuple(label(edge, names) for edge, fit in fits.items() if fit.at_boundary),
-            notes=tuple(f"edge {edge} did not converge" for edge in stalled),
+            notes=(
+                *(f"edge {edge} did not converge" for edge in stalled),
+                *(f"edge {edge} has too few rows, and is left independent" for edge in starved),
+            ),
             edges=fits,
             mbicv=2 * (all_independent + _cost(fits, mbicv)),
             tau_rows=tau_rows,
-            _origin=Origin.of(VineSpec(refit=vine, method=self.method, fixed=held), observations),
-        )
+        )._fitted_to(observations, origin, "edges" if partial else None)
