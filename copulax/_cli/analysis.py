@@ -4,6 +4,8 @@ import argparse
 import os
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from .._core.errors import CopulaError, DataError, NotSupportedError
 from .._core.types import Floats
 from .._fitting.fit import spec_for
@@ -15,11 +17,13 @@ from .._fitting.vine.spec import VineSpec
 from .._inference.goodness import gof_test
 from .._models.joint.margins import Margin
 from .._models.joint.model import Joint
-from .._observations.observations import Observations
+from .._observations.block import Block
+from .._observations.observations import InMemory, Observations, in_proportion_to_weight
 from .._observations.recorded import Column
 from .arguments import UsageError
 
 _MOST_VARIABLES = 1000
+_NOT_COMPARABLE = "on these data it has only a pairwise likelihood, which does not compare"
 
 
 class Analysis(NamedTuple):
@@ -59,6 +63,9 @@ def _compare(observations: Observations, families: Any, options: argparse.Namesp
     ]
     failures = {}
     for family in ("gaussian", "t"):
+        if observations.by_pairs:
+            failures[family] = _NOT_COMPARABLE
+            continue
         try:
             results.append(spec_for(family).fit(observations))
         except CopulaError as error:
@@ -76,21 +83,26 @@ def check_width(names: list[str]) -> None:
         )
 
 
-def rows_left_out(complete: int, total: int, column: str) -> str:
-    return (
-        f"Left out {total - complete:,} of {total:,} rows for missing values, "
-        f"most often in {column!r}."
-    )
+def _drawable(rows: InMemory) -> dict[str, Floats]:
+    """One point for each row, for plots, which know of no cells and no weights."""
+    block = rows.block
+    if block.weights is not None:
+        block = in_proportion_to_weight(block, round(rows.effective_n))
+    source, points = np.random.default_rng(0), []
+    for upper, left in zip(block.columns, block.left, strict=True):
+        points.append(upper if left is None else upper - source.random(len(upper)) * (upper - left))
+    return dict(zip(rows.names or (), points, strict=True))
 
 
 def analyse(
     observations: Observations,
-    data: dict[str, Floats],
+    recorded: Block,
     options: argparse.Namespace,
     notices: list[str],
 ) -> Analysis:
-    """`data` has the raw values: of all rows, or of a sample if the rows are not in memory."""
-    recipes = _recipes(options, len(data))
+    """`recorded` has the raw values: of all rows, or of a sample if the rows are not in memory."""
+    names = observations.names or ()
+    recipes = _recipes(options, len(names))
     families = "all" if options.families == ["all"] else options.families
     if observations.dim > 2:
         selection = _compare(observations, families, options)
@@ -100,20 +112,23 @@ def analyse(
         selection = SelectionSpec(families, options.criterion).select(observations)
     best = selection.best
     best._warn_if_unsound()
+    notices += best._treatment_notes()
     margins = [
-        fit_margin(recipe, Column(column), f"column {name!r}")
-        for recipe, (name, column) in zip(recipes, data.items(), strict=False)
+        fit_margin(recipe, Column.of(recorded, j), f"column {names[j]!r}")
+        for j, recipe in enumerate(recipes)
     ]
     notices += [
         f"The margin of {name!r} did not converge."
-        for name, margin in zip(data, margins, strict=False)
+        for name, margin in zip(names, margins, strict=False)
         if not margin.converged
     ]
     test = None
     if options.gof:
         resamples = options.resamples or (1000 if observations.dim == 2 else 200)
         try:
-            test = gof_test(data, best, resamples, rng=options.seed)
+            test = gof_test(
+                dict(zip(names, recorded.columns, strict=True)), best, resamples, rng=options.seed
+            )
         except NotSupportedError as error:
             notices.append(f"No test of fit: {error}")
     source = (
@@ -121,7 +136,7 @@ def analyse(
     )
     return Analysis(
         f"log returns of {source}" if options.log_returns else source,
-        dict(zip(data, best._copula_origin().sample().block.columns, strict=True)),
+        _drawable(best._copula_origin().sample()),
         selection,
         margins,
         Joint(best.copula, [m.margin for m in margins]) if margins else best.copula,

@@ -41,6 +41,13 @@ def _listed(text: str) -> list[str]:
     return [item.strip() for item in next(csv.reader([text], skipinitialspace=True), [])]
 
 
+def _column_and_flags(text: str) -> tuple[str, str]:
+    column, _, flags = (part.strip() for part in text.rpartition("="))
+    if not (column and flags):
+        raise argparse.ArgumentTypeError(f"must be two columns, as in loss=capped, not {text!r}")
+    return column, flags
+
+
 def _delimiter(text: str) -> str:
     mark = {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
     if len(mark) != 1 or not mark.isascii() or mark in '"\r\n':
@@ -56,7 +63,27 @@ def _fit_options(parser: argparse.ArgumentParser) -> None:
     add("--columns", type=_listed, metavar="A,B", help="names, or numbers from 0")
     add("--log-returns", action="store_true", help="fit the differences of the logarithms")
     add("--uniform", action="store_true", help="the data are already inside (0, 1)")
-    add("--missing", choices=("raise", "omit"), default="raise", help="omit leaves out such rows")
+    add(
+        "--missing",
+        choices=("raise", "omit", "pairwise"),
+        default="raise",
+        help="omit leaves out such rows; with pairwise, each pair uses the rows that it has",
+    )
+    add(
+        "--discrete",
+        type=_listed,
+        metavar="A,B",
+        help="columns whose tied values stand for their cells; or auto (default), all or none",
+    )
+    add(
+        "--censored",
+        type=_column_and_flags,
+        action="append",
+        default=[],
+        metavar="COLUMN=FLAGS",
+        help="FLAGS is a column with 1 where the true value is above, -1 where below, else 0",
+    )
+    add("--weights", metavar="COLUMN", help="a column with each row's weight")
     add = parser.add_argument_group("the model").add_argument
     add("--families", type=_listed, metavar="A,B", help="the candidate pair families, or all")
     add("--criterion", choices=("aic", "bic", "kendall", "mbicv"), default="aic")

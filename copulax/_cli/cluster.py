@@ -16,13 +16,15 @@ from .._core.types import Floats
 from .._files.tables.folder import open_parquet
 from .._files.tables.sheet import Reading
 from .._observations.anywhere import observe_survey
+from .._observations.block import Block
 from .._observations.partitioned import SAMPLE_ROWS
 from .._observations.prepare import DataOptions
 from .._partitions import survey
 from .._partitions.graph import dask_module, for_each, kept
 from .._partitions.table import gathered
-from .analysis import Analysis, analyse, check_width, rows_left_out
+from .analysis import Analysis, analyse, check_width
 from .arguments import UsageError
+from .data import rows_left_out
 from .terminal import say
 
 _FOR_ONE_FILE = ("delimiter", "encoding", "sheet", "skip", "skip_footer", "gof")
@@ -103,7 +105,7 @@ def _prepared(options: argparse.Namespace, reading: Reading) -> survey.Survey:
 
 def _analyse(options: argparse.Namespace, reading: Reading) -> Analysis:
     found = _prepared(options, reading)
-    n, names = found.partitions.n, found.names or ()
+    n = found.partitions.n
     sample = found.partitions.take(spread_rows(n, min(n, SAMPLE_ROWS)))
     if len(sample) < n:
         reading.notices.append(
@@ -112,7 +114,7 @@ def _analyse(options: argparse.Namespace, reading: Reading) -> Analysis:
         )
     observations = observe_survey(found, DataOptions(options.uniform))
     del found  # so that the cluster frees the raw values once they are ranked
-    return analyse(observations, dict(zip(names, sample.T, strict=True)), options, reading.notices)
+    return analyse(observations, Block.of(sample), options, reading.notices)
 
 
 def analyse_on_dask(options: argparse.Namespace, reading: Reading) -> Analysis:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.figure import Figure
 
 from .. import plot
@@ -17,6 +18,8 @@ from .analysis import Analysis
 from .summary import tables, verdict
 
 _MOST_COLUMNS = 8
+# Gaps can leave fewer complete rows than this, which would show nothing.
+_FEWEST_POINTS = 10
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff;
        max-width: 66rem; margin: 2rem auto; padding: 0 1rem }
@@ -48,8 +51,27 @@ def _figure(draw: Callable[[Any], Any], caption: str, size: tuple[float, float] 
     )
 
 
+def _complete(u: dict[str, Any]) -> dict[str, Any]:
+    complete = ~np.isnan(list(u.values())).any(axis=0)
+    return {name: column[complete] for name, column in u.items()}
+
+
+def _how_drawn(analysis: Analysis) -> list[str]:
+    treatment, lines = analysis.selection.best._treatment, []
+    if treatment.discrete or treatment.censored:
+        lines.append(
+            "The plots put each tied or censored value at random within its range, so there they "
+            "show less dependence than the model has."
+        )
+    if treatment.weighted:
+        lines.append("The plots draw rows in proportion to their weights.")
+    if treatment.has_gaps:
+        lines.append("The plots show only complete rows.")
+    return lines
+
+
 def _pair_figures(analysis: Analysis) -> Iterator[str]:
-    u, leaders = analysis.u, analysis.selection.results[:3]
+    u, leaders = _complete(analysis.u), analysis.selection.results[:3]
     yield _figure(
         lambda ax: plot.scatter(u, leaders[0], ax=ax),
         "The data as normal scores, under the contours of the chosen model.",
@@ -71,11 +93,13 @@ def _pair_figures(analysis: Analysis) -> Iterator[str]:
 def _vine_figures(analysis: Analysis) -> Iterator[str]:
     selection, shown = analysis.selection, dict(list(analysis.u.items())[:_MOST_COLUMNS])
     some = f" of the first {len(shown)} columns" if len(shown) < len(analysis.u) else ""
-    yield _figure(
-        lambda ax: plot.pairs(shown, ax=ax),
-        f"Each pair{some} as normal scores, and its Kendall's tau.",
-        (9, 8),
-    )
+    complete = _complete(shown)
+    if min(map(len, complete.values())) >= _FEWEST_POINTS or not selection.best._treatment.has_gaps:
+        yield _figure(
+            lambda ax: plot.pairs(complete, ax=ax),
+            f"Each pair{some} as normal scores, and its Kendall's tau.",
+            (9, 8),
+        )
     vine = next(result for result in selection.results if isinstance(result, VineFitResult))
     yield _figure(
         lambda ax: plot.vine(vine, ax=ax),
@@ -98,6 +122,7 @@ def as_html(analysis: Analysis) -> str:
 <div class="verdict">{paragraphs(verdict(analysis))}</div>
 {paragraphs(analysis.notices)}
 <div class="tables">{"".join(table.html() for table in tables(analysis))}</div>
+{paragraphs(_how_drawn(analysis))}
 <div class="plots">{"".join(figures)}</div>
 <footer>Made by copulax {__version__}.</footer></body></html>
 """

@@ -152,8 +152,8 @@ class _OnCells(FitSpec):
         return self.spec.fit(InMemory.treated(ranks.block, ranks.names, treatment))
 
 
-def _repeating(result: FitResult) -> FitSpec:
-    treatment, spec = result._treatment, result._copula_origin().spec
+def _check_testable(result: FitResult) -> None:
+    treatment = result._treatment
     refused = {
         "censored": treatment.censored,
         "weights": treatment.weighted,
@@ -163,7 +163,6 @@ def _repeating(result: FitResult) -> FitSpec:
         raise NotSupportedError(
             f"gof_test cannot test a fit that had {keyword}: its resamples would lack that."
         )
-    return _OnCells(spec, treatment.discrete) if treatment.discrete else spec
 
 
 def _fitted(
@@ -188,7 +187,8 @@ def _fitted(
             f"{', '.join(options)} applies only where family is a name or a class."
         )
     if isinstance(family, FitResult):
-        spec = _repeating(family)
+        spec, discrete = family._copula_origin().spec, family._treatment.discrete
+        spec = _OnCells(spec, discrete) if discrete else spec
     else:
         spec = VineSpec(refit=model) if isinstance(model, Vine) else _AsGiven(model)
     return spec.fit(observations), spec
@@ -239,6 +239,8 @@ def gof_test(
     check_option("statistic", statistic, ("cvm", "kendall", "rosenblatt", None))
     check_option("resampling", resampling, ("multiplier", "bootstrap", None))
     resamples = Resamples.checked(n_resamples, rng, executor)
+    if isinstance(family, FitResult):
+        _check_testable(family)
     observations = observe_ranks(data, uniform, nan_policy)
     result, spec = _fitted(family, observations, options)
     model, tied = result.copula, ties_matter(observations)
@@ -254,7 +256,8 @@ def gof_test(
     )
     if resampling == "multiplier" and not quick:
         raise NotSupportedError(
-            "multipliers serve the 'cvm' statistic of a pair family without discrete columns; use resampling='bootstrap'."
+            "multipliers serve the 'cvm' statistic of a pair family without discrete columns; "
+            "use resampling='bootstrap'."
         )
     resampling = resampling or ("multiplier" if quick and not tied else "bootstrap")
     try:

@@ -1,6 +1,6 @@
 """Values on their own scale, as a block: a censored one is an interval that reaches infinity."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from .._core.input import (
     warn_if_most_are_lost,
 )
 from .._core.qualifiers import Qualified, normalised
-from .._core.types import Floats, GapPolicy
+from .._core.types import Floats, GapPolicy, Integers
 from .._ranks.steps import Steps
 from .block import Block
 
@@ -25,7 +25,7 @@ class Column(NamedTuple):
     weights: Floats | None = None
     flags: Floats | None = None
     # Their places in the table.
-    rows: "slice | np.ndarray" = slice(None)
+    rows: Integers | slice = slice(None)
 
     @classmethod
     def of(cls, recorded: Block, j: int) -> "Column":
@@ -83,7 +83,7 @@ def record(given: Qualified, nan_policy: GapPolicy) -> Block:
         values = np.array(values)
         for j, own in flags.items():
             values[np.isnan(own), j] = np.nan
-    used = None
+    used: Any = None
     if weights is not None and not weights.all():
         used = weights > 0
         normalised(weights)  # refuses weights that are all 0

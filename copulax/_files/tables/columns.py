@@ -16,6 +16,7 @@ from .sheet import Reading, Sheet
 _GLANCE = 5000
 _COUNTERS = re.compile(r"(?i)|(.*[ _])?(id|index)|row|no\.?|#|unnamed: 0|__index_level_\d+__")
 _DATES = re.compile(r"(?i)(.*[ _])?(date|datum|timestamp)")
+_TRUTHS = (["true", "t", "yes", "y"], ["false", "f", "no", "n"])
 
 
 def is_text(cells: Any) -> bool:
@@ -70,6 +71,18 @@ class Column:
         if np.isinf(values).any():
             raise self._error(sheet, int(np.isinf(values).argmax()), "which is not finite.")
         return values
+
+    def truths(self) -> Floats | None:
+        """As 1 and 0, if it holds nothing but true, false and missing values."""
+        if pa.types.is_boolean(self.raw.type):
+            return np.asarray(pc.fill_null(pc.cast(self.raw, pa.float64()), np.nan).to_numpy())
+        if not self.is_text or self.floats is not None:
+            return None
+        words = pc.utf8_lower(self.cells)
+        true, false = (pc.is_in(words, pa.array(spellings)).to_numpy() for spellings in _TRUTHS)
+        if not (true | false | words.is_null().to_numpy()).all():
+            return None
+        return np.where(true, 1.0, np.where(false, 0.0, np.nan))
 
     def _parsed(self, sheet: Sheet, reading: Reading, others: set[str]) -> Any:
         marks = {reading.decimal} if reading.decimal else self.evidence() or others

@@ -27,6 +27,16 @@ class Loaded(NamedTuple):
     values: Floats  # NaN where missing
     positions: dict[str, int]  # each variable's name, and its place among the file's columns
     place: Callable[[int], str]
+    qualifiers: dict[str, Floats]  # the columns of weights and flags, as they were asked for
+    in_file: list[str]  # the names of all its columns
+
+    def variable(self, wanted: str) -> int:
+        """The place among the variables of a column that an option names."""
+        with explained("the table"):
+            name = self.in_file[_find(wanted, self.in_file)]
+            if name not in self.positions:
+                raise FormatError(f"column {name!r} is named in an option, but is no variable.")
+        return self.names.index(name)
 
     @property
     def names(self) -> list[str]:
@@ -114,8 +124,11 @@ def to_table(sheet: Sheet, reading: Reading) -> Loaded:
         for name, header, cells in zip(names, headers, sheet.columns, strict=True)
     ]
     marks = set().union(*(column.evidence() for column in columns))
+    qualifying = {wanted: _find(wanted, names) for wanted in reading.qualifiers}
     kept, left_out = {}, []
     for j in chosen or range(len(columns)):
+        if j in qualifying.values():
+            continue
         column = columns[j]
         reason: str | None = "dates or text"
         if not chosen and sheet.names and sheet.names[j] in sheet.index_names:
@@ -145,8 +158,17 @@ def to_table(sheet: Sheet, reading: Reading) -> Loaded:
         reading.notices.append(f"Skipped {len(blank):,} row(s) with nothing in them.")
         table = table[rows]
     positions = {name: j for j, name in enumerate(names)}
+    qualifiers = {}
+    for wanted, j in qualifying.items():
+        truths = columns[j].truths()
+        whole = columns[j].values(sheet, reading, marks) if truths is None else truths
+        qualifiers[wanted] = whole[rows]
     return Loaded(
-        table, {name: positions[name] for name in kept}, lambda row: sheet.place(int(rows[row]))
+        table,
+        {name: positions[name] for name in kept},
+        lambda row: sheet.place(int(rows[row])),
+        qualifiers,
+        names,
     )
 
 

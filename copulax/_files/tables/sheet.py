@@ -20,6 +20,8 @@ class Reading:
     skip_footer: int = 0
     sheet: str | None = None
     missing_words: Sequence[str] = ()
+    # Columns that hold weights or flags, and so are read without being variables.
+    qualifiers: Sequence[str] = ()
     notices: list[str] = field(default_factory=list)
 
 

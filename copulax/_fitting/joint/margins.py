@@ -62,7 +62,7 @@ def margin_logliks(margin: Marginal, column: Column) -> Floats:
         censored = column.flags != 0
         below, above = margin._tails(column.values[censored])
         rows[censored] = np.log(np.where(column.flags[censored] > 0, above, below))
-    return rows
+    return np.asarray(rows)
 
 
 @quietly

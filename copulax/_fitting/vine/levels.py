@@ -136,7 +136,10 @@ class Level:
             needed = {value for edge in edges for value in inputs(edge)}
         plan = {
             value: _Conditioning(
-                copula, self._columns(edge), side, self._censored.get(edge[1 - side])
+                copula,
+                self._columns(edge),
+                side,
+                self._censored.get(edge.first if side else edge.second),
             )
             for edge, copula in copulas.items()
             for side, value in enumerate(outputs(edge))
