@@ -112,7 +112,8 @@ def analyse(
         selection = SelectionSpec(families, options.criterion).select(observations)
     best = selection.best
     best._warn_if_unsound()
-    notices += best._treatment_notes()
+    if options.json:  # else they are printed with the result
+        notices += best._treatment_notes()
     margins = [
         fit_margin(recipe, Column.of(recorded, j), f"column {names[j]!r}")
         for j, recipe in enumerate(recipes)
