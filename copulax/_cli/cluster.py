@@ -58,6 +58,10 @@ def _local_cluster(options: argparse.Namespace) -> Any:
 @contextlib.contextmanager
 def _scheduler(options: argparse.Namespace) -> Iterator[None]:
     with contextlib.ExitStack() as stack:
+        if options.workers:
+            # Else a worker that is slow to restart, as on a busy machine, is closed for good.
+            patience = {"distributed.deploy.lost-worker-timeout": "1h"}
+            stack.enter_context(dask_module("dask").config.set(patience))
         if options.workers or options.scheduler:
             place = options.scheduler or stack.enter_context(_local_cluster(options))
             client = stack.enter_context(dask_module("distributed").Client(place))

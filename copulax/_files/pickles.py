@@ -98,6 +98,10 @@ _FORMER_MODULES: dict[str, dict[str, Any]] = {
 
 
 def restore_former_names() -> None:
+    # A process that has yet to import copulax looks for each module's package first.
+    for name in ("_joint", "_selection", "_vines"):
+        package = sys.modules[f"copulax.{name}"] = types.ModuleType(f"copulax.{name}")
+        package.__path__ = []
     for name, module in _MOVED_MODULES.items():
         sys.modules[f"copulax.{name}"] = module
     for name, contents in _FORMER_MODULES.items():

@@ -153,13 +153,13 @@ class FitResult(Displayed):
         estimates, formula = self._estimates(), self._origin.formula
         inside = [name for name in estimates if not self._is_at_boundary(name)]
         if not inside:
-            found = {}
+            errors = {}
         elif formula is None:
-            found = bootstrap(self, rng=0).stderr
+            errors = bootstrap(self, rng=0).stderr
         else:
             rows, n = self._origin.sample(), self._origin.n
-            found = _checked(formula, self.copula, inside, self.method, rows, n)
-        return {k: found[k] if k in inside else value * math.nan for k, value in estimates.items()}
+            errors = _checked(formula, self.copula, inside, self.method, rows, n)
+        return {k: errors[k] if k in inside else value * math.nan for k, value in estimates.items()}
 
     def _known_errors(self) -> dict[str, Any]:
         """Those that a summary can afford: computed already, or by a formula in few parameters."""

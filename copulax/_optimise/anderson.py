@@ -5,6 +5,8 @@ import numpy as np
 from .._core.types import Floats
 
 _REMEMBERED_STEPS = 6
+# Below this share of the largest, a direction only repeats the other steps.
+_DEPENDENT = 1e-10
 
 
 class Anderson:
@@ -20,9 +22,11 @@ class Anderson:
             return image
         changes = np.diff(self.residuals, axis=0)
         products = np.einsum("in,jn->ij", changes, changes)
-        scale = np.sqrt(products.diagonal()) + 1e-100
+        scale = np.sqrt(products.diagonal()) + 1e-100  # a step may have changed nothing
         right = np.einsum("in,n->i", changes, residual) / scale
-        shares = np.linalg.lstsq(products / np.outer(scale, scale), right, rcond=1e-10)[0] / scale
+        shares = (
+            np.linalg.lstsq(products / np.outer(scale, scale), right, rcond=_DEPENDENT)[0] / scale
+        )
         return np.asarray(image - np.einsum("i,in->n", shares, np.diff(self.images, axis=0)))
 
     def restart(self) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._core.types import Floats
-from .differences import difference
+from .._numerics.differences import difference
 from .line import cubic_peak
 from .problem import Bounds, Evaluation, Objective, Optimum, OutclassedError, Point, shifted
 
@@ -15,6 +15,10 @@ _ON_BOUND = 1e-13
 # What a point outside the support costs for each row.
 _WALL = 1e10
 _CURVATURE_STEP = 1e-6
+# These keep the curvature of a flat likelihood, or of a ridge, invertible.
+_LEAST_CURVATURE, _WORST_CONDITION = 1e-9, 1e10
+# SciPy need only come near, since quasi-Newton steps follow.
+_TNC_OPTIONS = {"gtol": 1e-4, "maxfun": 400}
 # For one parameter and for more: the rise for each row that counts as none. It means a step of
 # 3e-6, or 3e-7, in units of one row's standard error. That is taken without another pass, and
 # leaves an error smaller by the curvature's own.
@@ -55,7 +59,7 @@ def truncated_newton(objective: Objective, start: Evaluation, bounds: Bounds, n:
 
     # In these units the curvature is near 1.
     units = np.clip(np.nan_to_num(np.array(start.information) / n, nan=1.0), 1e-4, 1e4) ** -0.5
-    options: Any = {"scale": units, "offset": np.zeros(len(units)), "gtol": 1e-4, "maxfun": 400}
+    options: Any = {"scale": units, "offset": np.zeros(len(units)), **_TNC_OPTIONS}
     outcome = minimize(
         cost, list(start.point), jac=True, method="TNC", bounds=bounds, options=options
     )
@@ -85,9 +89,11 @@ def curvature_at(objective: Objective, point: Point, bounds: Bounds) -> Floats |
     if not np.isfinite(matrix).all():
         return None
     if len(matrix) == 1:
-        return np.asarray(np.abs(matrix) + 1e-9)
+        return np.asarray(np.abs(matrix) + _LEAST_CURVATURE)
     sizes, axes = np.linalg.eigh((matrix + matrix.T) / 2)
-    return np.asarray(axes * (np.abs(sizes) + 1e-10 * np.abs(sizes).max() + 1e-9) @ axes.T)
+    return np.asarray(
+        axes * (np.abs(sizes) + np.abs(sizes).max() / _WORST_CONDITION + _LEAST_CURVATURE) @ axes.T
+    )
 
 
 def _newton_step(here: Evaluation, curvature: Floats, bounds: Bounds) -> tuple[Floats, float]:

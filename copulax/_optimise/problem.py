@@ -11,9 +11,9 @@ import numpy as np
 from .._core.errors import ParameterError
 from .._core.types import Floats
 from .._models.parameter import Builder, Free
+from .._numerics.differences import difference
 from .._observations.block import Block
 from .._observations.observations import Observations
-from .differences import difference
 
 Point: TypeAlias = Sequence[float]
 Bounds: TypeAlias = Sequence[tuple[float, float]]

@@ -21,6 +21,8 @@ _ROUGH = 1e-3
 # A round of both methods that gains less than this has reached the top of a ridge.
 _NO_GAIN = 1e-4
 _MOST_ROUNDS = 4
+# Two log-likelihoods this near are equal.
+_ROUNDING = 1e-9
 
 
 def maximise(problem: Problem, observations: Observations, needed: float = -math.inf) -> Optimum:
@@ -98,7 +100,7 @@ class _Search:
         if best.point[0] == bounds[0][0] and not guesses:
             # A bound can be a peak of its own, with a higher one inside.
             for start in (objective(z) for tau in (-0.5, 0.5) for z in problem.starts(tau)):
-                if start.usable and start.loglik > best.loglik + 1e-9:
+                if start.usable and start.loglik > best.loglik + _ROUNDING:
                     best = root_of_score(objective, start, bounds, tolerance)
         return best
 

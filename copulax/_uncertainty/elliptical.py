@@ -12,8 +12,8 @@ from .._models.elliptical import law
 from .._models.elliptical.copulas import EllipticalFamily
 from .._models.elliptical.correlation import Correlation, dense, multiply, row_dots
 from .._models.family import PairFamily
+from .._numerics.differences import difference
 from .._observations.observations import InMemory
-from .._optimise.differences import difference
 from .._optimise.problem import shifted
 from .influence import add_rank_terms, rho_influence, tau_influence
 from .sandwich import parameter_slope, solved
@@ -24,6 +24,10 @@ _MAX_JACOBIAN = 5e7
 # The rows are thinned to so many entries of their influence, but to no fewer rows than this.
 _INFLUENCE_ENTRIES, _FEWEST_ROWS = 4_000_000, 20_000
 _STEP, _RELATIVE_DF_STEP = 1e-6, 1e-4
+# The t copula's rho is a quadrature, whose noise needs a longer step.
+_RHO_STEP = 1e-5
+# A curvature below this share of the largest is the differences' own error.
+_FLAT = 1e-6
 
 # A correlation, from an offset in one of its coordinates.
 Moved = Callable[[float], Correlation]
@@ -89,7 +93,9 @@ def _inversion_influence(model: EllipticalFamily, method: str, observations: InM
         influence, slopes = tau_influence, 2 / np.pi / np.sqrt(1 - model.corr_matrix[above] ** 2)
     else:
         influence = rho_influence
-        slopes = model._pairwise(lambda pair: parameter_slope(PairFamily.rho, pair, 0, 1e-5))[above]
+        slopes = model._pairwise(lambda pair: parameter_slope(PairFamily.rho, pair, 0, _RHO_STEP))[
+            above
+        ]
     rows = [influence(observations.ranks, a, b) for a, b in np.transpose(above)]
     return np.array(rows) / slopes[:, None]
 
@@ -121,11 +127,13 @@ def elliptical_errors(
     if "corr" not in names:
         moves = []
     count = len(moves)
+    if not (count or with_df):  # a graph without edges
+        return {"corr": np.zeros((dim, dim))}
     jacobian = np.reshape([_matrix_slope(move, base.correlation) for move in moves], (-1, dim**2))
     if method == "mpl" or not count:
         equations, hessian = _equations(base, moves, jacobian, with_df, fewer)
         # A factor model's rotations leave the likelihood flat, and the matrix unchanged.
-        inverse = np.linalg.pinv(hessian, rcond=1e-6, hermitian=True).astype(np.float64)
+        inverse = np.linalg.pinv(hessian, rcond=_FLAT, hermitian=True).astype(np.float64)
         rows = multiply(equations.T, -inverse).T
     else:
         rows = _inversion_influence(model, method, fewer)
@@ -140,7 +148,9 @@ def elliptical_errors(
     centred = np.ascontiguousarray((rows - rows.mean(axis=1, keepdims=True)).T)
     covariance = dense().cross(centred, centred) / (fewer.n * n)
     errors: dict[str, Any] = {"df": math.sqrt(covariance[-1, -1])} if with_df else {}
-    if count:
+    if "corr" in names and not count:
+        errors = {"corr": np.zeros((dim, dim)), **errors}
+    elif count:
         variances = (jacobian * multiply(covariance[:count, :count], jacobian)).sum(axis=0)
         errors = {"corr": np.sqrt(np.maximum(variances, 0)).reshape(dim, dim), **errors}
     return errors

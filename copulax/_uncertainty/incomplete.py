@@ -10,10 +10,10 @@ from typing import TypeAlias
 import numpy as np
 
 from .._core.types import Floats, Integers
+from .._numerics.differences import difference
 from .._observations.block import Block
 from .._observations.observations import InMemory
 from .._observations.recorded import Column
-from .._optimise.differences import difference
 from .._ranks.steps import Steps, from_the_top
 
 # One or more terms for each row of a block, as (terms, rows). A row that has a gap gives 0.

@@ -12,8 +12,9 @@ import numpy as np
 
 from .._core.types import Floats
 from .._kernels import multipliers
+from .._numerics.differences import difference
+from .._numerics.folding import FLOOR
 from .._observations.observations import InMemory
-from .._optimise.differences import difference
 from .._ranks.ranking import Ranks
 from .._ranks.scores import dominated_counts
 
@@ -32,18 +33,22 @@ def add_rank_terms(rows: Floats, slopes: Floats, observations: InMemory) -> Floa
 
 def column_slopes(function: Callable[[Floats], Floats], u: Floats) -> Floats:
     """Each row's derivative in each column."""
-    slopes, moved = np.empty(u.shape[::-1]), np.array(u)
-    for j, column in enumerate(u.T):
+    moved = np.array(u)
 
-        def at(offsets: Floats, j: int = j, column: Floats = column) -> Floats:
-            moved[:, j] = column + offsets
+    def slope(j: int) -> Floats:
+        column = u[:, j]
+        # The step as it is once rounded. Where that leaves none, the slope is taken as 0.
+        step = (column + _RELATIVE_STEP * np.minimum(column, 1 - column)) - column
+
+        def at(share: float) -> Floats:
+            moved[:, j] = column + share * step
             return function(moved)
 
-        wanted = _RELATIVE_STEP * np.minimum(column, 1 - column)
-        # The step as it is once rounded. Where that is none, any divisor gives a slope of 0.
-        slopes[j] = difference(at, np.maximum((column + wanted) - column, 1e-308))
+        change = difference(at, 1.0)
         moved[:, j] = column
-    return slopes
+        return np.asarray(change / np.maximum(step, FLOOR))
+
+    return np.array([slope(j) for j in range(u.shape[1])])
 
 
 def tau_influence(ranks: Ranks, first: int, second: int) -> Floats:

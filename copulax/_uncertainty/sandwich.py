@@ -10,15 +10,18 @@ import numpy as np
 from .._core.types import Floats
 from .._models.base import Copula
 from .._models.family import PairFamily
+from .._numerics.differences import difference
 from .._observations.block import Block
 from .._observations.observations import InMemory
-from .._optimise.differences import difference
 from .._optimise.problem import shifted
 from .incomplete import influence_on_sums
 from .influence import add_rank_terms, column_slopes, measure_influence
 
 # A variance is well estimated from fewer rows than an estimate deserves.
 _PAIR_ROWS, _TABLE_ROWS = 10**6, 200_000
+# Steps on a search scale: for an exact gradient; for tau or rho, which may be quadratures; and
+# for a gradient that is itself a difference, or that of cells.
+_GRADIENT_STEP, _MEASURE_STEP, _NOISY_STEP = 1e-7, 1e-6, 1e-4
 
 
 def parameter_slope(
@@ -54,7 +57,9 @@ def _pair_equations(
         return np.array(member._kernel.loglik(u, v)[1])
 
     here = scores.sum(axis=1)
-    hessian = [parameter_slope(gradient, model, k, 1e-7, here)[list(places)] for k in places]
+    hessian = [
+        parameter_slope(gradient, model, k, _GRADIENT_STEP, here)[list(places)] for k in places
+    ]
     rows = [add_rank_terms(scores[k], [s[k] for s in slopes], observations) for k in places]  # type: ignore[arg-type]
     return np.array(rows), np.array(hessian) / observations.n
 
@@ -75,12 +80,12 @@ def _incomplete_equations(
     def gradient(member: PairFamily) -> Floats:
         return np.array(member._kernel.loglik(u, v, left_u, left_v, weights)[1])[list(places)]
 
-    hessian = [parameter_slope(gradient, model, k, 1e-4, order=2) for k in places]
+    hessian = [parameter_slope(gradient, model, k, _NOISY_STEP, order=2) for k in places]
     return rows, np.array(hessian) / observations.n
 
 
 def _archimedean_equations(model: PairFamily, observations: InMemory) -> tuple[Floats, Floats]:
-    u, step = observations.block.points, 1e-4
+    u, step = observations.block.points, _NOISY_STEP
 
     def scores(member: PairFamily, points: Floats, order: int) -> Any:
         return parameter_slope(lambda near: near._logpdf(points), member, 0, step, order=order)
@@ -116,7 +121,7 @@ def family_influence(
         return solved(*_likelihood_equations(model, places, observations))
     measure = method.removeprefix("i")
     reached = getattr(type(model), measure)
-    slopes = [-parameter_slope(reached, model, k, 1e-6) for k in places]
+    slopes = [-parameter_slope(reached, model, k, _MEASURE_STEP) for k in places]
     matched = measure_influence(measure, observations)
     if len(places) == 1:
         return np.asarray(matched[None] / -slopes[0])

@@ -44,7 +44,11 @@ def run(tmp_path, monkeypatch, capsys):
 def test_a_pair_gives_what_the_library_does(run, file):
     found = json.loads(run(f"fit {file} --columns loss,claims {ALL} --json"))
     best = cx.select(DATA.drop(columns="cost"), **OPTIONS).best
-    assert (found["family"], found["discrete"], found["censored"]) == ("gumbel", ["claims"], ["loss"])
+    assert (found["family"], found["discrete"], found["censored"]) == (
+        "gumbel",
+        ["claims"],
+        ["loss"],
+    )
     for key in ("params", "loglik", "bic", "stderr"):
         assert found[key] == pytest.approx(getattr(best, key))
 

@@ -117,7 +117,9 @@ def test_no_member_is_likelier_than_the_estimate(family, tau, n):
 def bounds_by_ranks(x):
     low, high = (stats.rankdata(x, method, axis=0) for method in ("min", "max"))
     exact = high / (len(x) + 1)
-    return np.where(low == high, exact, high / len(x)), np.where(low == high, exact, (low - 1) / len(x))
+    return np.where(low == high, exact, high / len(x)), np.where(
+        low == high, exact, (low - 1) / len(x)
+    )
 
 
 @pytest.mark.parametrize(
@@ -235,7 +237,9 @@ def test_a_discrete_vine_is_as_good_as_pyvinecopulibs(tmp_path):
     result = cx.fit_vine(x, ["independence", "gaussian", "clayton", "gumbel", "frank"])
     u, types = np.asfortranarray(np.hstack(bounds_by_ranks(x))), ["c", "d", "d", "c"]
     cx.save(result, tmp_path / "vine.json", format="vinecopulib")
-    assert pv.Vinecop.from_file(str(tmp_path / "vine.json")).loglik(u) == approx(result.loglik, abs=1e-3)
+    assert pv.Vinecop.from_file(str(tmp_path / "vine.json")).loglik(u) == approx(
+        result.loglik, abs=1e-3
+    )
     names = ["indep", "gaussian", "clayton", "gumbel", "frank"]
     controls = pv.FitControlsVinecop(
         family_set=[getattr(pv.BicopFamily, name) for name in names], selection_criterion="aic"
@@ -275,7 +279,10 @@ X = counts(cx.Gumbel(2, 3), 200)
 @pytest.mark.parametrize(
     ("call", "words"),
     [
-        (lambda: cx.fit(X, "gumbel", "itau", discrete=True), "discrete cannot go with method='itau'"),
+        (
+            lambda: cx.fit(X, "gumbel", "itau", discrete=True),
+            "discrete cannot go with method='itau'",
+        ),
         (lambda: cx.fit_vine(X, method="itau", discrete=[0]), "discrete cannot go with method"),
         (lambda: cx.select(X, criterion="kendall", discrete=True), "discrete cannot go with crit"),
         (lambda: cx.fit((X + 1) / 20, "gumbel", uniform="known", discrete=True), "uniform='known'"),

@@ -89,7 +89,9 @@ def test_parameters_are_recovered(model, sides):
 
 def test_claims_capped_at_one_limit_are_not_taken_for_ties():
     u = cx.Gumbel(2).sample(4000, rng=1)
-    frame = pd.DataFrame({"loss": np.minimum(u[:, 0], 0.7), "capped": u[:, 0] > 0.7, "cost": u[:, 1]})
+    frame = pd.DataFrame(
+        {"loss": np.minimum(u[:, 0], 0.7), "capped": u[:, 0] > 0.7, "cost": u[:, 1]}
+    )
     best = cx.select(frame, censored={"loss": "capped"}).best
     assert (best.family, best.discrete, best.columns) == ("gumbel", (), ("loss", "cost"))
     assert best.params["theta"] == approx(2, abs=0.08)

@@ -171,3 +171,20 @@ def test_a_factor_fit_toward_no_uniqueness_does_not_stall():
     fits = [cx.fit(rows, "gaussian", factors=2) for rows in (x, x[::-1], x[np.argsort(x[:, 0])])]
     assert np.ptp([fit.loglik for fit in fits]) < 1e-3
     assert fits[0].loglik > 8544  # there is a lesser optimum at 7740
+
+
+@pytest.mark.parametrize("shape", [(10, 4), (14, 10), (20, 10), (30, 10)])
+@pytest.mark.parametrize("seed", range(3))
+def test_with_few_rows_no_fixed_df_is_likelier(shape, seed):
+    source = np.random.default_rng(seed)
+    normal = 0.3**0.5 * source.normal(size=(shape[0], 1)) + 0.7**0.5 * source.normal(size=shape)
+    x = normal / np.sqrt(source.chisquare(1, size=(shape[0], 1)))
+    best = max(cx.fit(x, "t", fixed={"df": df}).loglik for df in (1.5, 2.5, 5, 20, 500))
+    assert cx.fit(x, "t").loglik > best - 1e-6
+
+
+@pytest.mark.parametrize("family", ["gaussian", "t"])
+def test_a_graph_without_edges_has_errors_of_zero(family):
+    result = cx.fit(cx.StudentT(np.eye(3), 3).sample(300, rng=1), family, graph=[])
+    assert not result.stderr["corr"].any()
+    assert "Standard errors" in str(result)

@@ -63,7 +63,9 @@ def test_an_edge_uses_the_rows_that_have_its_columns_and_conditions():
     true = cx.Vine(path, [[cx.Gumbel(3), cx.Clayton(3)], [cx.Frank(-2)]])
     x = with_gaps(true, 20_000, 0.3)
     result = cx.fit_vine(x, ["gumbel", "clayton", "frank"], structure=path, **PAIRWISE)
-    for (edge, fit), tau in zip(result.edges.items(), [2 / 3, 0.6, cx.Frank(-2).tau()], strict=True):
+    for (edge, fit), tau in zip(
+        result.edges.items(), [2 / 3, 0.6, cx.Frank(-2).tau()], strict=True
+    ):
         assert fit.nobs == (~np.isnan(x[:, [*edge[:2], *edge.given]]).any(axis=1)).sum()
         assert fit.copula.tau() == approx(tau, abs=0.02)
     assert set(cx.fit_vine(x, truncation=1, **PAIRWISE).edges) == set(true.tree(0))
@@ -85,7 +87,9 @@ def test_a_vine_bridges_columns_that_share_no_row():
 def test_margins_use_all_their_values():
     x = stats.norm.ppf(with_gaps(cx.Gumbel(2), 500, 0.3))
     result = cx.fit_joint(x, "gumbel", [stats.norm, "empirical"], **PAIRWISE)
-    assert result.margin_params[0] == approx({"loc": np.nanmean(x[:, 0]), "scale": np.nanstd(x[:, 0])})
+    assert result.margin_params[0] == approx(
+        {"loc": np.nanmean(x[:, 0]), "scale": np.nanstd(x[:, 0])}
+    )
     assert len(result.joint.margins[1].data) == np.count_nonzero(~np.isnan(x[:, 1]))
 
 

@@ -86,7 +86,9 @@ def biased_sample(model, n):
 @pytest.mark.parametrize("model", [cx.Gumbel(2), cx.Gaussian(CORR), cx.Clayton(2, 3)], ids=str)
 def test_they_undo_a_biased_sample(model, method):
     x, weights = biased_sample(model, 60_000)
-    assert cx.fit(x, model.family, method, weights=weights).copula.tau() == approx(model.tau(), abs=0.012)
+    assert cx.fit(x, model.family, method, weights=weights).copula.tau() == approx(
+        model.tau(), abs=0.012
+    )
     assert cx.fit(x, model.family, method).copula.tau() != approx(model.tau(), abs=0.02)
 
 

@@ -1,6 +1,9 @@
 """Results that a release pickled open, and can still give standard errors and refit."""
 
 import pickle
+import re
+import subprocess
+import sys
 
 import pytest
 from support.released_results import figures
@@ -24,3 +27,12 @@ def test_gives_the_released_figures(name, content, expected):
     if name == "mixture":
         found, expected = identified(found), identified(expected)
     assert_same_figures(found, expected, OPTIMISER, name)
+
+
+def test_each_opens_in_a_process_that_has_not_imported_copulax():
+    # One for each set of modules, since only the first that a pickle names finds none loaded.
+    first_module = re.compile(rb"copulax[.\w]+")
+    contents = [case.values[1] for case in recorded("results")]
+    for content in {first_module.search(content)[0]: content for content in contents}.values():
+        code = "import pickle, sys; pickle.load(sys.stdin.buffer)"
+        subprocess.run([sys.executable, "-c", code], input=content, check=True)

@@ -162,3 +162,12 @@ def test_errors_from_a_subsample_keep_their_scale():
     x = cx.Gumbel(2).sample(2 * 10**6, rng=1)
     whole, quarter = (cx.fit(rows, "gumbel").stderr["theta"] for rows in (x, x[:500_000]))
     assert 2 * whole == pytest.approx(quarter, rel=0.02)
+
+
+def test_a_value_too_small_to_move_leaves_the_errors_as_they_were():
+    u = cx.Frank(4, dim=3).sample(100, rng=1)
+    errors = []
+    for least in (1e-30, 5e-324):
+        u[0, 0] = least
+        errors.append(cx.fit(u, "frank", uniform=True).stderr)
+    assert errors[1] == pytest.approx(errors[0], rel=0.02)

@@ -27,7 +27,14 @@ _IDLE_PASSES = 4
 # A pass takes so many values at a time, which keeps its temporaries in cache.
 _SLAB = 2**18
 # A usual value, from which the search of df starts.
-FIRST_DF = 6.0
+_FIRST_DF = 6.0
+# So many rows, and so many for each column, place 1 / df to within `_ROUGH` for a start.
+_ROWS_FOR_A_START, _ROWS_FOR_A_COLUMN, _ROUGH = 1024, 20, 1e-3
+# With fewer values than this for each correlation, the likelihood can have two peaks in df.
+_VALUES_FOR_A_PARAMETER = 20
+_NO_GAIN = 1e-5
+# A step that has failed twice is cut to this share.
+_SHORTER = 0.25
 
 
 class StudentFit(NamedTuple):
@@ -122,6 +129,11 @@ class _Steps:
         return self.form.likeliest(scatter, last.correlation), df
 
 
+def _noise(observations: Observations, loglik: float) -> float:
+    """A change in the log-likelihood that rounding alone could cause."""
+    return 1e-8 + 1e-13 * (observations.n * observations.dim + abs(loglik))
+
+
 def _by_em(
     observations: Observations, start: StudentFit, form: Form | None, free_df: bool
 ) -> StudentFit:
@@ -132,11 +144,11 @@ def _by_em(
     state, plain, reach, idle = None, None, 1.0, 0
     for _ in range(_MOST_PASSES):
         loglik, image = steps.expect(correlation, df)
-        rounding = 1e-9 + 1e-14 * (observations.n * observations.dim + abs(loglik))
-        idle = idle + 1 if abs(loglik - best_loglik) < 10 * rounding else 0
+        noise = _noise(observations, loglik)
+        idle = idle + 1 if abs(loglik - best_loglik) < noise else 0
         if idle == _IDLE_PASSES:
             return best._replace(converged=True)
-        if loglik - best_loglik > -100 * rounding:
+        if loglik - best_loglik > -10 * noise:  # no clear loss
             best, best_loglik, plain = StudentFit(correlation, df, False, loglik), loglik, image
             if form is None:
                 state = np.array([1 / df])
@@ -153,7 +165,7 @@ def _by_em(
         else:
             # Back to the best point's plain step, and to a shorter one if that has failed too.
             if not mixer.restart():
-                reach /= 4
+                reach *= _SHORTER
             state = np.append(1 / best.df + reach * (plain[0] - 1 / best.df), plain[1:])
         correlation, df = steps.maximise(state, best)
     return best
@@ -163,7 +175,7 @@ def _by_profile(
     observations: Observations, correlation: Correlation, form: Form | None, tolerance: float
 ) -> StudentFit:
     """The root of the slope in df, with the correlation at its best for each df."""
-    fits = {FIRST_DF: StudentFit(correlation, FIRST_DF, True)}
+    fits = {_FIRST_DF: StudentFit(correlation, _FIRST_DF, True)}
 
     @functools.cache
     def score(df: float) -> float:
@@ -192,7 +204,7 @@ def _root_in_inverse(
 def root_in_df(score: Callable[[float], float], tolerance: float) -> float:
     """Where a slope in df changes sign, or the end of df's range toward which it points."""
     low, high = StudentT.df.search
-    here = FIRST_DF
+    here = _FIRST_DF
     rising = score(here) > 0
     while here != (high if rising else low):
         there = min(here * 3, high) if rising else max(here / 2, low)
@@ -202,18 +214,41 @@ def root_in_df(score: Callable[[float], float], tolerance: float) -> float:
     return here
 
 
+def _settled(
+    observations: Observations, start: StudentFit, form: Form | None, free_df: bool
+) -> StudentFit:
+    """EM, and EM again if it has not arrived. Where that gains nothing, it had."""
+    first = _by_em(observations, start, form, free_df)
+    if first.converged or first.loglik is None:
+        return first
+    second = _by_em(observations, first, form, free_df)
+    gain = math.inf if second.loglik is None else second.loglik - first.loglik
+    return second._replace(converged=second.converged or gain < _NO_GAIN)
+
+
+def _may_have_two_peaks(observations: Observations, fitted: StudentFit, form: Form | None) -> bool:
+    """A matrix of many parameters can bend to a few rows in a light and in a heavy-tailed way."""
+    values = observations.n * observations.dim
+    return form is not None and values < _VALUES_FOR_A_PARAMETER * fitted.correlation.nparams
+
+
 def fit_student(
     observations: Observations, correlation: Correlation, df: float | None, form: Form | None
 ) -> StudentFit:
-    """From this correlation, which stays as it is without a `form`; and so does a `df`."""
+    """From this correlation, which stays as it is without a `form`; and so does a given `df`."""
     if df is not None and form is None:
         return StudentFit(correlation, df, True)
-    # Twenty rows for each column place df well enough for a start.
-    few = observations.sample(observations.rows_at_hand).thinned(max(1024, 20 * observations.dim))
-    start = StudentFit(correlation, df or _by_profile(few, correlation, None, 1e-3).df, False)
-    fitted = _by_em(observations, start, form, free_df=df is None)
-    if fitted.converged:
-        return fitted
     if df is not None:
-        return _by_em(observations, fitted, form, free_df=False)
-    return _by_profile(observations, fitted.correlation, form, _SETTLED)
+        return _settled(observations, StudentFit(correlation, df, False), form, free_df=False)
+    size = max(_ROWS_FOR_A_START, _ROWS_FOR_A_COLUMN * observations.dim)
+    subsample = observations.sample(observations.rows_at_hand).thinned(size)
+    start = _by_profile(subsample, correlation, None, _ROUGH)
+    fitted = _by_em(observations, start, form, free_df=True)
+    if fitted.converged and not _may_have_two_peaks(observations, fitted, form):
+        return fitted
+    other = _settled(
+        observations, _by_profile(observations, correlation, form, _SETTLED), form, False
+    )
+    if fitted.converged and other.loglik <= fitted.loglik:  # type: ignore[operator]
+        return fitted
+    return other

@@ -10,12 +10,12 @@ from ..._core.types import Floats
 from ..._models.base import Copula
 from ..._models.joint.margins import ForeignMargin, as_marginal
 from ..._models.joint.model import Joint
+from ..._numerics.differences import difference
 from ..._numerics.folding import fold
 from ..._observations.block import Block
 from ..._observations.observations import InMemory
 from ..._observations.recorded import Column
 from ..._observations.treatment import AS_GIVEN
-from ..._optimise.differences import difference
 from ..._optimise.problem import ModelProblem, Point, shifted
 from ..._optimise.search import maximise
 from .margins import FittedMargin, free_parameters, margin_logliks, with_free

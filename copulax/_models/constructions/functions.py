@@ -9,6 +9,7 @@ from scipy import special
 from ..._core.errors import ParameterError, check_flag, check_real
 from ..._core.input import as_floats
 from ..._core.types import Floats
+from ..._numerics.differences import difference
 from ..._numerics.folding import BELOW_ONE
 from ..._numerics.quadrature import integrate
 from ..._numerics.roots import invert_increasing
@@ -341,9 +342,8 @@ class Inversion(FromFunction):
         step = np.zeros_like(u)
         reach = np.minimum(centre[:, column], 1 - centre[:, column])
         step[:, column] = np.minimum(size * np.sqrt(reach), reach / 2)
-        return np.asarray(
-            (function(centre + step) - function(centre - step)) / (2 * step[:, column])
-        )
+        change = difference(lambda share: function(centre + share * step), 1.0)
+        return np.asarray(change / step[:, column])
 
     def _hfunc1(self, u: Floats) -> Floats:
         return conditional(self._difference(self._cdf, u, 0, _FIRST_DERIVATIVE_STEP), u, 1)

@@ -73,6 +73,8 @@ def cross(const double[:, :] x, const double[:, :] y):
     cdef Py_ssize_t n = x.shape[0], p = x.shape[1], q = y.shape[1], first, last, task, i, j, k, part
     if y.shape[0] != n:
         raise ValueError("the shapes do not match")
+    if p == 0 or q == 0:
+        return np.zeros((p, q))
     cdef Py_ssize_t strips = tiles(p), blocks = tiles(n)
     # A narrow result is summed in parts, whose number depends on the shape alone.
     cdef Py_ssize_t parts = max(min(MAX_PARTS // strips, blocks // 8), 1)
