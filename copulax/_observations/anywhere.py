@@ -1,20 +1,17 @@
 """A user's data, in memory or in a Dask collection, made ready for a fit."""
 
-import functools
 from typing import Any
 
 import numpy as np
 
-from .._core.errors import DataError
+from .._core.errors import DataError, warn
 from .._core.input import column_label, is_lazy, needs_memory
 from .._partitions import survey
-from .._partitions.table import Partitions
-from .block import Block, Layout
-from .diagnostics import warn_of_trouble
-from .observations import InMemory, Observations
-from .partitioned import Partitioned, Reader, ranked
+from .._partitions.weights import Weights, counted_rows, set_apart, with_weights
+from .observations import Observations
+from .partitioned import Partitioned
+from .partitioned_treatment import treat_partitions
 from .prepare import DataOptions, check_orientation, observe
-from .treatment import RANKED
 
 
 def _check_inside_unit_cube(surveyed: survey.Survey) -> None:
@@ -26,32 +23,48 @@ def _check_inside_unit_cube(surveyed: survey.Survey) -> None:
         )
 
 
-def _even_sample(surveyed: survey.Survey) -> Block:
-    """Rows that each stand for as many, although small partitions were sampled more densely."""
-    stood_for = np.floor(surveyed.stands_for.cumsum() / surveyed.stands_for.max() + 1e-9)
-    return Block.of(surveyed.sample[np.diff(stood_for, prepend=0) > 0])
+def _check_variables(surveyed: survey.Survey, options: DataOptions) -> None:
+    if surveyed.dim < 2:
+        besides = "" if options.weights is None else " besides that of weights"
+        raise DataError(f"data must be a table with at least 2 columns{besides}; it has one.")
+    if options.uniform:
+        _check_inside_unit_cube(surveyed)
 
 
-def _partitions(surveyed: survey.Survey, options: DataOptions) -> Partitions:
-    return surveyed.partitions if options.uniform else ranked(surveyed, options.ties, options.rng)
+def _refuse_what_needs_memory(options: DataOptions) -> None:
+    if options.censored is not None:
+        raise needs_memory("censored=")
+    if options.nan_policy == "pairwise":
+        raise needs_memory("nan_policy='pairwise'")
+    if options.weights is not None and options.without_likelihood is not None:
+        raise needs_memory(f"{options.without_likelihood} with weights=")
+
+
+def _rows_that_count(
+    surveyed: survey.Survey, options: DataOptions
+) -> tuple[survey.Survey, Weights | None]:
+    if options.weights is None:
+        _check_variables(surveyed, options)
+        total, weights = surveyed.partitions.n, None
+        surveyed = survey.complete_rows(surveyed, options.nan_policy)
+    else:
+        weighted = with_weights(surveyed, options.weights, options.nan_policy == "omit")
+        _check_variables(weighted.of_first(weighted.dim - 1), options)
+        weighted, total = counted_rows(weighted, options.nan_policy)
+        surveyed, weights = set_apart(weighted)
+    if 2 * surveyed.partitions.n < total:
+        warn(
+            f"nan_policy='omit' leaves only {surveyed.partitions.n:,} of {total:,} rows. Leave out "
+            "the columns with most gaps, or fit a sample in memory with nan_policy='pairwise'."
+        )
+    return surveyed, weights
 
 
 def observe_survey(surveyed: survey.Survey, options: DataOptions) -> Partitioned:
-    if surveyed.dim < 2:
-        raise DataError("data must be a table with at least 2 columns; it has one.")
-    if options.uniform:
-        _check_inside_unit_cube(surveyed)
-    surveyed = survey.complete_rows(surveyed, options.nan_policy)
+    _refuse_what_needs_memory(options)
+    surveyed, weights = _rows_that_count(surveyed, options)
     check_orientation(surveyed.partitions.n, surveyed.dim)
-    warn_of_trouble(InMemory.treated(_even_sample(surveyed), surveyed.names, RANKED))
-    return Partitioned(
-        functools.partial(_partitions, surveyed, options),
-        Reader(Layout(surveyed.dim)),
-        surveyed.partitions.n,
-        surveyed.names,
-        options.treatment,
-        average_ranks=not options.uniform and options.ties in ("average", "random"),
-    )
+    return treat_partitions(surveyed, weights, options)
 
 
 def observe_anywhere(data: Any, options: DataOptions, *choices: Any) -> Observations:
@@ -61,4 +74,6 @@ def observe_anywhere(data: Any, options: DataOptions, *choices: Any) -> Observat
     for choice in choices:
         if isinstance(choice, str) and choice in ("itau", "kendall"):
             raise needs_memory(f"{choice!r}, which counts concordant pairs,")
+    # Before the data are read, which can take hours.
+    _refuse_what_needs_memory(options)
     return observe_survey(survey.read(data)[0], options)

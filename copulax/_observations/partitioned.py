@@ -13,8 +13,9 @@ from .._partitions import survey
 from .._partitions.graph import kept
 from .._partitions.ranking import pseudo_observations
 from .._partitions.table import Partitions, gathered, totals
+from .._partitions.weights import Weights
 from .block import Block, Layout
-from .observations import InMemory, Observations, subsample_size
+from .observations import SMALL, InMemory, Observations, subsample_size
 from .treatment import Treatment
 
 T = TypeVar("T")
@@ -22,6 +23,8 @@ R = TypeVar("R")
 
 # The rows that a result keeps for its standard errors, and by default a vine's taus use.
 SAMPLE_ROWS = 100_000
+# The total weight is cut into so many parts, to spread a subsample over it.
+_PLACES = 2**40
 
 
 class Reader(NamedTuple):
@@ -60,7 +63,8 @@ class Partitioned(Observations):
     """Blocks on a cluster or in temporary files, and samples of them in memory.
 
     `make_partitions` is called on first use, so that a wrong option is reported before the
-    shuffles that rank the data. `average_ranks` says that they hold those already.
+    shuffles that rank the data. `average_ranks` says that they hold those already. `weights`
+    describes those in the partitions' last column, if they have any.
     """
 
     rows_at_hand = SAMPLE_ROWS
@@ -72,11 +76,13 @@ class Partitioned(Observations):
         n: int,
         names: Names,
         treatment: Treatment,
+        weights: Weights | None = None,
         average_ranks: bool = False,
     ) -> None:
         self._make_partitions, self._read = make_partitions, read
         self.n, self.dim, self.names, self.treatment = n, read.dim, names, treatment
-        self._average_ranks = average_ranks
+        self._weights, self._average_ranks = weights, average_ranks
+        self._subsample: InMemory | None = None
         self._samples: dict[int, InMemory] = {}
 
     @functools.cached_property
@@ -90,11 +96,16 @@ class Partitioned(Observations):
     def chosen(self, choose: Callable[[Block], Integers]) -> InMemory:
         find = functools.partial(_choose, choose, self._read)
         packed = np.concatenate(gathered("search", find, self._partitions.blocks))
-        return InMemory(self.subsample.block.layout.unpack(packed), self.names, self.treatment)
+        block = self._layout_of(self.subsample.block).unpack(packed)
+        return InMemory(block, self.names, self.treatment)
+
+    def _layout_of(self, from_subsample: Block) -> Layout:
+        """Of blocks like this one, but which keep the weights that a subsample does without."""
+        return from_subsample.layout._replace(weighted=self._weights is not None)
 
     def together(self, function: Callable[[T], R], tasks: Iterable[T]) -> Iterable[R]:
         # Before the tasks' threads start, or each might make the partitions and the samples.
-        self.sample(subsample_size(self.n))
+        self._take_subsample()
         return self._partitions.together(function, tasks)
 
     def sample(self, most: int) -> InMemory:
@@ -107,12 +118,41 @@ class Partitioned(Observations):
             taken = self._partitions.take(rows)
             for count, own in wanted.items():
                 block = self._read(np.asfortranarray(taken[np.searchsorted(rows, own)]))
-                self._samples[count] = InMemory(block, self.names, self.treatment)
+                self._samples[count] = InMemory(
+                    block, self.names, self.treatment, recorded=self._in_order_of_values(block)
+                )
         return self._samples[size]
+
+    def _in_order_of_values(self, block: Block) -> Block | None:
+        """F(x) for ranked cells, which orders a sample as the data were, to be treated anew."""
+        if block.is_folded or not block.has_cells:
+            return None
+        levels = np.array(block.points, order="F")
+        for column, left in zip(levels.T, block.left, strict=True):
+            if left is not None:
+                # Only exact values were shrunk, which can put a light one inside the cell below.
+                column[left == column] *= (self.n + 1) / self.n
+        return Block.of(levels, None, block.weights)
+
+    def _take_subsample(self) -> InMemory:
+        size = subsample_size(self.n)
+        if self._weights is None or self.n <= SMALL:
+            return self._subsample or self.sample(size)
+        if self._subsample is None:
+            shares = (spread_rows(_PLACES, size) + 0.5) / _PLACES
+            block = self._read(self._partitions.take_by_weight(shares, self._weights.of_partitions))
+            # Each row comes as often as its weight deserves.
+            block.weights = None
+            self._subsample = InMemory(block, self.names, self.treatment)
+        return self._subsample
 
     @property
     def subsample(self) -> InMemory:
-        return self.sample(subsample_size(self.n))
+        return self._take_subsample()
+
+    @property
+    def effective_n(self) -> float:
+        return self.n if self._weights is None else self._weights.effective_n
 
     def in_memory(self) -> None:
         return None
@@ -120,17 +160,29 @@ class Partitioned(Observations):
     def pair(self, first: int, second: int, tau: float | None = None) -> Observations:
         subsample, partitions = self.subsample.pair(first, second, tau), self._partitions
         read = self._read._replace(pair=(first, second))
-        pair = Partitioned(lambda: partitions, read, self.n, None, self.treatment)
-        pair._samples = {subsample_size(self.n): subsample}
+        pair = Partitioned(lambda: partitions, read, self.n, None, self.treatment, self._weights)
+        pair._subsample = subsample
         return pair
 
     def mapped(self, function: Callable[[Block], Block]) -> Observations:
-        layout = function(self.subsample.block.take(slice(1))).layout
+        subsample = self.subsample.mapped(function)
         step = functools.partial(_replace, function, self._read)
-        partitions = self._partitions.mapped("condition", step)
-        result = Partitioned(lambda: partitions, Reader(layout), self.n, None, self.treatment)
-        result._samples = {size: rows.mapped(function) for size, rows in self._samples.items()}
+        result = self.repacked("condition", step, self._layout_of(subsample.block), self.treatment)
+        result.names, result._subsample = None, subsample
+        result._samples = {
+            size: subsample if rows is self.subsample else rows.mapped(function)
+            for size, rows in self._samples.items()
+        }
         return result
+
+    def repacked(
+        self, name: str, function: Callable[[Floats], Floats], layout: Layout, treatment: Treatment
+    ) -> "Partitioned":
+        """With each stored partition replaced by another of the same rows and weights."""
+        partitions = self._partitions.mapped(name, function)
+        return Partitioned(
+            lambda: partitions, Reader(layout), self.n, self.names, treatment, self._weights
+        )
 
     @property
     def rough_tau(self) -> float:
@@ -142,6 +194,8 @@ class Partitioned(Observations):
 
     @functools.cached_property
     def rhos(self) -> Floats:
+        if self._weights is not None:
+            raise needs_memory("Spearman's rho with weights=")
         partitions = self._partitions
         if not self._average_ranks:
             partitions = ranked(survey.survey(partitions.blocks, self.names), "average", None)

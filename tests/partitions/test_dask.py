@@ -22,6 +22,8 @@ from support.vines import random_vine
 import copulax as cx
 from copulax._cli.main import main
 from copulax._kernels import runtime
+from copulax._observations.anywhere import observe_anywhere
+from copulax._observations.prepare import DataOptions
 from copulax._partitions import exchange, ranking, table
 
 # One process then pays for the cluster.
@@ -121,6 +123,14 @@ def test_random_ties_give_a_fair_permutation(client):
     assert abs(cx.kendall_tau(u[:, 3], every_rank)) < 0.03
     with dask.config.set(scheduler="sync"):
         np.testing.assert_array_equal(cx.pseudo_obs(split(x), "random", rng=1), u)
+
+
+def test_cells_and_weights_cross_the_network(client):
+    x, weights = PAIR.round(1), np.random.default_rng(0).exponential(size=N)
+    found = observe_anywhere(frame(x), DataOptions(discrete="auto", weights=split(weights, 3)))
+    expected = observe_anywhere(x, DataOptions(discrete="auto", weights=weights))
+    assert found.treatment == expected.treatment
+    np.testing.assert_allclose(found.sample(N).block.packed(), expected.block.packed(), rtol=1e-12)
 
 
 def test_other_shapes_without_a_cluster():
@@ -378,7 +388,7 @@ def test_clear_errors():
         with pytest.raises(cx.DataError, match=message):
             cx.fit(data, "gumbel", **options)
     with pytest.warns(cx.CopulaWarning, match="many ties"):
-        cx.fit(split(PAIR.round()), "gumbel")
+        cx.fit(split(PAIR.round()), "gumbel", discrete=False)
     with pytest.warns(cx.CopulaWarning, match="64-bit"):
         cx.pseudo_obs(split(2**60 + np.arange(9)))
 
