@@ -11,23 +11,24 @@ from typing import Any
 import numpy as np
 
 from .._core.errors import CopulaError, DataError
-from .._core.input import spread_rows
+from .._core.input import Table, spread_rows
+from .._core.qualifiers import qualified
 from .._core.types import Floats
 from .._files.tables.folder import open_parquet
 from .._files.tables.sheet import Reading
 from .._observations.anywhere import observe_survey
-from .._observations.block import Block
 from .._observations.partitioned import SAMPLE_ROWS
 from .._observations.prepare import DataOptions
+from .._observations.recorded import record
 from .._partitions import survey
 from .._partitions.graph import dask_module, for_each, kept
 from .._partitions.table import gathered
 from .analysis import Analysis, analyse, check_width
 from .arguments import UsageError
-from .data import rows_left_out
+from .data import discrete_columns, rows_left_out
 from .terminal import say
 
-_FOR_ONE_FILE = ("delimiter", "encoding", "sheet", "skip", "skip_footer", "gof")
+_FOR_ONE_FILE = ("delimiter", "encoding", "sheet", "skip", "skip_footer", "gof", "censored")
 
 
 def is_wanted(options: argparse.Namespace) -> bool:
@@ -72,15 +73,20 @@ def _scheduler(options: argparse.Namespace) -> Iterator[None]:
         yield
 
 
-def _differences(block: Floats, before: Floats) -> Floats:
-    return np.asfortranarray(np.diff(np.log(np.concatenate([before, block])), axis=0))
+def _differences(dim: int, block: Floats, before: Floats) -> Floats:
+    """Of the first `dim` columns. A return has the weight of its later row."""
+    rows = np.concatenate([before, block])
+    returns = np.array(rows[1:], order="F")
+    returns[:, :dim] = np.diff(np.log(rows[:, :dim]), axis=0)
+    return returns
 
 
-def _log_returns(found: survey.Survey) -> survey.Survey:
-    blocks = found.partitions.blocks
+def _log_returns(surveyed: survey.Survey, dim: int) -> survey.Survey:
+    blocks = surveyed.partitions.blocks
     ends = gathered("last row", lambda block: block[-1:].copy(), blocks)
-    returns = for_each("returns", _differences, blocks, [ends[0][:0], *ends[:-1]])
-    return survey.survey(kept(returns), found.names)
+    step = functools.partial(_differences, dim)
+    returns = for_each("returns", step, blocks, [ends[0][:0], *ends[:-1]])
+    return survey.survey(kept(returns), surveyed.names)
 
 
 def _refuse(names: list[str], bad: Any, what: str, remedy: str) -> None:
@@ -88,42 +94,54 @@ def _refuse(names: list[str], bad: Any, what: str, remedy: str) -> None:
         raise DataError(f"Column {names[bad.argmax()]!r} has {what}; {remedy}.")
 
 
-def _prepared(options: argparse.Namespace, reading: Reading) -> survey.Survey:
-    frame = open_parquet(options.file, reading)
+def _prepared(
+    frame: Any, dim: int, options: argparse.Namespace, notices: list[str]
+) -> survey.Survey:
+    """The complete rows of `dim` variables, and of any weights after them."""
     names = list(frame.columns)
-    check_width(names)
-    found, _ = survey.read(frame)
-    refuse, total = functools.partial(_refuse, names), found.partitions.n
+    surveyed, _ = survey.read(frame)
+    refuse, total = functools.partial(_refuse, names), surveyed.partitions.n
+    low, high = surveyed.low[:dim], surveyed.high[:dim]
     if options.missing == "raise":
-        refuse(found.missing > 0, "missing values", "--missing omit leaves their rows out")
+        refuse(surveyed.missing > 0, "missing values", "--missing omit leaves their rows out")
     if options.log_returns:
-        refuse(found.low <= 0, "a value that is not positive", "--log-returns needs prices")
+        refuse(low <= 0, "a value that is not positive", "--log-returns needs prices")
     if options.uniform:
-        outside = (found.low <= 0) | (found.high >= 1)
-        refuse(outside, "a value not strictly inside (0, 1)", "leave out --uniform")
-    worst, found = names[found.missing.argmax()], survey.complete_rows(found, "omit")
-    if found.partitions.n < total:
-        reading.notices.append(rows_left_out(found.partitions.n, total, worst))
-    return _log_returns(found) if options.log_returns else found
+        refuse(
+            (low <= 0) | (high >= 1), "a value not strictly inside (0, 1)", "leave out --uniform"
+        )
+    if surveyed.missing.any():
+        worst, surveyed = names[surveyed.missing.argmax()], survey.without_gaps(surveyed)
+        notices.append(rows_left_out(surveyed.partitions.n, total, worst))
+    return _log_returns(surveyed, dim) if options.log_returns else surveyed
 
 
 def _analyse(options: argparse.Namespace, reading: Reading) -> Analysis:
-    found = _prepared(options, reading)
-    n = found.partitions.n
-    sample = found.partitions.take(spread_rows(n, min(n, SAMPLE_ROWS)))
+    frame, first = open_parquet(options.file, reading)
+    check_width(first.names)
+    about = DataOptions(
+        uniform=options.uniform,
+        discrete=discrete_columns(options, first.variable),
+        weights=None if options.weights is None else first.name_of(options.weights),
+    )
+    surveyed = _prepared(frame, len(first.names), options, reading.notices)
+    observations, n = observe_survey(surveyed, about), surveyed.partitions.n
+    sample = surveyed.partitions.take(spread_rows(n, min(n, SAMPLE_ROWS)))
     if len(sample) < n:
         reading.notices.append(
-            f"The copula is fitted to all {n:,} rows. Margins, standard errors, plots and a "
-            f"vine's choice of trees use {len(sample):,} of them."
+            f"The copula is fitted to all {observations.n:,} rows. Margins, standard errors, plots "
+            f"and a vine's choice of trees use {len(sample):,} of them."
         )
-    observations = observe_survey(found, DataOptions(options.uniform))
-    del found  # so that the cluster frees the raw values once they are ranked
-    return analyse(observations, Block.of(sample), options, reading.notices)
+    del surveyed  # so that the cluster frees the raw values once they are ranked
+    given = qualified(Table(sample, tuple(frame.columns)), about.weights, None, False)
+    return analyse(observations, record(given, "raise"), options, reading.notices)
 
 
 def analyse_on_dask(options: argparse.Namespace, reading: Reading) -> Analysis:
     for name in (name for name in _FOR_ONE_FILE if getattr(options, name)):
         raise UsageError(f"--{name.replace('_', '-')} does not apply to Parquet read through Dask.")
+    if options.missing == "pairwise":
+        raise UsageError("--missing pairwise needs all rows in memory; use omit.")
     if options.criterion == "kendall":
         raise UsageError("--criterion kendall needs all rows in memory; use aic or bic.")
     with _scheduler(options):

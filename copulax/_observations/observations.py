@@ -46,13 +46,17 @@ def _weight_sums(block: Block) -> tuple[float, float]:
     return float(block.weights.sum()), block.sum(block.weights)
 
 
+def spread_shares(count: int) -> Floats:
+    """Shares of the total weight, spread as `spread_rows` spreads rows."""
+    return (spread_rows(_PLACES, count) + 0.5) / _PLACES
+
+
 def in_proportion_to_weight(block: Block, count: int) -> Block:
     """Evenly spread rows, each as often as its weight deserves, so that they need no weights."""
     if block.weights is None:
         return block.take(spread_rows(block.size, count))
     reached = block.weights.cumsum()
-    places = (spread_rows(_PLACES, count) + 0.5) * (reached[-1] / _PLACES)
-    chosen = block.take(np.searchsorted(reached, places))
+    chosen = block.take(np.searchsorted(reached, spread_shares(count) * reached[-1]))
     chosen.weights = None
     return chosen
 

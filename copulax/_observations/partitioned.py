@@ -15,7 +15,7 @@ from .._partitions.ranking import pseudo_observations
 from .._partitions.table import Partitions, gathered, totals
 from .._partitions.weights import Weights
 from .block import Block, Layout
-from .observations import SMALL, InMemory, Observations, subsample_size
+from .observations import SMALL, InMemory, Observations, spread_shares, subsample_size
 from .treatment import Treatment
 
 T = TypeVar("T")
@@ -23,8 +23,6 @@ R = TypeVar("R")
 
 # The rows that a result keeps for its standard errors, and by default a vine's taus use.
 SAMPLE_ROWS = 100_000
-# The total weight is cut into so many parts, to spread a subsample over it.
-_PLACES = 2**40
 
 
 class Reader(NamedTuple):
@@ -139,7 +137,7 @@ class Partitioned(Observations):
         if self._weights is None or self.n <= SMALL:
             return self._subsample or self.sample(size)
         if self._subsample is None:
-            shares = (spread_rows(_PLACES, size) + 0.5) / _PLACES
+            shares = spread_shares(size)
             block = self._read(self._partitions.take_by_weight(shares, self._weights.of_partitions))
             # Each row comes as often as its weight deserves.
             block.weights = None

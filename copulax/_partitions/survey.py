@@ -130,11 +130,15 @@ def check_variation(found: Survey, total: int) -> None:
         raise constant_column(column_label(found.names, int(column)))
 
 
+def without_gaps(found: Survey) -> Survey:
+    return survey(kept(for_each("omit", _complete, found.partitions.blocks)), found.names)
+
+
 def complete_rows(found: Survey, nan_policy: str) -> Survey:
     """The rows without NaN: at least two, with no constant column."""
     check_missing(found, nan_policy)
     total = found.partitions.n
     if found.missing.any():
-        found = survey(kept(for_each("omit", _complete, found.partitions.blocks)), found.names)
+        found = without_gaps(found)
     check_variation(found, total)
     return found

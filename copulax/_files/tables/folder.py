@@ -11,7 +11,7 @@ from ..._core.errors import FormatError
 from ..._partitions.graph import dask_module
 from .binary import read_row_groups, sheet_of
 from .columns import Column
-from .reading import explained, to_table
+from .reading import Loaded, explained, to_table
 from .sheet import Reading, Sheet
 
 _OPENING_ROWS = 5000
@@ -90,8 +90,11 @@ def _opening(files: Iterable[str]) -> Any:
     return table
 
 
-def open_parquet(path: str, reading: Reading) -> Any:
-    """A folder's files count in the natural order of their names."""
+def open_parquet(path: str, reading: Reading) -> tuple[Any, Loaded]:
+    """A Dask frame of the variables and then the qualifiers, and the table of its first rows.
+
+    A folder's files count in the natural order of their names.
+    """
     everything, files = _files(path, set()), {}
     for name in filter(_is_parquet, everything):
         with explained(name):
@@ -104,8 +107,9 @@ def open_parquet(path: str, reading: Reading) -> Any:
     opening = _opening(files)
     sheet = sheet_of(opening)._replace(columns=list(map(_typed, opening.columns)), whole=False)
     with explained(path):
-        found = to_table(sheet, reading).positions
-    columns = {opening.column_names[j]: name for name, j in found.items()}
+        first = to_table(sheet, reading)
+    wanted = [*first.names, *map(first.name_of, reading.qualifiers)]
+    columns = {opening.column_names[first.in_file.index(name)]: name for name in wanted}
     everywhere = {name for data in files.values() for name in data.schema.to_arrow_schema().names}
     if later := sorted(everywhere - set(opening.column_names)):
         reading.notices.append(
@@ -114,4 +118,5 @@ def open_parquet(path: str, reading: Reading) -> Any:
     pieces = [piece for item in files.items() for piece in _pieces(*item, columns)]
     read = functools.partial(_read_piece, columns, reading)
     meta = dict.fromkeys(columns.values(), "f8")
-    return dask_module("dask.dataframe").from_map(read, pieces, meta=meta, enforce_metadata=False)
+    frames = dask_module("dask.dataframe")
+    return frames.from_map(read, pieces, meta=meta, enforce_metadata=False), first

@@ -30,12 +30,16 @@ class Loaded(NamedTuple):
     qualifiers: dict[str, Floats]  # the columns of weights and flags, as they were asked for
     in_file: list[str]  # the names of all its columns
 
-    def variable(self, wanted: str) -> int:
-        """The place among the variables of a column that an option names."""
+    def name_of(self, wanted: str) -> str:
+        """The name of a column that an option gives by number, or loosely."""
         with explained("the table"):
-            name = self.in_file[_find(wanted, self.in_file)]
-            if name not in self.positions:
-                raise FormatError(f"column {name!r} is named in an option, but is no variable.")
+            return self.in_file[_find(wanted, self.in_file)]
+
+    def variable(self, wanted: str) -> int:
+        """The place among the variables of a column that an option gives."""
+        name = self.name_of(wanted)
+        if name not in self.positions:
+            raise FormatError(f"Column {name!r} is named in an option, but is no variable.")
         return self.names.index(name)
 
     @property
