@@ -101,7 +101,8 @@ class Block:
         if self.dim != 2 or self.left[0] is None or self.left[1] is None or self.has_gaps:
             return self
         if self._merged is None:
-            u, v, left_u, left_v, weights = cells.merge(*self.columns, *self.left, self.weights)
+            (u, v), (left_u, left_v) = self.columns, self.left
+            u, v, left_u, left_v, weights = cells.merge(u, v, left_u, left_v, self.weights)
             self._merged = Block((u, v), (left_u, left_v), weights)
         return self._merged
 

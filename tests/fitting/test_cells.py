@@ -63,7 +63,9 @@ def test_draws_keep_the_sign_of_a_correlation_between_tied_columns():
     from statsmodels.datasets import randhie
 
     data = randhie.load_pandas().data
-    draws = cx.fit_joint(data, "gaussian").joint.sample(50_000, rng=1)
+    # Three of its indicators exclude each other, so each two have a correlation of -1.
+    with pytest.warns(cx.CopulaWarning, match="repaired"):
+        draws = cx.fit_joint(data, "gaussian").joint.sample(50_000, rng=1)
     assert cx.spearman_rho(draws["lncoins"], draws["idp"]) == approx(-0.10, abs=0.03)
 
 
@@ -86,7 +88,7 @@ def test_the_likelihood_and_its_optimum_are_pyvinecopulibs(model, name, columns)
     types = ["d" if j in columns else "c" for j in range(2)]
     u, family = np.asfortranarray(np.hstack(bounds(x))), getattr(pv.BicopFamily, name)
     values = np.array(list(result.params.values()))[:, None]
-    theirs = pv.Bicop(family, model.rotation, values, types)
+    theirs = pv.Bicop(family, model.rotation, values, var_types=types)
     assert result.loglik == approx(theirs.loglik(u), abs=1e-4)
     theirs.fit(u)
     assert result.loglik > theirs.loglik(u) - 1e-4

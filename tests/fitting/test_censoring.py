@@ -31,7 +31,14 @@ def test_the_printed_fit_of_censored_claims(real):
     assert result.stderr["theta"] == approx(0.034, abs=5e-4)
     assert result.loglik == approx(-31748.81, abs=0.005)
     alone = cx.fit_joint(data, "independence", lomax, "ml", censored={"loss": "censored"})
-    assert alone.loglik == approx(-31950.81, abs=0.005)
+    # The printed figure is 0.005 short of the optimum, which two fits by SciPy also reach.
+    assert alone.loglik == approx(-31950.81, abs=0.01)
+    optimum = 0
+    for column, flags in [("loss", data["censored"] == 1), ("alae", np.zeros(len(data), bool))]:
+        given = stats.CensoredData.right_censored(data[column], flags)
+        margin = stats.lomax(*stats.lomax.fit(given, 2, floc=0, scale=15_000))
+        optimum += np.where(flags, margin.logsf(data[column]), margin.logpdf(data[column])).sum()
+    assert alone.loglik == approx(optimum, abs=1e-5)
 
 
 def test_the_printed_fit_of_times_to_blindness(real):

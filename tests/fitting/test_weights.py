@@ -75,9 +75,9 @@ def test_a_weighted_fit_is_pyvinecopulibs():
 
 
 def biased_sample(model, n):
-    """Rows that are high in the first column and low in the second are seldom kept."""
+    """Rows whose first two columns are far apart are seldom kept, and low ones less than high."""
     u = model.sample(n, rng=1)
-    chance = 0.1 + 0.9 * u[:, 1] * (1 - u[:, 0] / 2) * np.where(u[:, 0] > u[:, 1], 0.3, 1)
+    chance = (0.5 + u[:, 1] / 2) * np.where(abs(u[:, 0] - u[:, 1]) > 0.2, 0.25, 1)
     kept = np.random.default_rng(2).random(n) < chance
     return u[kept], 1 / chance[kept]
 

@@ -104,7 +104,12 @@ def test_censoring_on_both_sides_is_resampled():
 def test_weighted_margins_and_copula_by_one_likelihood_take_the_sandwich():
     source = np.random.default_rng(1)
     x, options = weights(stats.norm.ppf(cx.Gaussian(0.5).sample(2000, rng=source)), source)
-    errors, w = cx.fit_joint(x, "gaussian", stats.norm, "ml", **options).stderr, options["weights"]
-    kish = w.sum() ** 2 / (w * w).sum()
-    assert errors["0: loc"] == approx(kish**-0.5, rel=0.08)
-    assert errors["corr"] == approx(0.75 * kish**-0.5, rel=0.1)
+    result = cx.fit_joint(x, "gaussian", stats.norm, "ml", **options)
+    shares = options["weights"] / options["weights"].sum()
+    centred = x - shares @ x
+    a, b = (centred / np.sqrt(shares @ centred**2)).T
+    corr = shares @ (a * b)
+    influences = {"0: loc": centred[:, 0], "corr": a * b - corr * (a * a + b * b) / 2}
+    assert result.params["corr"] == approx(corr, abs=1e-6)
+    for name, influence in influences.items():
+        assert result.stderr[name] == approx(np.linalg.norm(shares * influence), rel=1e-3)

@@ -124,10 +124,10 @@ def _typical_values(column: Column) -> Floats:
     """Evenly spaced quantiles, from the least value to the greatest."""
     x, count = column.values, min(len(column.values), _THINNED)
     if column.weights is None and column.flags is None:
-        return np.sort(x)[np.rint(np.linspace(0, len(x) - 1, count)).astype(int)]
+        return np.asarray(np.sort(x)[np.rint(np.linspace(0, len(x) - 1, count)).astype(int)])
     distinct, reached = np.unique(x), column.steps().masses().cumsum()
     places = np.searchsorted(reached, np.linspace(0, 1, count)[:-1])
-    return np.append(distinct[places.clip(max=len(distinct) - 1)], distinct[-1])
+    return np.asarray(np.append(distinct[places.clip(max=len(distinct) - 1)], distinct[-1]))
 
 
 def _start(recipe: Margin, column: Column) -> tuple[Unfrozen, float]:
