@@ -15,17 +15,33 @@ _SETTLED = 1e-11
 _MOST_ITERATIONS = 5000
 # If it then still moves by more than this, what is left of its way can rival sampling error.
 _UNSETTLED = 1e-6
+_LARGEST_WHOLE = 2**53
+
+
+def _small_whole_numbers(values: Floats) -> Integers | None:
+    """The values less the least, if they are then whole and fewer than the rows, as counts are."""
+    if not float(values[0]).is_integer():
+        return None
+    least, greatest = float(values.min()), float(values.max())
+    if not (greatest - least < len(values) and max(-least, greatest) < _LARGEST_WHOLE):
+        return None
+    whole = values.astype(np.int64)
+    return whole - int(least) if (whole == values).all() else None
 
 
 def _labels(values: Floats) -> tuple[Integers, int]:
     """Each value's place among the distinct values, and their number."""
-    ranks = np.empty((len(values), 1), dtype=np.int64)
-    if not ranking.rank(values[:, None], ranks, "min", False)[0]:
-        return ranks[:, 0], len(values)
-    used = np.zeros(len(values), dtype=bool)
-    used[ranks[:, 0]] = True
+    order = _small_whole_numbers(values)
+    if order is None:
+        ranks = np.empty((len(values), 1), dtype=np.int64)
+        tied_pairs = ranking.rank(values[:, None], ranks, "min", False)[0]
+        order = ranks[:, 0]
+        if not tied_pairs:
+            return order, len(values)
+    used = np.zeros(order.max() + 1, dtype=bool)
+    used[order] = True
     places = np.cumsum(used) - 1
-    return places[ranks[:, 0]], int(places[-1]) + 1
+    return places[order], int(places[-1]) + 1
 
 
 def from_the_top(terms: Floats) -> Floats:
@@ -131,6 +147,8 @@ class Steps:
 
     def counts(self) -> Integers:
         """How many rows equal each distinct value."""
+        if self.weights is None:
+            return self.exact.astype(np.int64)
         return np.bincount(self.labels[self._exact_rows()], minlength=len(self.at))
 
     def masses(self) -> Floats:
@@ -181,16 +199,16 @@ class Steps:
 
         If the column is `discrete`, a tied value stands for its cell and an untied one for itself.
         """
-        counts = self.counts() if discrete else None
-        discrete = counts is not None and counts.max() > 1
-        upper = self.pseudo_obs("max" if discrete else ties, rng)
-        if not discrete and self.flags is None:
-            return upper, None
-        left = upper.copy()
-        if discrete and counts is not None:
-            tied = (counts > 1)[self.labels]
-            np.copyto(upper, self.at[self.labels], where=tied)
-            np.copyto(left, self.before[self.labels], where=tied)
+        n = len(self.labels)
+        if discrete and (tied := self.counts() > 1).any():
+            points = self.at * (n / (n + 1))
+            upper = np.where(tied, self.at, points)[self.labels]
+            left = np.where(tied, self.before, points)[self.labels]
+        else:
+            upper = self.pseudo_obs(ties, rng)
+            if self.flags is None:
+                return upper, None
+            left = upper.copy()
         if self.flags is not None:
             above, below = self.flags > 0, self.flags < 0
             left[above], upper[above] = self.at[self.labels[above]], 1.0

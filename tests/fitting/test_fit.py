@@ -118,7 +118,7 @@ def test_perfect_dependence_has_exact_rank_correlations():
 def test_few_distinct_values_warn_and_the_search_leaves_tau_behind(uniform):
     u = cx.pseudo_obs(np.floor(cx.Clayton(4).sample(5000, rng=1) * [2, 3]))
     with pytest.warns(cx.CopulaWarning, match="column 0, column 1.*biased") as caught:
-        result = cx.fit(u, "clayton", uniform=uniform)
+        result = cx.fit(u, "clayton", uniform=uniform, discrete=False)
     assert caught[0].filename == __file__
     assert result.loglik > best_nearby(result, u) - 1e-5
 
@@ -162,9 +162,10 @@ def test_a_far_outlier_does_not_stop_a_t_fit():
     ],
     ids=["fine levels but strong dependence", "censored"],
 )
-def test_ties_that_matter_warn(x):
+def test_ties_that_matter_are_cells_or_else_warn(x):
+    assert cx.fit(x, "t").discrete == (0, 1)
     with pytest.warns(cx.CopulaWarning, match="biased"):
-        cx.fit(x, "t")
+        cx.fit(x, "t", discrete=False)
 
 
 def test_an_estimate_that_excludes_rows_warns():

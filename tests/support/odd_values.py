@@ -52,6 +52,8 @@ BY_ARGUMENT = {
     **dict.fromkeys(["bandwidth", "df", "delta", "error", "interarrival", "theta"], POSITIVE),
     **dict.fromkeys(["angle", "corr", "rho", "rotation", "tau", "trees", "truncation"], ZERO),
     **dict.fromkeys(["intervals", "lags", "loadings", "lower", "shapes", "support"], VECTOR),
+    "censored": {"{}"},
+    "discrete": COLUMNS - {"0"},
     "fixed": {"{}"},
     "given": {"{}"},
     "left": VECTOR,

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from ..._core.types import Floats
-from ..._kernels.pair import Operation
 from ..._models.basic import Independence
+from ..._models.cells import Cells
 from ..._models.pair import PairCopula
+from ..._models.vine.cells import conditional_cells
 from ..._models.vine.structure import Conditional, Edge, inputs, outputs
 from ..._observations.block import Block
 from ..._observations.observations import Observations
@@ -30,25 +31,14 @@ class _Conditioning(NamedTuple):
     # The rows in which the other is censored, and so no value to condition on.
     unknown: Any = None
 
-    def __call__(self, block: Block) -> tuple[Floats, Floats | None]:
-        """Its upper bounds, and its left limits if it has any."""
-        own, other = self.columns[self.side], self.columns[1 - self.side]
-        upper, left = block.columns[own], block.left[own]
+    def __call__(self, block: Block) -> Cells:
+        cells = [Cells(block.columns[k], block.left[k]) for k in self.columns]
+        own, other = cells[self.side], cells[1 - self.side]
         if isinstance(self.copula, Independence):
-            return upper, left
-        given = block.columns[other]
+            return own
         if self.unknown is not None:
-            given = np.where(self.unknown, np.nan, given)
-
-        def conditional(bound: Floats) -> Floats:
-            operation = Operation.HFUNC1 if self.side else Operation.HFUNC2
-            u, v = (given, bound) if self.side else (bound, given)
-            if block.left[other] is None:
-                return self.copula._folded(operation, u, v)
-            limits = (block.left[other], None) if self.side else (None, block.left[other])
-            return self.copula._folded_cells(operation, u, v, *limits)
-
-        return conditional(upper), None if left is None else conditional(left)
+            other = other._replace(upper=np.where(self.unknown, np.nan, other.upper))
+        return conditional_cells(self.copula, self.side, own, other)
 
 
 def _advance(plan: Sequence[_Conditioning], block: Block) -> Block:

@@ -37,7 +37,7 @@ def _given_partner(
     return copula._folded_cells(operation, partner.upper, own, partner.left, None)
 
 
-def _conditional_cells(copula: PairCopula, side: int, own: Cells, partner: Cells) -> Cells:
+def conditional_cells(copula: PairCopula, side: int, own: Cells, partner: Cells) -> Cells:
     upper = _given_partner(copula, _HFUNC[side], side, own.upper, partner)
     if own.left is None:
         return Cells(upper)
@@ -95,7 +95,7 @@ class Walk:
                 log_likelihood += copula._folded_cells(Operation.LOGPDF, a, b, left_a, left_b)
             for side, result in enumerate(outputs(edge)):
                 if self._unread[result]:
-                    self._known[result] = _conditional_cells(
+                    self._known[result] = conditional_cells(
                         copula, side, pair[side], pair[1 - side]
                     )
 
