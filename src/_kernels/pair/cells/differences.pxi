@@ -7,6 +7,10 @@ cdef extern from * nogil:
     # 1e-14, so a rectangle is to 1e-10. Strips do better, because rectangles integrate them.
     const double LEAST_RECTANGLE_SHARE "1e-4"
     const double LEAST_STRIP_SHARE "1e-3"
+    # A tail is the exponential of a large number, and loses as many digits as that has. So below
+    # this size a difference must be a hundred times as large a share.
+    const double DEEP_TAIL "1e-30"
+    const double DEEP_TAIL_FACTOR "100.0"
     # Below this a formula's terms, or their derivatives, may have underflowed.
     const double LEAST_PROBABILITY "1e-280"
 
@@ -52,7 +56,8 @@ cdef Mask settle(
     """Turns probabilities that exceed `least` into log-likelihoods."""
     cdef int k
     cdef Score result
-    cdef Mask settled = wanted & (mass.value > least) & (mass.value > LEAST_PROBABILITY)
+    cdef Vec needed = choose(least < DEEP_TAIL, DEEP_TAIL_FACTOR * <Vec>least, <Vec>least)
+    cdef Mask settled = wanted & (mass.value > needed) & (mass.value > LEAST_PROBABILITY)
     cdef Vec inverse = 1.0 / choose(settled, mass.value, 1.0)
     result.value = -log(choose(settled, (inverse * first_width) * second_width, 1.0))
     for k in range(pair.formulas.parameters):

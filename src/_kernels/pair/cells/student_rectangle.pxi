@@ -1,4 +1,4 @@
-# A rectangle's probability under the t copula, to about 1e-16 absolute, after Owen (1956).
+# A rectangle's probability under the t copula, to about 1e-15 absolute, after Owen (1956).
 #
 # Once the scores are made spherical, the rectangle is a parallelogram, and its probability a signed
 # sum of eight wedges, two at each corner. A wedge is what lies beyond a side, between the
@@ -12,27 +12,29 @@
 
 cdef enum:
     WEDGES = 8 * LANES
-    SHORT_NODES = 8
+    SHORT_NODES = 10
     LONG_NODES = 12
 
 cdef extern from * nogil:
     # A wedge is short while s^2 / (1 + h^2), and the fall of log(S) along the side, are below
     # these. They keep each rule far enough from its singularities to be good to 1e-15.
-    const double SHORT_REACH "0.5"
-    const double SHORT_FALL "4.0"
+    const double SHORT_REACH "0.55"
+    const double SHORT_FALL "5.0"
     # A bound with a smaller tail is as good as the edge, and its score could overflow.
     const double NEGLIGIBLE_TAIL "1e-20"
     # The sum's error is absolute: that of a difference of terms of this size.
     const double WEDGE_SIZE "0.05"
 
-# The positive half of the 16-point Gauss-Legendre rule, for an even function.
+# The positive half of the 20-point Gauss-Legendre rule, for an even function.
 cdef double[SHORT_NODES] SHORT_POINTS = [
-    0.09501250983763744, 0.2816035507792589, 0.45801677765722737, 0.6178762444026438,
-    0.755404408355003, 0.8656312023878318, 0.9445750230732326, 0.9894009349916499,
+    0.07652652113349734, 0.22778585114164507, 0.37370608871541955, 0.5108670019508271,
+    0.636053680726515, 0.7463319064601508, 0.8391169718222188, 0.912234428251326,
+    0.9639719272779138, 0.9931285991850949,
 ]
 cdef double[SHORT_NODES] SHORT_WEIGHTS = [
-    0.1894506104550685, 0.18260341504492358, 0.16915651939500254, 0.14959598881657674,
-    0.12462897125553388, 0.09515851168249279, 0.062253523938647894, 0.027152459411754096,
+    0.15275338713072584, 0.14917298647260374, 0.14209610931838204, 0.13168863844917664,
+    0.11819453196151841, 0.10193011981724044, 0.08327674157670475, 0.06267204833410907,
+    0.04060142980038694, 0.017614007139152118,
 ]
 
 cdef struct Wedges:
@@ -182,7 +184,7 @@ cdef Vec student_rectangle(
     cdef Side* side
     cdef Side* other
     cdef Dual1 h, s
-    cdef Vec sign
+    cdef Vec sign, kind_of_lane
     cdef Mask finite, is_short, backward
     cdef int wedge, corner, place, kind
     set_side(constants, u.low, &sides[0])
@@ -222,10 +224,8 @@ cdef Vec student_rectangle(
         store(&wedges.reach[0][place], value(s))
         store(&wedges.reach[1][place], partial(s, 0))
         store(signs + place, sign)
-        store(
-            kinds + place,
-            choose(is_short, <double>SHORT_WEDGE, choose(finite, Vec(LONG_WEDGE), <double>NO_WEDGE)),
-        )
+        kind_of_lane = choose(finite, Vec(LONG_WEDGE), <double>NO_WEDGE)
+        store(kinds + place, choose(is_short, <double>SHORT_WEDGE, kind_of_lane))
 
     # Sorted by kind, each wedge pays for one rule, and those at an edge for none.
     memset(counts, 0, sizeof(counts))
