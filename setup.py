@@ -28,10 +28,11 @@ from setuptools.command.build_ext import build_ext
 from setuptools.errors import CompileError, LinkError
 
 SOURCE = Path("src/_kernels")
-HEADER_FOLDERS = [str(SOURCE / "simd"), str(SOURCE / "runtime")]
 # Cython resolves cimports by folder, so the modules are staged under their package's name.
 STAGE = Path("build/cython/copulax/_kernels")
+# A copy of everything else, whose times change only with its text.
 INCLUDES = Path("build/cython/include")
+HEADER_FOLDERS = [str(INCLUDES / "simd"), str(INCLUDES / "runtime")]
 PACKAGE = "copulax._kernels"
 # Cython's memoryviews are compiled once, as this module. They would be most of every small one.
 SHARED = "memoryviews"
@@ -73,6 +74,10 @@ COMMON_FLAGS = {
     ],
     "msvc": ["/std:c++17", "/O2", "/DCYTHON_INLINE=__forceinline"],
 }
+# These modules are written in vectors throughout. They run as fast with the few passes that make
+# multiply-adds as with all of -O2's, and compile in little over half the time.
+LIGHTLY_OPTIMISED = {"formulas", "intervals"}
+LIGHT_FLAGS = ["-O1", "-fexpensive-optimizations", "-fstrict-aliasing"]
 SANITIZE = os.environ.get("COPULAX_SANITIZE") == "1"
 SANITIZERS = [
     *("-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"),
@@ -133,7 +138,7 @@ def stage_sources() -> None:
             write_if_changed(
                 target.with_suffix(""), Tempita.sub(path.read_text(), families=families)
             )
-        elif path.suffix == ".pxi":
+        elif path.suffix in (".pxi", ".hpp"):
             write_if_changed(target, path.read_text())
         elif path.suffix in (".pyx", ".pxd"):
             write_if_changed(STAGE / path.name, path.read_text())
@@ -151,17 +156,17 @@ def translated(module: str) -> Path:
 
 
 def compiled_from(module: str) -> list[Path]:
-    return [translated(module), *SOURCE.rglob("*.hpp")]
+    return [translated(module), *INCLUDES.rglob("*.hpp")]
 
 
-def staged_sources(path: Path) -> set[Path]:
-    """A staged file, with all that it includes or cimports."""
+def staged_sources(path: Path, folder: Path) -> set[Path]:
+    """A staged file, with all that it cimports, or includes relative to `folder`."""
     text = path.read_text()
-    used = [INCLUDES / name for name in re.findall(r'^include "(.+)"', text, re.MULTILINE)]
+    used = [folder / name for name in re.findall(r'^include "(.+)"', text, re.MULTILINE)]
     used += [STAGE / f"{name}.pxd" for name in re.findall(r"^from \.(\w+) cim", text, re.MULTILINE)]
     if path.suffix == ".pyx" and path.with_suffix(".pxd").exists():
         used.append(path.with_suffix(".pxd"))
-    return {path}.union(*map(staged_sources, used))
+    return {path}.union(*(staged_sources(each, each.parent) for each in used))
 
 
 def translate(module: str) -> None:
@@ -176,8 +181,10 @@ def translate(module: str) -> None:
         command += ["--generate-shared", str(target)]
     else:
         source = target.with_suffix(".pyx")
-        sources |= staged_sources(source)
-        command += ["-I", str(STAGE.parent.parent), "-I", str(INCLUDES)]
+        (original,) = SOURCE.rglob(source.name)
+        folder = INCLUDES / original.parent.relative_to(SOURCE)
+        sources |= staged_sources(source, folder)
+        command += ["-I", str(STAGE.parent.parent), "-I", str(folder)]
         command += ["--shared", f"{PACKAGE}.{SHARED}", str(source)]
     write_if_changed(stamp, " ".join([Cython.__version__, *command[1:]]))
     if is_stale(target, sources) and subprocess.run(command, check=False).returncode:
@@ -234,6 +241,7 @@ class BuildKernels(build_ext):
     def build_extensions(self) -> None:
         stage_sources()
         self.kind = "msvc" if self.compiler.compiler_type == "msvc" else "unix"
+        self.is_gcc = self.kind == "unix" and "Free Software Foundation" in self.compiler_version()
         self.compile_openmp, self.link_openmp = self.openmp_flags(self.kind)
         chosen = self.chosen_instruction_sets()
         self.left_out = [
@@ -272,6 +280,8 @@ class BuildKernels(build_ext):
     def configure(self, extension: Extension) -> None:
         module, isa = module_of(extension), instruction_set_of(extension)
         flags = COMMON_FLAGS[self.kind] + ISA_FLAGS[isa][self.kind] + self.compile_openmp
+        if module in LIGHTLY_OPTIMISED and self.is_gcc:
+            flags += LIGHT_FLAGS
         extension.extra_link_args = list(self.link_openmp)
         if SANITIZE:
             flags = [flag for flag in flags if "INLINE" not in flag] + ["-w", *SANITIZERS]
@@ -296,6 +306,10 @@ class BuildKernels(build_ext):
         for extension in self.left_out:
             if instruction_set_of(extension) in stale:
                 paths[extension.name].unlink(missing_ok=True)
+
+    def compiler_version(self) -> str:
+        command = [*self.compiler.compiler_cxx, "--version"]
+        return subprocess.run(command, capture_output=True, text=True, check=False).stdout
 
     def chosen_instruction_sets(self) -> list[str]:
         possible = possible_instruction_sets()

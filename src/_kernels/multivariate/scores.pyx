@@ -11,11 +11,11 @@ from .pair cimport FOLDED, INTERIOR, Output
 from .rows cimport RowKernel
 from .streams cimport Stream
 
-include "simd/numbers.pxi"
-include "simd/logspace.pxi"
-include "simd/folding.pxi"
-include "simd/tables.pxi"
-include "pair/elliptical.pxi"
+include "../simd/numbers.pxi"
+include "../simd/logspace.pxi"
+include "../simd/folding.pxi"
+include "../simd/tables.pxi"
+include "../pair/elliptical.pxi"
 
 
 cdef class TabulatedKernel(RowKernel):

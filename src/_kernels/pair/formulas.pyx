@@ -14,19 +14,19 @@ from .pair cimport (
     PairKernel,
 )
 
-include "runtime/integers.pxi"
-include "simd/numbers.pxi"
-include "simd/logspace.pxi"
-include "simd/roots.pxi"
-include "simd/folding.pxi"
-include "simd/tables.pxi"
-include "pair/elliptical.pxi"
-include "pair/extreme.pxi"
-include "pair/orientation.pxi"
-include "pair/sums.pxi"
-include "pair/family_table.pxi"
-include "pair/inversion.pxi"
-include "pair/survival.pxi"
+include "../runtime/integers.pxi"
+include "../simd/numbers.pxi"
+include "../simd/logspace.pxi"
+include "../simd/roots.pxi"
+include "../simd/folding.pxi"
+include "../simd/tables.pxi"
+include "elliptical.pxi"
+include "extreme.pxi"
+include "orientation.pxi"
+include "sums.pxi"
+include "family_table.pxi"
+include "inversion.pxi"
+include "survival.pxi"
 
 # The copy that was compiled for this module's instruction set.
 intervals = importlib.import_module(".intervals", __package__)

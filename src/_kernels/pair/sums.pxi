@@ -46,7 +46,8 @@ cdef inline void add_to_sums(
     # A row without weight counts for nothing, even if it is impossible.
     if any_lane(weight == 0.0):
         keep_lanes(~(weight == 0.0), row, parameters)
-    for k in range(1 + parameters):
+    weighted[0] = weight * row[0]
+    for k in range(1, 1 + parameters):
         weighted[k] = weight * row[k]
     add_terms(total, row, weighted, parameters)
 

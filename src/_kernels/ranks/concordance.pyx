@@ -11,8 +11,8 @@ import numpy as np
 
 from .runtime cimport check_interrupt, threads_for
 
-include "runtime/integers.pxi"
-include "ranks/counter.pxi"
+include "../runtime/integers.pxi"
+include "counter.pxi"
 
 cdef enum:
     NANOSECONDS_PER_ROW = 8

@@ -7,7 +7,7 @@ import numpy as np
 
 from .runtime cimport check_interrupt, threads_for
 
-include "runtime/integers.pxi"
+include "../runtime/integers.pxi"
 
 cdef enum:
     WORDS = 16

@@ -8,7 +8,7 @@ import numpy as np
 from .runtime cimport check_interrupt, threads_for
 from .streams cimport Stream, next_bits, open_stream
 
-include "runtime/integers.pxi"
+include "../runtime/integers.pxi"
 
 # Resamples that share a sweep: one cache line of doubles.
 cdef enum:

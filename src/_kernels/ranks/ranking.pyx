@@ -14,9 +14,9 @@ import numpy as np
 
 from .runtime cimport check_interrupt, threads_for
 
-include "runtime/integers.pxi"
-include "ranks/sorting.pxi"
-include "ranks/buckets.pxi"
+include "../runtime/integers.pxi"
+include "sorting.pxi"
+include "buckets.pxi"
 
 ctypedef fused Rank:
     double

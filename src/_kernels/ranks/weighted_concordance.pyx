@@ -14,7 +14,7 @@ import numpy as np
 
 from .runtime cimport check_interrupt, threads_for
 
-include "runtime/integers.pxi"
+include "../runtime/integers.pxi"
 
 # Left to itself, GCC either unrolls this loop or vectorises it, but not both.
 cdef extern from * nogil:

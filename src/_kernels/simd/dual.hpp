@@ -3,7 +3,13 @@
 
 #include "elementary.hpp"
 
-#define CX_PARTIALS(k) CX_UNROLL for (int k = 0; k < N; ++k)
+#define CX_PARTIALS(statement)                              \
+    {                                                       \
+        static_assert(N <= 3);                              \
+        CX_AT(k, 0, statement)                              \
+        if constexpr (N > 1) CX_AT(k, 1, statement)         \
+        if constexpr (N > 2) CX_AT(k, 2, statement)         \
+    }
 
 namespace cx {
 
@@ -16,13 +22,13 @@ struct Dual {
 
     Dual() = default;
     CX_INLINE Dual(double x) : Dual(Vec(x)) {}
-    CX_INLINE explicit Dual(const Vec& x) : v(x), varies(false) { CX_PARTIALS(k) d[k] = 0.0; }
+    CX_INLINE explicit Dual(const Vec& x) : v(x), varies(false) { CX_PARTIALS(d[k] = 0.0) }
 
     // f(a), from f and its derivative.
     static CX_INLINE Dual chain(const Vec& f, const Vec& df_da, const Dual& a) {
         Dual out(f);
         out.varies = a.varies;
-        if (a.varies) CX_PARTIALS(k) out.d[k] = df_da * a.d[k];
+        if (a.varies) CX_PARTIALS(out.d[k] = df_da * a.d[k])
         return out;
     }
 
@@ -31,7 +37,7 @@ struct Dual {
                                 const Dual& b) {
         if (!b.varies) return chain(f, df_da, a);
         Dual out = chain(f, df_db, b);
-        if (a.varies) CX_PARTIALS(k) out.d[k] = df_da * a.d[k] + out.d[k];
+        if (a.varies) CX_PARTIALS(out.d[k] = df_da * a.d[k] + out.d[k])
         return out;
     }
 
@@ -74,7 +80,7 @@ template <int N>
 CX_INLINE Dual<N> where(const Mask& mask, const Dual<N>& a, const Dual<N>& b) {
     Dual<N> out(where(mask, a.v, b.v));
     out.varies = a.varies || b.varies;
-    if (out.varies) CX_PARTIALS(k) out.d[k] = where(mask, a.d[k], b.d[k]);
+    if (out.varies) CX_PARTIALS(out.d[k] = where(mask, a.d[k], b.d[k]))
     return out;
 }
 

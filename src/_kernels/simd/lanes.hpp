@@ -34,12 +34,23 @@ struct Vec {
     Batch part[REGISTERS];
 
     Vec() = default;
-    CX_INLINE Vec(double x) { CX_EACH(i) part[i] = Batch(x); }
+    CX_INLINE Vec(double x) : part{Batch(x), Batch(x), Batch(x), Batch(x)} {}
 };
 
-#define CX_LANEWISE(Result, expression) \
-    Result out;                         \
-    CX_EACH(i) out.part[i] = expression; \
+// A statement with the constant `name` set to `index`. The commonest loops are written out with it,
+// because a loop keeps a Vec in memory until the compiler's late passes.
+#define CX_AT(name, index, statement) \
+    {                                 \
+        constexpr int name = index;   \
+        statement;                    \
+    }
+
+#define CX_LANEWISE(Result, expression)   \
+    Result out;                           \
+    CX_AT(i, 0, out.part[i] = expression) \
+    CX_AT(i, 1, out.part[i] = expression) \
+    CX_AT(i, 2, out.part[i] = expression) \
+    CX_AT(i, 3, out.part[i] = expression) \
     return out
 
 #define CX_OPERATOR(Result, Operand, op)                                  \

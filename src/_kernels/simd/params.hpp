@@ -19,7 +19,7 @@ CX_INLINE void broadcast(const double* slot, Vec& out) { out = slot[0]; }
 template <int N>
 CX_INLINE void broadcast(const double* slot, Dual<N>& out) {
     out.v = slot[0];
-    CX_PARTIALS(k) out.d[k] = slot[1 + k];
+    CX_PARTIALS(out.d[k] = slot[1 + k])
     out.varies = true;
 }
 

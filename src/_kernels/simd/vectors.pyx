@@ -6,7 +6,7 @@ import numpy as np
 
 from .runtime cimport threads_for
 
-include "simd/numbers.pxi"
+include "numbers.pxi"
 
 cdef enum:
     STRETCH = 1 << 13

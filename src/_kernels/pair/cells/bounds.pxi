@@ -18,7 +18,9 @@ cdef inline Unit[Vec] certain(double p) noexcept nogil:
     return unit(Vec(p), Vec(1.0 - p))
 
 
-cdef void set_interval(Interval* target, const Unit[Vec]& low, const Unit[Vec]& high) noexcept nogil:
+cdef void set_interval(
+    Interval* target, const Unit[Vec]& low, const Unit[Vec]& high
+) noexcept nogil:
     """A bound at the floor is on the edge. Bounds that rounding has crossed make an exact value."""
     cdef Mask collapsed = (high.p <= FLOOR) | (low.q <= FLOOR)
     target.low = choose(low.p <= FLOOR, certain(0.0), <Unit[Vec]>low)

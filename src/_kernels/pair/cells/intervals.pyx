@@ -12,23 +12,23 @@ from .pair cimport (
     CellKernel, Operation, Output, PairKernel, padded,
 )
 
-include "simd/numbers.pxi"
-include "simd/logspace.pxi"
-include "simd/roots.pxi"
-include "simd/folding.pxi"
-include "pair/elliptical.pxi"
-include "pair/extreme.pxi"
-include "pair/orientation.pxi"
-include "pair/sums.pxi"
-include "pair/cells/bounds.pxi"
-include "pair/cells/pairs.pxi"
-include "pair/cells/jacobi.pxi"
-include "pair/cells/formula_table.pxi"
-include "pair/cells/differences.pxi"
-include "pair/cells/quadrature.pxi"
-include "pair/cells/adaptive.pxi"
-include "pair/cells/integrals.pxi"
-include "pair/cells/conditionals.pxi"
+include "../../simd/numbers.pxi"
+include "../../simd/logspace.pxi"
+include "../../simd/roots.pxi"
+include "../../simd/folding.pxi"
+include "../elliptical.pxi"
+include "../extreme.pxi"
+include "../orientation.pxi"
+include "../sums.pxi"
+include "bounds.pxi"
+include "pairs.pxi"
+include "jacobi.pxi"
+include "formula_table.pxi"
+include "differences.pxi"
+include "quadrature.pxi"
+include "adaptive.pxi"
+include "integrals.pxi"
+include "conditionals.pxi"
 
 cdef struct Variable:
     Bounds bounds
@@ -168,7 +168,9 @@ cdef void score_block(
     score_rows(rectangle_by_integral, pair, &u, &v, &rectangles, out)
 
 
-cdef void find_middles(Bounds x, const double* widths, Py_ssize_t count, double* out) noexcept nogil:
+cdef void find_middles(
+    Bounds x, const double* widths, Py_ssize_t count, double* out
+) noexcept nogil:
     """Each cell's folded middle; an exact value stays as it is, and a bad one becomes NaN."""
     cdef Vec upper, width, middle
     cdef Unit[Vec] high

@@ -26,7 +26,8 @@ cdef void jacobi_recurrence(double power, int count, Recurrence* terms) noexcept
         top = scale * k * (k + power) / total
         terms.spread[k][0] = top * top / ((total - 1.0) * (total + 1.0))
         terms.spread[k][1] = terms.spread[k][0] * (
-            2.0 / scale + 2.0 / (k + power) - 2.0 / total - 1.0 / (total - 1.0) - 1.0 / (total + 1.0)
+            2.0 / scale + 2.0 / (k + power) - 2.0 / total
+            - 1.0 / (total - 1.0) - 1.0 / (total + 1.0)
         )
 
 
