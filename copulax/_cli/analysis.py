@@ -9,7 +9,8 @@ import numpy as np
 from .._core.errors import CopulaError, DataError, NotSupportedError
 from .._core.types import Floats
 from .._fitting.fit import spec_for
-from .._fitting.joint.margins import WORDS, FittedMargin, fit_margin
+from .._fitting.margins.fitted import FittedMargin
+from .._fitting.margins.recipes import WORDS, follow_recipe
 from .._fitting.result import FitResult
 from .._fitting.selection.result import Selection
 from .._fitting.selection.select import SelectionSpec
@@ -115,7 +116,7 @@ def analyse(
     if options.json:  # else they are printed with the result
         notices += best._treatment_notes()
     margins = [
-        fit_margin(recipe, Column.of(recorded, j), f"column {names[j]!r}")
+        follow_recipe(recipe, Column.of(recorded, j), f"column {names[j]!r}")
         for j, recipe in enumerate(recipes)
     ]
     notices += [

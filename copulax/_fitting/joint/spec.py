@@ -13,9 +13,10 @@ from ..._observations.observations import InMemory, Observations
 from ..._observations.prepare import DataOptions, treat
 from ..._observations.recorded import Column
 from ..._observations.treatment import RANKED, Treatment
+from ..margins.fitted import FittedMargin
+from ..margins.recipes import follow_recipe
 from ..result import FitResult
 from ..spec import FitSpec, Origin
-from .margins import FittedMargin, fit_margin
 from .result import JointFitResult
 from .together import ObservedInformation, fit_together
 from .uniform import uniform_rows
@@ -56,7 +57,7 @@ class JointSpec(FitSpec):
         rows = observations.sample(observations.n)
         columns = [Column.of(rows.block, j) for j in range(rows.dim)]
         fitted = [
-            fit_margin(recipe, column, column_label(rows.names, j))
+            follow_recipe(recipe, column, column_label(rows.names, j), clear_of_ends=True)
             for j, (recipe, column) in enumerate(zip(self.recipes, columns, strict=True))
         ]
         ranked = self._ranked(rows)
@@ -95,7 +96,7 @@ class JointSpec(FitSpec):
             copula=dependence.copula,
             loglik=dependence.loglik + sum(fitted[j].loglik(columns[j]) for j in parametric),
             nobs=dependence.nobs,
-            nparams=dependence.nparams + sum(len(margin.estimates) for margin in fitted),
+            nparams=dependence.nparams + sum(margin.nparams for margin in fitted),
             method=self.method if parametric else dependence.method,
             converged=dependence.converged and all(margin.converged for margin in fitted),
             at_boundary=dependence.at_boundary,

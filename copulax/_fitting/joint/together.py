@@ -18,7 +18,8 @@ from ..._observations.recorded import Column
 from ..._observations.treatment import AS_GIVEN
 from ..._optimise.problem import ModelProblem, Point, shifted
 from ..._optimise.search import maximise
-from .margins import FittedMargin, free_parameters, margin_logliks, with_free
+from ..margins.fitted import FittedMargin, margin_logliks
+from ..margins.parametric import free_parameters, with_free
 
 # On the search scales. The gradient is itself a difference, so its own step is a long one.
 _CURVATURE_STEP = 1e-4

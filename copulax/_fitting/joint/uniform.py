@@ -13,7 +13,7 @@ from ..._models.joint.margins import Marginal
 from ..._observations.block import Block
 from ..._observations.observations import InMemory
 from ..._observations.recorded import Column
-from .margins import FittedMargin
+from ..margins.fitted import FittedMargin
 
 # A level this near 0 or 1 lies on an end of the support, but for rounding.
 _ON_THE_END = 1e-11

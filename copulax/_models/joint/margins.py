@@ -367,9 +367,9 @@ class Margin:
         family = (
             getattr(stats, distribution, None) if isinstance(distribution, str) else distribution
         )
-        if not isinstance(family, stats.rv_continuous):
+        if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
             raise ParameterError(
-                "distribution must be a continuous family of scipy.stats, such as stats.gamma, "
+                "distribution must be a family of scipy.stats, such as stats.gamma, "
                 f"or its name; got {distribution!r}."
             )
         self.distribution, self.fixed, names = family, {}, parameter_names(family)

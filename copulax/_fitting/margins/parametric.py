@@ -1,4 +1,4 @@
-"""Estimating one margin."""
+"""Estimating a family of scipy.stats."""
 
 import math
 import warnings
@@ -7,15 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._core.errors import DataError, ParameterError
-from ..._core.input import check_magnitude
+from ..._core.errors import DataError
 from ..._core.types import Floats
 from ..._models.joint.margins import (
-    EmpiricalMargin,
     ForeignMargin,
-    KernelMargin,
     Margin,
-    Marginal,
     as_marginal,
     parameter_names,
 )
@@ -27,12 +23,9 @@ from ..._observations.recorded import Column
 from ..._observations.treatment import AS_GIVEN
 from ..._optimise.problem import ModelProblem
 from ..._optimise.search import maximise
+from .fitted import FittedMargin, margin_logliks
 
-_ANY_SIGN = ("norm", "t", "logistic", "laplace", "gumbel_r", "gumbel_l", "genextreme", "johnsonsu")
-_POSITIVE = ("expon", "lognorm", "gamma", "weibull_min", "lomax", "fisk")
 _THINNED = 1000
-# The margins that are asked for by a word that is no name in scipy.stats.
-WORDS = ("empirical", "kernel", "auto")
 
 
 class Unfrozen(NamedTuple):
@@ -55,52 +48,9 @@ class Unfrozen(NamedTuple):
 
 
 @quietly
-def margin_logliks(margin: Marginal, column: Column) -> Floats:
-    """Each row's log density; where it is censored, the log of its tail's probability."""
-    rows = np.array(margin._logpdf(column.values))
-    if column.flags is not None:
-        censored = column.flags != 0
-        below, above = margin._tails(column.values[censored])
-        rows[censored] = np.log(np.where(column.flags[censored] > 0, above, below))
-    return np.asarray(rows)
-
-
-@quietly
 def _loglik(model: Unfrozen, column: Column) -> float:
     loglik = column.block().loglik(model)
     return loglik if math.isfinite(loglik) else -math.inf
-
-
-class FittedMargin(NamedTuple):
-    margin: Marginal
-    # What repeats this fit, with any automatic choice made.
-    recipe: Any
-    values: tuple[float, ...] = ()
-    converged: bool = True
-
-    @property
-    def estimates(self) -> dict[str, float]:
-        if not isinstance(self.recipe, Margin):
-            return {}
-        named = zip(parameter_names(self.recipe.distribution), self.values, strict=True)
-        return {name: value for name, value in named if name not in self.recipe.fixed}
-
-    @property
-    def is_parametric(self) -> bool:
-        return self.margin._continuous and not isinstance(self.margin, KernelMargin)
-
-    @property
-    def support_moves(self) -> bool:
-        """Whether an end of its support was estimated."""
-        return "loc" in self.estimates and bool(
-            np.isfinite(self.recipe.distribution.support(*self.values)).any()
-        )
-
-    def row_logliks(self, column: Column) -> Floats:
-        return margin_logliks(self.margin, column)
-
-    def loglik(self, column: Column) -> float:
-        return column.block().sum(self.row_logliks(column))
 
 
 def free_parameters(recipe: Margin, values: Sequence[float]) -> list[Free]:
@@ -169,61 +119,10 @@ def _finish(recipe: Margin, start: Unfrozen, column: Column) -> tuple[FittedMarg
     )
 
 
-def _automatic(column: Column) -> FittedMargin:
+def fit_family(
+    recipe: Margin, column: Column, label: str, *, clear_of_ends: bool = False
+) -> FittedMargin:
     x = column.values
-    recipes = [Margin(name) for name in _ANY_SIGN]
-    if x.min() > 0:
-        recipes += [Margin(name, loc=0) for name in _POSITIVE]
-        if x.max() < 1:
-            recipes.append(Margin("beta", loc=0, scale=1))
-
-    def size(recipe: Margin) -> int:
-        return len(parameter_names(recipe.distribution)) - len(recipe.fixed)
-
-    starts = sorted(
-        ((recipe, *_start(recipe, column)) for recipe in recipes), key=lambda s: size(s[0]) - s[2]
-    )
-    finished = [
-        _finish(recipe, start, column) for recipe, start, loglik in starts[:4] if loglik > -math.inf
-    ]
-    # One that does not converge is running off to a limit, which is no model to hand over.
-    return max(finished, key=lambda e: (e[0].converged, e[1] - size(e[0].recipe)))[0]
-
-
-def _nonparametric(kind: type[EmpiricalMargin | KernelMargin], column: Column) -> Marginal:
-    if column.flags is None:
-        return kind(column.values, weights=column.weights)
-    # Each exact row takes its share of its step, and what censoring leaves over lies on a limit.
-    steps = column.steps()
-    each = np.ones(len(column.values)) if column.weights is None else column.weights
-    bearing = np.where((column.flags == 0) | (steps.exact == 0)[steps.labels], each, 0.0)
-    masses = steps.masses() / np.bincount(steps.labels, bearing)
-    return kind(column.values, weights=bearing * masses[steps.labels])
-
-
-def fit_margin(recipe: Any, column: Column, label: str) -> FittedMargin:
-    x = column.values
-    if not np.isfinite(x).all():
-        raise DataError(f"{label} has an infinite value, which no margin can take.")
-    if not (isinstance(recipe, str) and recipe == "empirical"):
-        check_magnitude(x, label)
-    if isinstance(recipe, str) and recipe in WORDS:
-        if recipe == "auto":
-            return _automatic(column)
-        return FittedMargin(
-            _nonparametric(EmpiricalMargin if recipe == "empirical" else KernelMargin, column),
-            recipe,
-        )
-    if isinstance(recipe, str) or hasattr(recipe, "freeze"):
-        try:
-            recipe = Margin(recipe)
-        except ParameterError:
-            raise ParameterError(
-                f"the margin of {label} must be 'empirical', 'kernel', 'auto', or a continuous "
-                f"distribution of scipy.stats; got {recipe!r}."
-            ) from None
-    if not isinstance(recipe, Margin):
-        return FittedMargin(as_marginal(recipe), recipe)
     start, loglik = _start(recipe, column)
     if loglik == -math.inf:
         raise DataError(

@@ -1,0 +1,1 @@
+"""Estimating the distribution of one column."""
