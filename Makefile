@@ -16,10 +16,12 @@ export PATH := $(abspath $(BIN)):$(PATH)
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-# One stamp for each group of requirements in pyproject.toml.
+# One stamp for each group of requirements in pyproject.toml. pip would byte-compile on one core,
+# and the packages' own tests too. Like pip, we pass over a file that does not compile.
 $(VENV)/.has-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python tools/requirements.py $* > $@.txt
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --requirement $@.txt
+	$(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check --requirement $@.txt
+	@$(BIN)/python -m compileall -qq -j 0 -x /tests/ $(VENV)/lib || true
 	mv $@.txt $@
 
 requirements: $(foreach group,cli dask test bench,$(VENV)/.has-$(group))

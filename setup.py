@@ -8,6 +8,7 @@ COPULAX_SANITIZE     1 builds with bounds checks, AddressSanitizer and UBSan (GC
 
 from __future__ import annotations
 
+import gc
 import importlib.util
 import os
 import platform
@@ -21,8 +22,8 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
-import Cython
 from Cython import Tempita
+from Cython.Build import cythonize
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 from setuptools.errors import CompileError, LinkError
@@ -76,7 +77,7 @@ COMMON_FLAGS = {
 }
 # These modules are written in vectors throughout. They run as fast with the few passes that make
 # multiply-adds as with all of -O2's, and compile in little over half the time.
-LIGHTLY_OPTIMISED = {"formulas", "intervals"}
+LIGHTLY_OPTIMISED = {"archimedean", "formulas", "intervals"}
 LIGHT_FLAGS = ["-O1", "-fexpensive-optimizations", "-fstrict-aliasing"]
 SANITIZE = os.environ.get("COPULAX_SANITIZE") == "1"
 SANITIZERS = [
@@ -159,37 +160,23 @@ def compiled_from(module: str) -> list[Path]:
     return [translated(module), *INCLUDES.rglob("*.hpp")]
 
 
-def staged_sources(path: Path, folder: Path) -> set[Path]:
-    """A staged file, with all that it cimports, or includes relative to `folder`."""
-    text = path.read_text()
-    used = [folder / name for name in re.findall(r'^include "(.+)"', text, re.MULTILINE)]
-    used += [STAGE / f"{name}.pxd" for name in re.findall(r"^from \.(\w+) cim", text, re.MULTILINE)]
-    if path.suffix == ".pyx" and path.with_suffix(".pxd").exists():
-        used.append(path.with_suffix(".pxd"))
-    return {path}.union(*(staged_sources(each, each.parent) for each in used))
-
-
 def translate(module: str) -> None:
-    """Runs Cython if a source has changed, in a process of its own so that several run at once."""
-    target = translated(module)
-    command = [sys.executable, "-m", "cython", "--cplus"]
-    for name, setting in DIRECTIVES.items():
-        command += ["--directive", f"{name}={setting}"]
-    stamp = target.with_suffix(".command")
-    sources = {stamp}
+    """Runs Cython, if a source has changed. It is not safe to call from two threads at once."""
+    extension = Extension(f"{PACKAGE}.{module}", [str(STAGE / f"{module}.pyx")], language="c++")
     if module == SHARED:
-        command += ["--generate-shared", str(target)]
-    else:
-        source = target.with_suffix(".pyx")
-        (original,) = SOURCE.rglob(source.name)
-        folder = INCLUDES / original.parent.relative_to(SOURCE)
-        sources |= staged_sources(source, folder)
-        command += ["-I", str(STAGE.parent.parent), "-I", str(folder)]
-        command += ["--shared", f"{PACKAGE}.{SHARED}", str(source)]
-    write_if_changed(stamp, " ".join([Cython.__version__, *command[1:]]))
-    if is_stale(target, sources) and subprocess.run(command, check=False).returncode:
-        target.unlink(missing_ok=True)
-        raise CompileError(f"Cython could not translate {module}")
+        # It has no source: Cython writes the file that is named.
+        extension = Extension(extension.name, [str(translated(module))])
+    # An include is relative to its module's original folder.
+    folders = sorted(
+        {str(INCLUDES / path.parent.relative_to(SOURCE)) for path in SOURCE.rglob("*.pyx")}
+    )
+    cythonize(
+        [extension],
+        compiler_directives=DIRECTIVES,
+        include_path=[str(STAGE.parent.parent), *folders],
+        shared_utility_qualified_name=f"{PACKAGE}.{SHARED}",
+        quiet=True,
+    )
 
 
 def possible_instruction_sets() -> list[str]:
@@ -230,7 +217,7 @@ def urgency(extension: Extension) -> int:
 
 
 class BuildKernels(build_ext):
-    """Translates each module once, and compiles it for each instruction set, in parallel."""
+    """Translates each module once, while others compile, and compiles it for each set."""
 
     def run(self) -> None:
         self.left_out: list[Extension] = []
@@ -239,6 +226,8 @@ class BuildKernels(build_ext):
             self.remove_stale_sets()
 
     def build_extensions(self) -> None:
+        # Cython frees almost nothing, so collecting garbage would only take a fifth of its time.
+        gc.disable()
         stage_sources()
         self.kind = "msvc" if self.compiler.compiler_type == "msvc" else "unix"
         self.is_gcc = self.kind == "unix" and "Free Software Foundation" in self.compiler_version()
@@ -250,7 +239,7 @@ class BuildKernels(build_ext):
             if module_of(extension) in DISPATCHED and instruction_set_of(extension) not in chosen
         ]
         self.extensions = [each for each in self.extensions if each not in self.left_out]
-        self.translating = {module_of(each): threading.Lock() for each in self.extensions}
+        self.translating = threading.Lock()
         self.reporting = threading.Lock()
         self.finished = 0
         print(f"Building {len(self.extensions)} modules for {', '.join(chosen)}", flush=True)
@@ -260,7 +249,7 @@ class BuildKernels(build_ext):
     def build_module(self, extension: Extension) -> None:
         module = module_of(extension)
         name = extension.name.removeprefix(f"{PACKAGE}.")
-        with self.translating[module]:
+        with self.translating:
             translate(module)
         self.configure(extension)
         sources = map(Path, extension.sources + extension.depends)
