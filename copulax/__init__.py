@@ -70,6 +70,7 @@ from ._models.extreme.families import (
 )
 from ._models.extreme.limits import Maxima, extreme_value_attractor
 from ._models.extreme.shocks import CuadrasAuge, MarshallOlkin
+from ._models.joint.categorical import CategoricalMargin
 from ._models.joint.margins import EmpiricalMargin, KernelMargin, Margin
 from ._models.joint.model import Joint
 from ._models.nonparametric.empirical import EmpiricalCopula
@@ -97,6 +98,7 @@ __all__ = [
     "TEV",
     "Archimedean",
     "AsymmetricGalambos",
+    "CategoricalMargin",
     "Clayton",
     "Comonotone",
     "Copula",

@@ -9,24 +9,44 @@ from typing import Any
 import numpy as np
 
 from .._core.progress import progress_bar
-from .._core.types import Floats
 from .._files.atomic import replacing
 from .._files.models import load
-from .._files.tables.writing import FORMATS, write_table
+from .._files.tables.writing import FORMATS, Labelled, write_table
+from .._models.joint.categorical import CategoricalMargin
 from .._models.joint.model import Joint
+from .._models.joint.tables import typed_columns
 from .arguments import UsageError
 from .terminal import check_destinations
 
 _BLOCK_CELLS = 2**19
 
 
-def _blocks(model: Any, n: int, seed: int | None) -> Iterator[Floats]:
+def _columns(model: Any, n: int, source: np.random.Generator) -> list[Any]:
+    if not isinstance(model, Joint):
+        return list(model.sample(n, rng=source).T)
+    # Draws as floats and codes, which are then typed without a frame's library.
+    draws = model._draw(n, {}, source)
+    return typed_columns(draws, model._margins, model._dtypes)
+
+
+def _blocks(model: Any, n: int, seed: int | None) -> Iterator[list[Any]]:
     source, step = np.random.default_rng(seed), max(_BLOCK_CELLS // model.dim, 1)
     with progress_bar(n, "rows") as advance:
-        for start in range(0, n, step):
-            block = model.sample(min(step, n - start), rng=source)
-            yield block
-            advance(len(block))
+        # Even no rows make a block, which gives the columns their types.
+        for start in range(0, max(n, 1), step):
+            yield _columns(model, min(step, n - start), source)
+            advance(min(step, n - start))
+
+
+def _categories(model: Joint) -> dict[int, Labelled]:
+    found = {}
+    for j, margin in enumerate(model._margins):
+        if isinstance(margin, CategoricalMargin):
+            dtype = model._dtypes[j] if model._dtypes else None
+            as_text = dtype in ("object", "str", "string")
+            labels = dtype if isinstance(dtype, tuple) else margin.categories
+            found[j] = Labelled(labels, margin.ordered, not as_text)
+    return found
 
 
 def _format(path: str | None) -> str:
@@ -45,11 +65,14 @@ def run(options: argparse.Namespace) -> None:
         raise UsageError(f"{kind} is not for a terminal; give --output.")
     model = load(options.model)
     names = model.columns or [f"x{j}" for j in range(model.dim)]
-    if isinstance(model, Joint):
-        model = model._replace(frame=None)  # arrays, not frames
+    categories = _categories(model) if isinstance(model, Joint) else {}
+    if categories and kind == "npy":
+        raise UsageError(
+            "npy holds only numbers, and the model has categories; use csv or parquet."
+        )
     blocks = _blocks(model, options.n, options.seed)
     if path is None:
-        write_table(sys.stdout.buffer, kind, blocks, names, options.n)
+        write_table(sys.stdout.buffer, kind, blocks, names, options.n, categories)
     else:
         with replacing(path) as stream:
-            write_table(stream, kind, blocks, names, options.n)
+            write_table(stream, kind, blocks, names, options.n, categories)

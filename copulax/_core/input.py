@@ -121,7 +121,7 @@ def as_floats(data: Any, what: str) -> Floats:
     return values if values.flags.aligned else values.copy()
 
 
-def _named_columns(data: Any) -> list[tuple[Any, Any]] | None:
+def named_columns(data: Any) -> list[tuple[Any, Any]] | None:
     _refuse_lazy(data)
     if isinstance(data, Mapping):
         return list(data.items())
@@ -151,7 +151,7 @@ def from_columns(columns: list[tuple[Any, Any]], what: str) -> Table:
 def as_array(data: Any, what: str = "data") -> Table:
     """Like `as_table`, for any number of dimensions."""
     plain = type(data) is list or (type(data) is np.ndarray and not data.dtype.names)
-    columns = None if plain else _named_columns(data)
+    columns = None if plain else named_columns(data)
     return Table(as_floats(data, what)) if columns is None else from_columns(columns, what)
 
 

@@ -11,9 +11,16 @@ from .._models.generic import Rotated
 from .._models.value import Value
 
 VERSION = 2
-# The arguments that version 2 added. A file without them is written as version 1, which more
-# readers can open.
-_ADDED_IN_VERSION_2 = {"Vine": "discrete", "EmpiricalMargin": "weights", "KernelMargin": "weights"}
+# What version 1 has of the types that have since gained arguments. A file that needs no more is
+# written as version 1, which more readers can open.
+_ARGUMENTS_IN_VERSION_1 = {
+    "Vine": {"structure", "pair_copulas"},
+    "Joint": {"copula", "margins", "frame"},
+    "EmpiricalMargin": {"data"},
+    "KernelMargin": {"data", "bandwidth"},
+    "ScipyMargin": {"name", "parameters"},
+}
+_TYPES_OF_VERSION_2 = {"CategoricalMargin", "TailMargin", "ZeroInflated"}
 
 
 def _descendants(cls: type[Any]) -> Iterator[type]:
@@ -100,8 +107,12 @@ def _needs_version_2(node: Any) -> bool:
     if not isinstance(node, dict):
         return False
     arguments = node["arguments"]
-    added = _ADDED_IN_VERSION_2.get(node["type"])
-    return added in arguments or _needs_version_2(list(arguments.values()))
+    added = arguments.keys() - _ARGUMENTS_IN_VERSION_1.get(node["type"], arguments)
+    return (
+        bool(added)
+        or node["type"] in _TYPES_OF_VERSION_2
+        or _needs_version_2(list(arguments.values()))
+    )
 
 
 def to_document(model: Any) -> dict[str, Any]:

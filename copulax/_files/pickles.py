@@ -14,6 +14,7 @@ from .._fitting import composite, fit, nested
 from .._fitting.elliptical.forms import FormOptions
 from .._fitting.family import FamilySpec
 from .._fitting.joint import matching
+from .._fitting.joint.labels import Look
 from .._fitting.joint.result import JointFitResult
 from .._fitting.joint.spec import JointSpec
 from .._fitting.selection import result as selection_result
@@ -61,7 +62,7 @@ def _family_spec(*, family: Any, rotation: int, fixed: Any, method: str, estimat
 
 
 def _joint_spec(recipes: Any, refit: Any, method: str, frame: str | None) -> FitSpec:
-    return JointSpec(recipes, refit(), method, frame)
+    return JointSpec(recipes, refit(), method, Look(frame))
 
 
 _FORMS = {

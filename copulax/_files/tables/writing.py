@@ -1,55 +1,99 @@
-"""Writing a table a block of rows at a time."""
+"""Writing a table a block of rows at a time. A block is a list of columns."""
 
 import csv
 import io
-from collections.abc import Iterable, Sequence
-from typing import Any, BinaryIO
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from ..._core.types import Floats
+from ..._core.categories import codes_of
 
 FORMATS = ("csv", "tsv", "parquet", "npy")
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
-def _arrow(block: Floats, names: Sequence[str]) -> Any:
+class Labelled(NamedTuple):
+    """A column of labels: all that it can hold, and how Parquet should type it."""
+
+    labels: Sequence[Any]
+    ordered: bool
+    as_dictionary: bool
+
+
+def _safe(text: str) -> str:
+    """A spreadsheet would run text that starts like a formula."""
+    return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text
+
+
+def _arrow_labels(column: Any, labelled: Labelled, for_text: bool) -> Any:
     import pyarrow as pa
 
-    return pa.table(list(np.ascontiguousarray(block.T)), names=list(names))
+    labels = list(labelled.labels)
+    if len({type(label) for label in labels}) > 1 and any(isinstance(x, str) for x in labels):
+        labels = [str(label) for label in labels]
+    if for_text:
+        labels = [_safe(label) if isinstance(label, str) else label for label in labels]
+    codes = pa.array(codes_of(column.tolist(), labelled.labels, "draws").astype(np.int32))
+    if labelled.as_dictionary and not for_text:
+        return pa.DictionaryArray.from_arrays(codes, pa.array(labels), ordered=labelled.ordered)
+    return pa.array(labels).take(codes)
 
 
-def _write_text(
-    stream: BinaryIO, blocks: Iterable[Floats], names: Sequence[str], mark: str
-) -> None:
+def _arrow(
+    block: list[Any], names: Sequence[str], categories: Mapping[int, Labelled], for_text: bool
+) -> Any:
+    import pyarrow as pa
+
+    columns = [
+        _arrow_labels(column, categories[j], for_text)
+        if j in categories
+        else np.ascontiguousarray(column)
+        for j, column in enumerate(block)
+    ]
+    return pa.table(columns, names=list(names))
+
+
+def _write_text(stream: BinaryIO, tables: Iterator[Any], names: Sequence[str], mark: str) -> None:
     import pyarrow.csv
 
-    # A spreadsheet would run a name that starts like a formula.
-    safe = [f"'{name}" if name.lstrip().startswith(_FORMULA_STARTS) else name for name in names]
     header = io.StringIO()
-    csv.writer(header, delimiter=mark).writerow(safe)
+    csv.writer(header, delimiter=mark).writerow(map(_safe, names))
     stream.write(header.getvalue().removesuffix("\r\n").encode(errors="replace") + b"\n")
     options = pyarrow.csv.WriteOptions(include_header=False, delimiter=mark)
-    for block in blocks:
+    for table in tables:
         text = io.BytesIO()
-        pyarrow.csv.write_csv(_arrow(block, names), text, options)
+        pyarrow.csv.write_csv(table, text, options)
         stream.write(text.getvalue())
 
 
+def _write_parquet(stream: BinaryIO, tables: Iterator[Any], with_labels: list[str]) -> None:
+    import pyarrow.parquet
+
+    first = next(tables)
+    with pyarrow.parquet.ParquetWriter(stream, first.schema, use_dictionary=with_labels) as writer:
+        for table in itertools.chain([first], tables):
+            writer.write_table(table)
+
+
 def write_table(
-    stream: BinaryIO, kind: str, blocks: Iterable[Floats], names: Sequence[str], rows: int
+    stream: BinaryIO,
+    kind: str,
+    blocks: Iterator[list[Any]],
+    names: Sequence[str],
+    rows: int,
+    categories: Mapping[int, Labelled],
 ) -> None:
+    """There is at least one block, even of no rows."""
     if kind == "npy":
         header = {"descr": "<f8", "fortran_order": False, "shape": (rows, len(names))}
         np.lib.format.write_array_header_1_0(stream, header)
         for block in blocks:
-            stream.write(block.astype("<f8", copy=False).tobytes())
-    elif kind == "parquet":
-        import pyarrow.parquet
-
-        schema = _arrow(np.empty((0, len(names))), names).schema
-        with pyarrow.parquet.ParquetWriter(stream, schema, use_dictionary=False) as writer:
-            for block in blocks:
-                writer.write_table(_arrow(block, names))
+            stream.write(np.column_stack(block).astype("<f8", copy=False).tobytes())
+        return
+    tables = (_arrow(block, names, categories, kind != "parquet") for block in blocks)
+    if kind == "parquet":
+        _write_parquet(stream, tables, [names[j] for j in categories])
     else:
-        _write_text(stream, blocks, names, "\t" if kind == "tsv" else ",")
+        _write_text(stream, tables, names, "\t" if kind == "tsv" else ",")

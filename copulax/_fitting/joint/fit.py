@@ -3,13 +3,9 @@
 from collections.abc import Mapping
 from typing import Any, Literal
 
-import numpy as np
-
 from ..._core.errors import ParameterError, check_keywords, check_option
 from ..._core.input import column_index
 from ..._core.types import Discrete, GapPolicy, Names
-from ..._models.joint.model import frame_library
-from ..._observations.block import Block
 from ..._observations.observations import InMemory
 from ..._observations.prepare import DataOptions, read, without_likelihood
 from ..._observations.treatment import AS_GIVEN
@@ -17,6 +13,7 @@ from ..fit import spec_for
 from ..selection.select import SelectionSpec
 from ..spec import FitSpec
 from ..vine.spec import VineSpec
+from .labels import Described, labelled
 from .result import JointFitResult
 from .spec import JointSpec
 
@@ -88,12 +85,14 @@ def fit_joint(
     check_option("method", method, ("ifm", "ml"))
     pointwise = without_likelihood(None, options.get("criterion"))
     about = DataOptions(False, nan_policy, "average", None, discrete, censored, weights, pointwise)
-    recorded, names = read(data, about)
-    values = np.array(recorded.points, order="F")
-    rows = InMemory(
-        Block.of(values, recorded.left, recorded.weights, recorded.has_gaps), names, AS_GIVEN
+    described = Described.of(data)
+    recorded, names = read(described.numbers, about)
+    recipes, for_all = (
+        _recipes(margins, recorded.dim, names),
+        not isinstance(margins, Mapping | list | tuple),
     )
-    recipes, copula = _recipes(margins, rows.dim, names), _copula_spec(family, options)
-    result = JointSpec(recipes, copula, method, frame_library(data), about).fit(rows)
+    rows, recipes, look = labelled(described, recorded, names, recipes, for_all)
+    spec = JointSpec(recipes, _copula_spec(family, options), method, look, about)
+    result = spec.fit(InMemory(rows, names, AS_GIVEN))
     result._warn_if_unsound()
     return result

@@ -17,6 +17,7 @@ from ..margins.fitted import FittedMargin
 from ..margins.recipes import follow_recipe
 from ..result import FitResult
 from ..spec import FitSpec, Origin
+from .labels import Labels, Look
 from .result import JointFitResult
 from .together import ObservedInformation, fit_together
 from .uniform import uniform_rows
@@ -41,7 +42,7 @@ class JointSpec(FitSpec):
     recipes: Sequence[Any]
     copula: FitSpec
     method: str
-    frame: str | None
+    look: Look
     # What the user said of the data; or, for a resample, what became of that.
     about: DataOptions | Treatment = field(default=RANKED)
 
@@ -57,7 +58,9 @@ class JointSpec(FitSpec):
         rows = observations.sample(observations.n)
         columns = [Column.of(rows.block, j) for j in range(rows.dim)]
         fitted = [
-            follow_recipe(recipe, column, column_label(rows.names, j), clear_of_ends=True)
+            recipe.fit(column)
+            if isinstance(recipe, Labels)
+            else follow_recipe(recipe, column, column_label(rows.names, j), clear_of_ends=True)
             for j, (recipe, column) in enumerate(zip(self.recipes, columns, strict=True))
         ]
         ranked = self._ranked(rows)
@@ -80,7 +83,7 @@ class JointSpec(FitSpec):
         origin = dependence._origin
         if self.method == "ml" or (parametric and uniform.treatment.ranked):
             recipes = [margin.recipe for margin in fitted]
-            repeat = JointSpec(recipes, chosen, self.method, self.frame, ranked.treatment)
+            repeat = JointSpec(recipes, chosen, self.method, self.look, ranked.treatment)
             origin = Origin.of(repeat, rows, formula=formula)
         notes = [
             f"the margin of {column_label(rows.names, j)} did not converge"
@@ -101,7 +104,7 @@ class JointSpec(FitSpec):
             converged=dependence.converged and all(margin.converged for margin in fitted),
             at_boundary=dependence.at_boundary,
             notes=(*dependence.notes, *notes),
-            joint=Joint(dependence.copula, [margin.margin for margin in fitted], frame=self.frame),
+            joint=Joint(dependence.copula, [margin.margin for margin in fitted], **vars(self.look)),
             copula_loglik=dependence.loglik,
             margin_params=tuple(margin.estimates for margin in fitted),
             _dependence=dependence,

@@ -1,11 +1,11 @@
 """A copula with margins."""
 
-import importlib
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, TypeGuard
 
 import numpy as np
 
+from ..._core.categories import Dtype
 from ..._core.errors import (
     DataError,
     NotSupportedError,
@@ -14,7 +14,7 @@ from ..._core.errors import (
     check_option,
     check_real,
 )
-from ..._core.input import as_points, column_label, held_columns, is_lazy
+from ..._core.input import Table, as_points, column_label, held_columns, is_lazy
 from ..._core.types import Floats, Names
 from ..._kernels.pair import Operation
 from ..._numerics.folding import fold
@@ -27,11 +27,15 @@ from ..value import Value, cached
 from ..vine.model import Vine
 from .discrete_vine import VineWithAtoms
 from .margins import Marginal, as_marginal
-
-
-def frame_library(data: Any) -> str | None:
-    library = type(data).__module__.partition(".")[0]
-    return library if library in ("pandas", "polars") else None
+from .tables import (
+    Margins,
+    as_table_of,
+    checked_dtypes,
+    checked_labels,
+    coded_conditions,
+    coded_points,
+    has_categories,
+)
 
 
 def _keeps_both_tails(copula: Copula) -> TypeGuard[PairCopula]:
@@ -53,9 +57,15 @@ class Joint(Value):
     copula : Copula
     margins : list or dict
         For each column, a scipy.stats distribution (frozen, or of the new style), an
-        `EmpiricalMargin` or a `KernelMargin`. A dict also names the columns.
+        `EmpiricalMargin`, a `KernelMargin`, a `TailMargin`, a `ZeroInflated` or a
+        `CategoricalMargin`. A dict also names the columns.
     frame : {None, "pandas", "polars"}
         What `sample` returns, if not an array.
+    dtypes : list, optional
+        The type of each column's draws: None for floats, "float32", "bool", or an integer type, to
+        which they are rounded; for categories "str", "category", or a list of them in its order.
+    labels : list, optional
+        The labels of a pandas frame's columns, where those are not text.
 
     Examples
     --------
@@ -70,6 +80,8 @@ class Joint(Value):
     frame: str | None
     _margins: tuple[Marginal, ...]
     _columns: Names
+    _dtypes: tuple[Dtype, ...] | None = None
+    _labels: tuple[Any, ...] | None = None
 
     def __init__(
         self,
@@ -77,6 +89,8 @@ class Joint(Value):
         margins: Sequence[Any] | Mapping[str, Any],
         *,
         frame: str | None = None,
+        dtypes: Sequence[Any] | None = None,
+        labels: Sequence[Any] | None = None,
     ) -> None:
         check_option("frame", frame, (None, "pandas", "polars"))
         if not isinstance(copula, Copula):
@@ -93,6 +107,9 @@ class Joint(Value):
         self._set(
             copula=copula, _margins=tuple(map(as_marginal, margins)), _columns=names, frame=frame
         )
+        self._set(
+            _dtypes=checked_dtypes(dtypes, self._margins), _labels=checked_labels(labels, self.dim)
+        )
 
     @property
     def dim(self) -> int:
@@ -103,8 +120,9 @@ class Joint(Value):
         return self._columns
 
     @property
-    def margins(self) -> tuple[Any, ...]:
-        return tuple(margin._public() for margin in self._margins)
+    def margins(self) -> Margins:
+        """Each column's margin, by its number or its name."""
+        return Margins.of(self._margins, self.columns)
 
     @property
     def params(self) -> dict[str, Any]:
@@ -120,7 +138,7 @@ class Joint(Value):
         """The log of `pdf`."""
         if is_lazy(x):
             return lazy.map_rows(self.logpdf, x, "x")
-        points, single = as_points(x, self.dim, "x", self.columns)
+        points, single = self._points(x, unknown_allowed=True)
         values = self._logpdf(points.values)
         return float(values[0]) if single else values
 
@@ -192,17 +210,24 @@ class Joint(Value):
     ) -> Any:
         """`n` draws, as in `Copula.sample`. `given` holds columns at values on their own scale."""
         n = check_integer("n", n, 0)
+        given = coded_conditions(given, self._margins, self.columns)
         held = {} if given is None else held_columns(given, n, self.dim, self.columns)
+        if chunks is not None:
+            if has_categories(self._margins):
+                raise NotSupportedError("chunks gives an array of numbers, and so no categories.")
+            return lazy.draws(self._replace(frame=None).sample, n, chunks, rng, held)
+        return self._framed(self._draw(n, held, rng), held)
+
+    def _draw(self, n: int, held: Mapping[int, Floats], rng: Any) -> Floats:
+        """Draws as floats, in which a category is its code."""
         levels = {j: self._margins[j]._level(x.ravel()).reshape(x.shape) for j, x in held.items()}
         for column, level in levels.items():
             if not ((level > 0) & (level < 1)).all():
                 raise DataError(
                     f"given holds column {column} at a value outside its margin's range."
                 )
-        if chunks is not None:
-            return lazy.draws(self._replace(frame=None).sample, n, chunks, rng, held)
         if self._vine_with_atoms is not None:
-            return self._framed(self._vine_with_atoms.draw(n, held, rng))
+            return self._vine_with_atoms.draw(n, held, rng)  # type: ignore[no-any-return]
         draws = (
             self.copula._replace(_columns=self.columns).sample(n, rng=rng, given=levels)
             if held
@@ -212,7 +237,7 @@ class Joint(Value):
             draws[:, j] = (
                 held[j] if j in held else margin._quantile(np.ascontiguousarray(draws[:, j]))
             )
-        return self._framed(draws)
+        return draws  # type: ignore[no-any-return]
 
     @cached
     def _vine_with_atoms(self) -> VineWithAtoms | None:
@@ -227,20 +252,21 @@ class Joint(Value):
         # A vine has only simulated ones, and without rng it is the vine that should say so.
         return self.copula if rng is None else self._vine_with_atoms or self.copula
 
-    def _framed(self, values: Floats) -> Any:
-        try:
-            library = self.frame and importlib.import_module(self.frame)
-        except ImportError:
-            library = None
-        if not library:
-            return values
-        names = self.columns and list(self.columns)
-        if self.frame == "pandas":
-            return library.DataFrame(values, columns=names)
-        return library.DataFrame(values, schema=names, orient="row")
+    def _points(self, x: Any, unknown_allowed: bool = False) -> tuple[Table, bool]:
+        """A user's points as floats, in which a category is its code."""
+        coded = coded_points(x, self._margins, self.columns, unknown_allowed)
+        return as_points(coded, self.dim, "x", self.columns)
+
+    def _framed(self, values: Floats, held: Mapping[int, Floats]) -> Any:
+        dtypes = self._dtypes and list(self._dtypes)
+        for j in held:
+            # A value that was given must come back as it is.
+            if dtypes and (held[j] != np.rint(held[j])).any():
+                dtypes[j] = None
+        return as_table_of(values, self._margins, dtypes, self.frame, self._labels or self.columns)
 
     def _tails(self, x: Any) -> tuple[Floats, Floats]:
-        points, single = as_points(x, self.dim, "x", self.columns)
+        points, single = self._points(x)
         tails = np.array(
             [m._tails(column) for m, column in zip(self._margins, points.values.T, strict=True)]
         )
@@ -291,4 +317,6 @@ class Joint(Value):
             "copula": self.copula,
             "margins": self._margins,
             **({"frame": self.frame} if self.frame else {}),
+            **({"dtypes": self._dtypes} if self._dtypes else {}),
+            **({"labels": self._labels} if self._labels else {}),
         }

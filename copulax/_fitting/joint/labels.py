@@ -1,0 +1,199 @@
+"""A table's categories and types, kept aside while its numbers are fitted."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._core.categories import (
+    TRUTHS,
+    Categories,
+    Dtype,
+    categories_of,
+    columns_of,
+    dtype_of,
+    plain_column,
+)
+from ..._core.errors import DataError
+from ..._core.input import as_floats, column_label, is_lazy
+from ..._core.types import Floats, Names
+from ..._models.joint.categorical import CategoricalMargin
+from ..._models.joint.tables import frame_library
+from ..._observations.block import Block
+from ..._observations.recorded import Column
+from ..._observations.rough import normal_scores
+from ..margins.fitted import FittedMargin
+from ..margins.recipes import WORDS
+
+# Text with more labels than this, most of them in one row only, names its rows.
+_FEW_LABELS = 20
+
+
+@dataclass(frozen=True)
+class Labels:
+    """The recipe for a column of codes: the label that each stands for."""
+
+    categories: tuple[Any, ...]
+    ordered: bool
+
+    def fit(self, column: Column) -> FittedMargin:
+        shares = np.zeros(len(self.categories))
+        shares[np.unique(column.values).astype(np.int64)] = column.steps().masses()
+        margin = CategoricalMargin(
+            self.categories, weights=shares, categories=self.categories, ordered=self.ordered
+        )
+        return FittedMargin(margin, self)
+
+
+def check_repeats(categories: Categories, label: str) -> None:
+    present = categories.codes[~np.isnan(categories.codes)]
+    count = len(np.unique(present))
+    if count > max(_FEW_LABELS, len(present) / 2):
+        raise DataError(
+            f"{label} holds text with {count:,} different values in {len(present):,} rows, such as "
+            f"{categories.labels[0]!r}. That is no category; convert it or leave it out."
+        )
+
+
+@dataclass(frozen=True)
+class Described:
+    """A table of numbers, and what each column was, by its name or else by its number."""
+
+    numbers: Any
+    frame: str | None
+    categories: dict[Any, Categories]
+    dtypes: dict[Any, Dtype]
+    labels: dict[Any, Any]
+
+    @classmethod
+    def of(cls, data: Any) -> "Described":
+        frame, columns = frame_library(data), None if is_lazy(data) else columns_of(data)
+        if not columns:
+            return cls(data, frame, {}, {}, {})
+        labels = [label for label, _ in columns]
+        names = None if labels == list(range(len(labels))) else tuple(map(str, labels))
+        keys = names or range(len(labels))
+        categories, dtypes, numbers = {}, {}, {}
+        for j, (key, (label, column)) in enumerate(zip(keys, columns, strict=True)):
+            dtypes[key] = dtype_of(column) if frame else None
+            if (own := categories_of(column)) is not None:
+                if not isinstance(dtypes[key], tuple):
+                    check_repeats(own, column_label(names, j))
+                categories[key] = own
+            numbers[label] = plain_column(column) if own is None else own.codes
+        if categories and len(numbers) < len(columns):
+            raise DataError("two columns have the same name; with categories, each needs its own.")
+        return cls(
+            numbers if categories else data,
+            frame,
+            categories,
+            dtypes,
+            dict(zip(keys, labels, strict=True)),
+        )
+
+
+def _recoded(codes: Floats, values: Any) -> Floats:
+    """Each code's entry of `values`, with NaN kept."""
+    return np.asarray(np.append(values, np.nan)[np.nan_to_num(codes, nan=-1).astype(np.int64)])
+
+
+def _as_numbers(codes: Floats, categories: Categories, label: str) -> Floats:
+    """For a categorical column that was given a margin of numbers."""
+    if not categories.are_numbers:
+        raise DataError(
+            f"{label} holds labels, such as {categories.labels[0]!r}, and takes no margin."
+        )
+    return _recoded(codes, as_floats(categories.labels, label))
+
+
+def _scores(recorded: Block, j: int) -> Floats:
+    """The column's normal scores, with 0 in its gaps."""
+    column, scores = Column.of(recorded, j), np.zeros(recorded.size)
+    scores[column.rows] = normal_scores(*column.steps().bounds(discrete=True))
+    return scores
+
+
+def _telling_order(recorded: Block, j: int, count: int, others: Sequence[int]) -> Any:
+    """The order of an unordered column's codes in which it depends most on the other columns.
+
+    A copula sees only an order. This one follows the first principal component of the categories'
+    mean normal scores in those columns.
+    """
+    column = Column.of(recorded, j)
+    codes = column.values.astype(np.int64)
+    weights = np.ones(len(codes)) if column.weights is None else column.weights
+    totals = np.bincount(codes, weights, count)
+    sums = np.array(
+        [np.bincount(codes, weights * _scores(recorded, k)[column.rows], count) for k in others]
+    )
+    roots = np.sqrt(np.where(totals > 0, totals, 1))
+    position = np.linalg.svd(sums / roots, full_matrices=False)[2][0] / roots
+    # Of the two directions, the one nearer to the order that the labels came in.
+    if (totals * position) @ (np.arange(count) - totals @ np.arange(count) / totals.sum()) < 0:
+        position = -position
+    return np.argsort(position, kind="stable")
+
+
+@dataclass(frozen=True)
+class Look:
+    """What draws need in order to look like the data."""
+
+    frame: str | None = None
+    dtypes: tuple[Dtype, ...] | None = None
+    labels: tuple[Any, ...] | None = None
+
+
+def _is_chosen_for_the_user(recipe: Any) -> bool:
+    return isinstance(recipe, str) and recipe in WORDS
+
+
+def _keeps_its_type(recipe: Any) -> bool:
+    """A continuous family that the user asks for draws as it is, even for a column of integers."""
+    if isinstance(recipe, str) and recipe not in WORDS:
+        from scipy import stats
+
+        recipe = getattr(stats, recipe, None)
+    family = getattr(recipe, "distribution", recipe)
+    return not hasattr(family, "pdf") or hasattr(family, "pmf")
+
+
+def labelled(
+    described: Described, recorded: Block, names: Names, recipes: Sequence[Any], for_all: bool
+) -> tuple[Block, list[Any], Look]:
+    """The rows and the recipes, with categories given their own; and how draws should look.
+
+    `for_all` says that one recipe was given for every column, so that text does not take it.
+    """
+    keys = list(names or range(recorded.dim))
+    values, recipes = np.array(recorded.points, order="F"), list(recipes)
+    dtypes = [described.dtypes.get(key) for key in keys]
+    unordered = []
+    for j, key in enumerate(keys):
+        own, recipe, label = described.categories.get(key), recipes[j], column_label(names, j)
+        if own is not None and recorded.left[j] is not None:
+            raise DataError(f"{label} holds categories, which cannot be censored; use numbers.")
+        if own is None:
+            if dtypes[j] in TRUTHS and _is_chosen_for_the_user(recipe):
+                recipes[j] = "empirical"
+            if dtypes[j] == "object" or not _keeps_its_type(recipe):
+                dtypes[j] = None
+        elif isinstance(recipe, CategoricalMargin):
+            values[:, j] = _recoded(values[:, j], recipe._codes(own.labels, label))
+            dtypes[j] = recipe.categories if isinstance(dtypes[j], tuple) else dtypes[j]
+        elif _is_chosen_for_the_user(recipe) or (for_all and not own.are_numbers):
+            recipes[j] = Labels(own.labels, own.ordered)
+            if not (own.ordered or own.are_numbers) and len(own.labels) > 2:
+                unordered.append(j)
+        else:
+            values[:, j], dtypes[j] = _as_numbers(values[:, j], own, label), None
+    rows = Block.of(values, recorded.left, recorded.weights, recorded.has_gaps)
+    for j in unordered:
+        others = [k for k in range(rows.dim) if k not in unordered or k < j]
+        if others:
+            order = _telling_order(rows, j, len(recipes[j].categories), others)
+            values[:, j] = _recoded(values[:, j], np.argsort(order))
+            recipes[j] = Labels(tuple(recipes[j].categories[k] for k in order), False)
+    labels = tuple(described.labels.get(key, key) for key in keys)
+    plain = names is None or labels == names or described.frame != "pandas"
+    return rows, recipes, Look(described.frame, tuple(dtypes), None if plain else labels)

@@ -1,0 +1,213 @@
+"""Between a Joint's floats and users' tables, with their labels and types."""
+
+import importlib
+from collections.abc import Mapping, Sequence
+from typing import Any, SupportsIndex
+
+import numpy as np
+
+from ..._core.categories import (
+    OTHER_DTYPES,
+    TRUTHS,
+    WHOLE,
+    Dtype,
+    columns_of,
+    items_of,
+    plain_column,
+)
+from ..._core.errors import DataError, ParameterError
+from ..._core.input import as_table, column_index, column_label
+from ..._core.types import Floats, Names
+from .categorical import CategoricalMargin
+from .margins import Marginal
+
+_FOR_NUMBERS = (*TRUTHS, "float32", "Float32", "Float64")
+_FOR_LABELS = tuple(name for name in OTHER_DTYPES if name not in _FOR_NUMBERS)
+
+
+def frame_library(data: Any) -> str | None:
+    library = type(data).__module__.partition(".")[0]
+    return library if library in ("pandas", "polars") else None
+
+
+class Margins(tuple[Any, ...]):
+    """A tuple that also takes the name of a column."""
+
+    _names: Names = None
+
+    @classmethod
+    def of(cls, margins: Sequence[Marginal], names: Names) -> "Margins":
+        named = cls(margin._public() for margin in margins)
+        named._names = names
+        return named
+
+    def __getitem__(self, key: SupportsIndex | slice | str) -> Any:
+        if isinstance(key, str):
+            key = column_index(key, len(self), self._names, "margins")
+        return super().__getitem__(key)
+
+
+def _checked_dtype(dtype: Any, margin: Marginal) -> Dtype:
+    if dtype is None:
+        return None
+    if not isinstance(margin, CategoricalMargin):
+        if isinstance(dtype, str) and (WHOLE.fullmatch(dtype) or dtype in _FOR_NUMBERS):
+            return dtype
+    elif isinstance(dtype, str) and dtype in _FOR_LABELS:
+        return dtype
+    elif isinstance(dtype, list | tuple) and len(dtype) == len(margin.categories):
+        if all(label in dtype for label in margin.categories):
+            return tuple(dtype)
+    raise ParameterError(
+        f"dtypes holds {dtype!r}, which does not suit its margin. Numbers take None, 'bool', "
+        "'float32' or an integer type; categories take 'str', 'category' or a list of them all."
+    )
+
+
+def _one_for_each(given: Any, dim: int, what: str) -> None:
+    if not isinstance(given, list | tuple) or len(given) != dim:
+        raise ParameterError(f"{what} must be a list of {dim}, one for each column.")
+
+
+def checked_dtypes(dtypes: Any, margins: Sequence[Marginal]) -> tuple[Dtype, ...] | None:
+    if dtypes is None:
+        return None
+    _one_for_each(dtypes, len(margins), "dtypes")
+    checked = tuple(map(_checked_dtype, dtypes, margins))
+    return checked if any(checked) else None
+
+
+def checked_labels(labels: Any, dim: int) -> tuple[Any, ...] | None:
+    if labels is None:
+        return None
+    _one_for_each(labels, dim, "labels")
+    return tuple(tuple(label) if isinstance(label, list) else label for label in labels)
+
+
+def has_categories(margins: Sequence[Marginal]) -> bool:
+    return any(isinstance(margin, CategoricalMargin) for margin in margins)
+
+
+def coded_points(x: Any, margins: Sequence[Marginal], names: Names, unknown_allowed: bool) -> Any:
+    """The points with each label replaced by its code, in a form that `as_points` reads."""
+    if not has_categories(margins):
+        return x
+    columns = columns_of(x)
+    if columns is None:
+        array = np.array(x, dtype=object)
+        if array.ndim == 1 and len(array) == len(margins):
+            return coded_points(array[None], margins, names, unknown_allowed)[0]
+        columns = list(enumerate(array.T)) if array.ndim == 2 else []
+    if len(columns) != len(margins):
+        raise DataError(f"x must have shape (n, {len(margins)}), or ({len(margins)},) for one.")
+    keys = [str(key) for key, _ in columns]
+    if names and sorted(keys) == sorted(names):
+        columns = [columns[keys.index(name)] for name in names]
+    coded = {}
+    for j, ((_, column), margin) in enumerate(zip(columns, margins, strict=True)):
+        if isinstance(margin, CategoricalMargin):
+            coded[j] = margin._codes(column, column_label(names, j), unknown_allowed)
+        else:
+            coded[j] = plain_column(column)
+    return as_table(coded, "x").values
+
+
+def coded_conditions(given: Any, margins: Sequence[Marginal], names: Names) -> Any:
+    if not isinstance(given, Mapping) or not has_categories(margins):
+        return given
+    coded = dict(given)
+    for key, value in given.items():
+        margin = margins[column_index(key, len(margins), names, "given")]
+        if isinstance(margin, CategoricalMargin):
+            coded[key] = margin._codes(value, "given")
+    return coded
+
+
+def _typed(values: Floats, dtype: Dtype) -> Any:
+    """As the NumPy type that is nearest to `dtype`. Integers keep within its range."""
+    if not isinstance(dtype, str):
+        return values
+    if dtype in TRUTHS:
+        return values > 0.5
+    kind = np.dtype(dtype.lower())
+    if kind.kind == "f":
+        with np.errstate(over="ignore"):
+            return values.astype(kind)
+    limits = np.iinfo(kind)
+    # The greatest 64-bit integer rounds up as a float, and would then overflow.
+    return np.rint(values).clip(limits.min, np.nextafter(float(limits.max) + 1, 0)).astype(kind)
+
+
+def typed_columns(
+    values: Floats, margins: Sequence[Marginal], dtypes: Sequence[Dtype] | None
+) -> list[Any]:
+    """An array for each column: of labels, or of numbers in their type."""
+    return [
+        margin._labels_of(column)
+        if isinstance(margin, CategoricalMargin)
+        else _typed(column, dtype)
+        for column, margin, dtype in zip(
+            values.T, margins, dtypes or [None] * len(margins), strict=True
+        )
+    ]
+
+
+def _pandas_column(pandas: Any, column: Any, margin: Marginal, dtype: Dtype) -> Any:
+    if isinstance(margin, CategoricalMargin) and dtype in (None, "category"):
+        dtype = margin.categories
+    if isinstance(dtype, tuple):
+        return pandas.Categorical(column, list(dtype), getattr(margin, "ordered", False))
+    return pandas.Series(column, dtype=dtype)
+
+
+def _polars_column(polars: Any, column: Any, margin: Marginal, dtype: Dtype) -> Any:
+    if not isinstance(margin, CategoricalMargin):
+        return column
+    labels = items_of(column)
+    if not all(isinstance(label, str) for label in margin.categories):
+        return polars.Series(labels)
+    if dtype is None and margin.ordered:
+        dtype = margin.categories
+    if isinstance(dtype, tuple):
+        return polars.Series(labels, dtype=polars.Enum(dtype))
+    return polars.Series(labels, dtype=polars.Categorical if dtype == "category" else polars.String)
+
+
+def _imported(frame: str | None) -> Any:
+    try:
+        return frame and importlib.import_module(frame)
+    except ImportError:
+        return None
+
+
+def as_table_of(
+    values: Floats,
+    margins: Sequence[Marginal],
+    dtypes: Sequence[Dtype] | None,
+    frame: str | None,
+    labels: Sequence[Any] | None,
+) -> Any:
+    """A frame, if its library is at hand; else an array, of objects if it has categories."""
+    library, names = _imported(frame), labels and list(labels)
+    if dtypes is None and not has_categories(margins):
+        if not library:
+            return values
+        if frame == "pandas":
+            return library.DataFrame(values, columns=_pandas_index(library, names))
+        return library.DataFrame(values, schema=names, orient="row")
+    columns = typed_columns(values, margins, dtypes)
+    if not library:
+        return np.array(columns, dtype=object if has_categories(margins) else np.float64).T
+    build = _pandas_column if frame == "pandas" else _polars_column
+    parts = zip(columns, margins, dtypes or [None] * len(margins), strict=True)
+    built = [build(library, *part) for part in parts]
+    if frame == "pandas":
+        table = library.DataFrame(dict(enumerate(built)))
+        return table.set_axis(_pandas_index(library, names), axis=1) if names else table
+    names = names or [f"column_{j}" for j in range(len(built))]
+    return library.DataFrame(dict(zip(map(str, names), built, strict=True)))
+
+
+def _pandas_index(pandas: Any, labels: Any) -> Any:
+    """Tuples become a MultiIndex again."""
+    return pandas.Index(labels) if labels else None
