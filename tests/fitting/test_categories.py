@@ -22,7 +22,9 @@ TABLE = pd.DataFrame(
         "smoker": U[:, 2] > 0.7,
         "grade": pd.Categorical.from_codes((3 * U[:, 3]).astype(int), GRADES, ordered=True),
         # From small to large they are not in the order of their names.
-        "animal": np.array(["mouse", "cat", "whale", "horse"])[[0, 1, 3, 2]][(4 * U[:, 4]).astype(int)],
+        "animal": np.array(["mouse", "cat", "whale", "horse"])[[0, 1, 3, 2]][
+            (4 * U[:, 4]).astype(int)
+        ],
         "share": U[:, 5].astype("float32"),
     }
 )
@@ -65,7 +67,12 @@ def test_polars_draws_have_the_same_schema():
 
 @pytest.mark.parametrize(
     "convert",
-    [pa.Table.from_pandas, lambda t: t.to_dict("list"), lambda t: t.to_numpy(), lambda t: t.values.tolist()],
+    [
+        pa.Table.from_pandas,
+        lambda t: t.to_dict("list"),
+        lambda t: t.to_numpy(),
+        lambda t: t.values.tolist(),
+    ],
     ids=["arrow", "dict", "objects", "rows"],
 )
 def test_other_tables_draw_an_array_of_objects(convert):
@@ -93,10 +100,15 @@ def test_columns_keep_labels_that_are_not_text(labels, tmp_path):
 
 
 def test_points_and_conditions_take_labels():
-    margin = cx.CategoricalMargin(["lo", "mid", "hi"], weights=[2, 5, 3], categories=["lo", "mid", "hi"])
+    margin = cx.CategoricalMargin(
+        ["lo", "mid", "hi"], weights=[2, 5, 3], categories=["lo", "mid", "hi"]
+    )
     coded = stats.rv_discrete(values=([0, 1, 2], [0.2, 0.5, 0.3]))
     joint, same = (cx.Joint(cx.Gumbel(2), {"x": stats.norm(), "g": m}) for m in (margin, coded))
-    points, numbers = pd.DataFrame({"g": ["hi", "lo", None], "x": [0.3, -1, 0]}), [[0.3, 2], [-1, 0], [0, np.nan]]
+    points, numbers = (
+        pd.DataFrame({"g": ["hi", "lo", None], "x": [0.3, -1, 0]}),
+        [[0.3, 2], [-1, 0], [0, np.nan]],
+    )
     for name in ("pdf", "cdf", "exceedance"):
         assert getattr(joint, name)(points) == approx(getattr(same, name)(numbers), nan_ok=True)
         assert getattr(joint, name)([0.3, "mid"]) == approx(getattr(same, name)([0.3, 1]))
@@ -109,7 +121,9 @@ def test_points_and_conditions_take_labels():
 
 
 def test_categories_that_are_numbers_follow_their_own_order():
-    table = pd.DataFrame({"x": U[:, 0], "rank": pd.Categorical(3 - (3 * U[:, 1]).astype(int), [3, 2, 1], True)})
+    table = pd.DataFrame(
+        {"x": U[:, 0], "rank": pd.Categorical(3 - (3 * U[:, 1]).astype(int), [3, 2, 1], True)}
+    )
     result = cx.fit_joint(table, "gaussian")
     assert result.params["corr"] == approx(0.7, abs=0.04)
     assert result.joint.cdf([2, 3]) == approx((table["rank"] == 3).mean())
@@ -136,7 +150,11 @@ def test_the_model_is_saved_pickled_and_resampled(tmp_path):
 
 @pytest.mark.parametrize("kind", ["csv", "parquet"])
 def test_the_command_writes_labels_and_types(kind, tmp_path):
-    joint, model, out = cx.fit_joint(TABLE, "gaussian").joint, tmp_path / "m.json", tmp_path / f"d.{kind}"
+    joint, model, out = (
+        cx.fit_joint(TABLE, "gaussian").joint,
+        tmp_path / "m.json",
+        tmp_path / f"d.{kind}",
+    )
     cx.save(joint, model)
     assert main(["sample", str(model), "-n", "200", "--seed", "1", "-o", str(out)]) == 0
     expected = joint.sample(200, rng=1)

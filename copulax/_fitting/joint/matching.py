@@ -18,7 +18,8 @@ from ..._core.progress import progress
 from ..._core.types import Floats
 from ..._models.elliptical.copulas import Gaussian
 from ..._models.joint.margins import EmpiricalMargin, Marginal, as_marginal
-from ..._models.joint.model import Joint, frame_library
+from ..._models.joint.model import Joint
+from ..._models.joint.tables import frame_library
 from ..._numerics.roots import root_between
 
 _EDGE = 1 - 1e-12

@@ -36,7 +36,7 @@ def _nonparametric(kind: type[EmpiricalMargin | KernelMargin], column: Column) -
 def follow_recipe(
     recipe: Any, column: Column, label: str, clear_of_ends: bool = False
 ) -> FittedMargin:
-    """With `clear_of_ends`, no estimated end of the support lies on a value: a copula needs that."""
+    """`clear_of_ends` keeps an estimated end of the support off the values, as a copula needs."""
     x = column.values
     if not np.isfinite(x).all():
         raise DataError(f"{label} has an infinite value, which no margin can take.")

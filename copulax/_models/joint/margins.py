@@ -9,7 +9,7 @@ import numpy as np
 from ..._core.errors import DataError, NotSupportedError, ParameterError, check_real
 from ..._core.input import as_bounded, as_floats, check_magnitude, shaped_like
 from ..._core.types import Floats
-from ..._numerics.folding import fold
+from ..._numerics.folding import BELOW_ONE, fold, unfold
 from ..._numerics.roots import invert_increasing
 from ..._numerics.smoothing import KernelSmoother, RunningWeights, reference_bandwidth
 from ..._numerics.taylor import quietly
@@ -53,7 +53,11 @@ class Marginal(Value, abc.ABC):
     def _tails(self, x: Floats) -> tuple[Floats, Floats]: ...
 
     @abc.abstractmethod
-    def _quantile(self, q: Floats) -> Floats: ...
+    def _quantile(self, q: Floats) -> Floats:
+        """Of folded probabilities, so that -p asks for the value that is exceeded with chance p."""
+
+    def _folded_cdf(self, x: Floats) -> Floats:
+        return fold(*self._tails(x))
 
     def _logpdf(self, x: Floats) -> Floats:
         raise NotSupportedError(
@@ -66,10 +70,10 @@ class Marginal(Value, abc.ABC):
 
     def _cells(self, x: Floats) -> Cells:
         """The folded cdf at x, with its limit from the left if the margin has atoms."""
-        upper = fold(*self._tails(x))
+        upper = self._folded_cdf(x)
         if self._continuous:
             return Cells(upper)
-        return Cells(upper, fold(*self._tails(np.nextafter(x, -np.inf))))
+        return Cells(upper, self._folded_cdf(np.nextafter(x, -np.inf)))
 
     def _level(self, x: Floats) -> Floats:
         """The cdf, taken at the middle of any jump."""
@@ -122,7 +126,16 @@ class ForeignMargin(Marginal):
         return self._logpdf(x) if self._continuous else np.log(self._call("pmf", "pmf", x))
 
     def _quantile(self, q: Floats) -> Floats:
-        return self._call("ppf", "icdf", q)
+        upper = q < 0
+        if not upper.any():
+            return self._call("ppf", "icdf", q)
+        values = np.empty_like(q)
+        values[~upper] = self._call("ppf", "icdf", q[~upper])
+        if hasattr(self.distribution, "isf") or hasattr(self.distribution, "iccdf"):
+            values[upper] = self._call("isf", "iccdf", -q[upper])
+        else:
+            values[upper] = self._call("ppf", "icdf", np.minimum(1 + q[upper], BELOW_ONE))
+        return values
 
     def _logpdf(self, x: Floats) -> Floats:
         return self._call("logpdf", "logpdf", x) if self._continuous else super()._logpdf(x)
@@ -254,6 +267,7 @@ class EmpiricalMargin(Marginal):
         return np.where(np.isnan(x), np.nan, np.log(masses[places] * (values[places] == x)))
 
     def _quantile(self, q: Floats) -> Floats:
+        q = unfold(q)
         if self.weights is not None:
             places = np.searchsorted(self._steps, np.nan_to_num(q))
             return np.where(np.isnan(q), np.nan, self.data[places])
@@ -309,6 +323,7 @@ class KernelMargin(Marginal):
         return np.asarray(np.log(self._smoother(x)[2]))
 
     def _quantile(self, q: Floats) -> Floats:
+        q = unfold(q)
         order = np.argsort(q)  # in order, the searches stay in cache
         ends = self.data[[0, -1]] + self.bandwidth * np.array([-1, 1])
         knots = np.sort(np.concatenate([ends, self.data[:: len(self.data) // 20_000 + 1]]))

@@ -213,19 +213,24 @@ class Joint(Value):
         given = coded_conditions(given, self._margins, self.columns)
         held = {} if given is None else held_columns(given, n, self.dim, self.columns)
         if chunks is not None:
+            self._levels(held)  # refuses now what a worker would
             if has_categories(self._margins):
                 raise NotSupportedError("chunks gives an array of numbers, and so no categories.")
             return lazy.draws(self._replace(frame=None).sample, n, chunks, rng, held)
         return self._framed(self._draw(n, held, rng), held)
 
-    def _draw(self, n: int, held: Mapping[int, Floats], rng: Any) -> Floats:
-        """Draws as floats, in which a category is its code."""
+    def _levels(self, held: Mapping[int, Floats]) -> dict[int, Floats]:
         levels = {j: self._margins[j]._level(x.ravel()).reshape(x.shape) for j, x in held.items()}
         for column, level in levels.items():
             if not ((level > 0) & (level < 1)).all():
                 raise DataError(
                     f"given holds column {column} at a value outside its margin's range."
                 )
+        return levels
+
+    def _draw(self, n: int, held: Mapping[int, Floats], rng: Any) -> Floats:
+        """Draws as floats, in which a category is its code."""
+        levels = self._levels(held)
         if self._vine_with_atoms is not None:
             return self._vine_with_atoms.draw(n, held, rng)  # type: ignore[no-any-return]
         draws = (

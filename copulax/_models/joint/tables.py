@@ -47,17 +47,21 @@ class Margins(tuple[Any, ...]):
         return super().__getitem__(key)
 
 
-def _checked_dtype(dtype: Any, margin: Marginal) -> Dtype:
-    if dtype is None:
-        return None
+def _suits(dtype: Any, margin: Marginal) -> bool:
     if not isinstance(margin, CategoricalMargin):
-        if isinstance(dtype, str) and (WHOLE.fullmatch(dtype) or dtype in _FOR_NUMBERS):
-            return dtype
-    elif isinstance(dtype, str) and dtype in _FOR_LABELS:
-        return dtype
-    elif isinstance(dtype, list | tuple) and len(dtype) == len(margin.categories):
-        if all(label in dtype for label in margin.categories):
-            return tuple(dtype)
+        return isinstance(dtype, str) and bool(WHOLE.fullmatch(dtype) or dtype in _FOR_NUMBERS)
+    if isinstance(dtype, str):
+        return dtype in _FOR_LABELS
+    return (
+        isinstance(dtype, list | tuple)
+        and len(dtype) == len(margin.categories)
+        and all(label in dtype for label in margin.categories)
+    )
+
+
+def _checked_dtype(dtype: Any, margin: Marginal) -> Dtype:
+    if dtype is None or _suits(dtype, margin):
+        return tuple(dtype) if isinstance(dtype, list) else dtype
     raise ParameterError(
         f"dtypes holds {dtype!r}, which does not suit its margin. Numbers take None, 'bool', "
         "'float32' or an integer type; categories take 'str', 'category' or a list of them all."
