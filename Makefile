@@ -8,6 +8,8 @@ DEFAULT_ISAS := supported
 # KERNELS=wheel takes the kernels from the last `make wheel`, and compiles nothing.
 KERNELS ?=
 export PYTHONPATH := $(CURDIR)
+# pip compiles no bytecode, so the first import must be free to keep its own.
+unexport PYTHONDONTWRITEBYTECODE
 export PATH := $(abspath $(BIN)):$(PATH)
 
 .PHONY: requirements build demo test test-sanitized test-emulated lint accuracy wheel check-wheel clean

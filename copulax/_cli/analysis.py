@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._core.errors import CopulaError, DataError, NotSupportedError
-from .._core.types import Floats
+from .._core.types import Floats, Names
 from .._fitting.fit import spec_for
+from .._fitting.joint.labels import Described, Look, fit_column, labelled
+from .._fitting.joint.spec import margin_notes
 from .._fitting.margins.fitted import FittedMargin
-from .._fitting.margins.recipes import WORDS, follow_recipe
+from .._fitting.margins.recipes import WORDS
 from .._fitting.result import FitResult
 from .._fitting.selection.result import Selection
 from .._fitting.selection.select import SelectionSpec
@@ -37,11 +39,14 @@ class Analysis(NamedTuple):
     notices: list[str]
 
 
+class MarginsWanted(NamedTuple):
+    # The raw values: of all rows, or of a sample if the rows are not in memory.
+    recorded: Block
+    recipes: list[Any]  # none for uniform data
+    look: Look
+
+
 def _recipes(options: argparse.Namespace, dim: int) -> list[Any]:
-    if options.uniform:
-        if options.margins:
-            raise UsageError("--uniform data have no --margins to fit.")
-        return []
     words = [word.lower() for word in options.margins or ["empirical"]]
     if len(words) not in (1, dim):
         raise UsageError(f"--margins takes one name, or one for each of the {dim} columns.")
@@ -49,9 +54,21 @@ def _recipes(options: argparse.Namespace, dim: int) -> list[Any]:
         return [word if word in WORDS else Margin(word) for word in words] * (dim // len(words))
     except CopulaError:
         raise UsageError(
-            f"--margins takes {', '.join(WORDS)}, or the name of a continuous distribution in "
+            f"--margins takes {', '.join(WORDS)}, or the name of a distribution in "
             f"scipy.stats, such as gamma; got {','.join(words)!r}."
         ) from None
+
+
+def margins_wanted(
+    kinds: Described, recorded: Block, names: Names, options: argparse.Namespace
+) -> MarginsWanted:
+    if options.uniform:
+        if options.margins:
+            raise UsageError("--uniform data have no --margins to fit.")
+        return MarginsWanted(recorded, [], Look())
+    for_all = len(options.margins or ()) < 2
+    recipes = _recipes(options, recorded.dim)
+    return MarginsWanted(*labelled(kinds, recorded, names, recipes, for_all))
 
 
 def _compare(observations: Observations, families: Any, options: argparse.Namespace) -> Selection:
@@ -97,13 +114,11 @@ def _drawable(rows: InMemory) -> dict[str, Floats]:
 
 def analyse(
     observations: Observations,
-    recorded: Block,
+    wanted: MarginsWanted,
     options: argparse.Namespace,
     notices: list[str],
 ) -> Analysis:
-    """`recorded` has the raw values: of all rows, or of a sample if the rows are not in memory."""
-    names = observations.names or ()
-    recipes = _recipes(options, len(names))
+    names, (recorded, recipes, look) = observations.names or (), wanted
     families = "all" if options.families == ["all"] else options.families
     if observations.dim > 2:
         selection = _compare(observations, families, options)
@@ -116,14 +131,10 @@ def analyse(
     if options.json:  # else they are printed with the result
         notices += best._treatment_notes()
     margins = [
-        follow_recipe(recipe, Column.of(recorded, j), f"column {names[j]!r}")
+        fit_column(recipe, Column.of(recorded, j), f"column {names[j]!r}")
         for j, recipe in enumerate(recipes)
     ]
-    notices += [
-        f"The margin of {name!r} did not converge."
-        for name, margin in zip(names, margins, strict=False)
-        if not margin.converged
-    ]
+    notices += [f"{note[0].upper()}{note[1:]}." for note in margin_notes(margins, names)]
     test = None
     if options.gof:
         resamples = options.resamples or (1000 if observations.dim == 2 else 200)
@@ -141,7 +152,9 @@ def analyse(
         _drawable(best._copula_origin().sample()),
         selection,
         margins,
-        Joint(best.copula, [m.margin for m in margins]) if margins else best.copula,
+        Joint(best.copula, [m.margin for m in margins], dtypes=look.dtypes)
+        if margins
+        else best.copula,
         test,
         notices,
     )

@@ -60,7 +60,12 @@ def _fit_options(parser: argparse.ArgumentParser) -> None:
         "file", help="CSV, TSV, Parquet, xlsx, NPY or a Parquet folder; - for standard input"
     )
     add = parser.add_argument_group("the data").add_argument
-    add("--columns", type=_listed, metavar="A,B", help="names, or numbers from 0")
+    add(
+        "--columns",
+        type=_listed,
+        metavar="A,B",
+        help="names, or numbers from 0; text among them is taken as categories",
+    )
     add("--log-returns", action="store_true", help="fit the differences of the logarithms")
     add("--uniform", action="store_true", help="the data are already inside (0, 1)")
     add(
@@ -91,7 +96,7 @@ def _fit_options(parser: argparse.ArgumentParser) -> None:
         "--margins",
         type=_listed,
         metavar="M",
-        help="empirical (default), kernel, auto or a scipy.stats name; one, or one for each column",
+        help="empirical (default), kernel, tails, auto or a scipy.stats name; one, or one for each",
     )
     add("--truncation", type=_whole(1), metavar="K", help="the most trees in a vine")
     add("--gof", action="store_true", help="test the chosen model's goodness of fit")

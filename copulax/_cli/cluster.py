@@ -23,9 +23,9 @@ from .._observations.recorded import record
 from .._partitions import survey
 from .._partitions.graph import dask_module, for_each, kept
 from .._partitions.table import gathered
-from .analysis import Analysis, analyse, check_width
+from .analysis import Analysis, analyse, check_width, margins_wanted
 from .arguments import UsageError
-from .data import discrete_columns, rows_left_out
+from .data import described, discrete_columns, rows_left_out
 from .terminal import say
 
 _FOR_ONE_FILE = ("delimiter", "encoding", "sheet", "skip", "skip_footer", "gof", "censored")
@@ -119,6 +119,10 @@ def _prepared(
 def _analyse(options: argparse.Namespace, reading: Reading) -> Analysis:
     frame, first = open_parquet(options.file, reading)
     check_width(first.names)
+    for name, dtype in first.dtypes.items():
+        if name in first.categories or dtype == "bool":
+            raise UsageError(f"Column {name!r} holds labels, which need all rows in memory.")
+    kinds = described(first, options, reading.notices)
     about = DataOptions(
         uniform=options.uniform,
         discrete=discrete_columns(options, first.variable),
@@ -134,7 +138,8 @@ def _analyse(options: argparse.Namespace, reading: Reading) -> Analysis:
         )
     del surveyed  # so that the cluster frees the raw values once they are ranked
     given = qualified(Table(sample, tuple(frame.columns)), about.weights, None, False)
-    return analyse(observations, record(given, "raise"), options, reading.notices)
+    wanted = margins_wanted(kinds, record(given, "raise"), observations.names, options)
+    return analyse(observations, wanted, options, reading.notices)
 
 
 def analyse_on_dask(options: argparse.Namespace, reading: Reading) -> Analysis:

@@ -9,6 +9,7 @@ import numpy as np
 from .._core.errors import DataError
 from .._core.types import Floats
 from .._files.tables.reading import Loaded
+from .._fitting.joint.labels import Described, check_repeats
 from .._observations.prepare import DataOptions, without_likelihood
 from .arguments import UsageError
 
@@ -74,6 +75,20 @@ def _used_rows(table: Loaded, options: argparse.Namespace, notices: list[str]) -
     if 2 * count < len(missing):
         notices.append("That is most of them; --missing pairwise uses the values that they have.")
     return complete
+
+
+def described(table: Loaded, options: argparse.Namespace, notices: list[str]) -> Described:
+    """The variables' categories and types, which returns and uniform data do not have."""
+    if options.log_returns or options.uniform:
+        flag = "--uniform" if options.uniform else "--log-returns"
+        for name in table.categories:
+            raise DataError(f"Column {name!r} holds labels, and {flag} needs numbers.")
+        return Described(None, None, {}, {}, {})
+    for name, categories in table.categories.items():
+        check_repeats(categories, f"Column {name!r}")
+    if table.categories:
+        notices.append(f"Took {', '.join(map(repr, table.categories))} as categories.")
+    return Described(None, None, table.categories, table.dtypes, {})
 
 
 def prepared(

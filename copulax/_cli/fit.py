@@ -9,9 +9,9 @@ from .._files.tables.reading import read_table
 from .._files.tables.sheet import Reading
 from .._observations.prepare import read, treat
 from . import cluster
-from .analysis import Analysis, analyse, check_width
+from .analysis import Analysis, analyse, check_width, margins_wanted
 from .arguments import UsageError
-from .data import prepared, qualifier_columns
+from .data import described, prepared, qualifier_columns
 from .summary import as_json, as_text
 from .terminal import check_destinations, say
 
@@ -19,12 +19,14 @@ from .terminal import check_destinations, say
 def _analyse(options: argparse.Namespace, reading: Reading) -> Analysis:
     table = read_table(options.file, reading)
     check_width(table.names)
+    kinds = described(table, options, reading.notices)
     data, about = prepared(table, options, reading.notices)
     recorded, names = read(data, about)
     if recorded.size < (total := len(data[table.names[0]])):
         count = total - recorded.size
         reading.notices.append(f"Left out {count:,} row(s) that have no weight or no value.")
-    return analyse(treat(recorded, names, about), recorded, options, reading.notices)
+    wanted = margins_wanted(kinds, recorded, names, options)
+    return analyse(treat(wanted.recorded, names, about), wanted, options, reading.notices)
 
 
 def run(options: argparse.Namespace) -> None:

@@ -98,7 +98,11 @@ def _details(result: FitResult) -> Report:
 
 def _margins(analysis: Analysis) -> dict[str, dict[str, Any]]:
     return {
-        name: {"family": getattr(m.margin, "name", m.margin._kind), "params": m.estimates}
+        name: {
+            "family": getattr(m.margin, "name", m.margin._kind),
+            "params": m.estimates,
+            "method": m.method,
+        }
         for name, m in zip(analysis.u, analysis.margins, strict=False)
     }
 
@@ -112,9 +116,12 @@ def tables(analysis: Analysis) -> list[Report]:
             r for r in selection.results if r is selection.best or isinstance(r, VineFitResult)
         )
         found = [_comparison(analysis), *map(_details, shown)]
-    if any(margin["family"] != "empirical" for margin in margins.values()):
-        rows = [[k, m["family"], describe_params(m["params"])] for k, m in margins.items()]
-        found.append(Report("Margins", ["column", "family", "parameters"], rows, "<<<"))
+    if any(margin["family"] not in ("empirical", "categorical") for margin in margins.values()):
+        rows = [
+            [k, m["family"], describe_params(m["params"]), m["method"] or ""]
+            for k, m in margins.items()
+        ]
+        found.append(Report("Margins", ["column", "family", "parameters", "by"], rows, "<<<<"))
     return found
 
 

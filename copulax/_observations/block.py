@@ -11,7 +11,7 @@ from .._core.qualifiers import normalised
 from .._core.types import Floats, Integers
 from .._kernels import cells
 from .._kernels.pair import Operation
-from .._numerics.folding import unfold
+from .._numerics.folding import BELOW_ONE
 
 
 class Block:
@@ -70,10 +70,16 @@ class Block:
 
     @functools.cached_property
     def points(self) -> Floats:
-        """The upper bounds as a table, with nothing folded."""
+        """The upper bounds as a table, with nothing folded, and nothing rounded up to 1."""
         if self._table is not None:
             return self._table
-        return np.column_stack([unfold(column) for column in self.columns])
+        folded = self.levels
+        return np.where(folded < 0, np.minimum(1 + folded, BELOW_ONE), folded)
+
+    @property
+    def levels(self) -> Floats:
+        """The upper bounds as a table, folded if they are."""
+        return np.column_stack(self.columns) if self._table is None else self._table
 
     def take(self, rows: Integers | slice) -> "Block":
         left = [None if limits is None else limits[rows] for limits in self.left]

@@ -49,7 +49,11 @@ def read_row_groups(source: Any, packed: int, groups: Any = None, columns: Any =
                 width * max(chunk.num_values, group.num_rows), chunk.total_uncompressed_size
             )
     check_unpacked(size, packed, remedy)
+    # As dictionaries, texts show their size before they take it up.
+    schema = metadata.schema.to_arrow_schema()
+    categorical = {field.name for field in schema if pa.types.is_dictionary(field.type)}
     texts = [leaves[j].path for j in wanted if leaves[j].physical_type == "BYTE_ARRAY"]
+    texts = [name for name in texts if name not in categorical]
     with pyarrow.parquet.ParquetFile(source, read_dictionary=texts) as file:
         table = file.read_row_groups(groups, columns, use_threads=columns is None)
     for column in table.columns:
@@ -57,6 +61,9 @@ def read_row_groups(source: Any, packed: int, groups: Any = None, columns: Any =
             if is_text(part.dictionary) or pa.types.is_binary(part.dictionary.type):
                 size += pc.sum(pc.binary_length(part.dictionary).take(part.indices)).as_py() or 0
     check_unpacked(size, packed, remedy)
+    for j, field in enumerate(table.schema):
+        if pa.types.is_dictionary(field.type) and field.name not in categorical:
+            table = table.set_column(j, field.name, table.column(j).cast(field.type.value_type))
     return table
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ..._core.categories import Categories, Dtype, categories_of
 from ..._core.errors import FormatError
 from ..._core.types import Floats
 from . import numbers
@@ -32,9 +33,10 @@ class Column:
 
     def __init__(self, name: str, header: str | None, cells: Any, reading: Reading) -> None:
         self.name, self.header, self.floats = name, header, None
-        kind = cells.type
-        if pa.types.is_dictionary(kind):
-            cells = cells.cast(kind.value_type)
+        # Where the file declares a categorical type, the cells in that form.
+        self.coded = cells if pa.types.is_dictionary(cells.type) else None
+        if self.coded is not None:
+            cells = cells.cast(cells.type.value_type)
         self.raw, self.cells, self.is_text = cells, cells, is_text(cells)
         self.is_numeric = any(
             test(cells.type)
@@ -83,6 +85,30 @@ class Column:
         if not (true | false | words.is_null().to_numpy()).all():
             return None
         return np.where(true, 1.0, np.where(false, 0.0, np.nan))
+
+    def as_labels(self) -> tuple[Floats, Categories | None, Dtype] | None:
+        """Of a column of truths or of words: its values, any categories, and its draws' type."""
+        if self.is_text and self.coded is not None and not self.is_numeric:
+            declared = categories_of(self.coded)
+            return declared and (declared.codes, declared, declared.labels)
+        # Numbers among words are more likely a mistake than labels.
+        if self.is_text and not (self.is_numeric or (self.fits["."] | self.fits[","]).any()):
+            words = pc.if_else(self.cells.is_valid(), pc.utf8_trim_whitespace(self.raw), None)
+            found = categories_of(words)
+            if found and not {label.lower() for label in found.labels} <= {"true", "false"}:
+                return found.codes, found, "str"
+        truths = None if self.is_numeric else self.truths()
+        return None if truths is None else (truths, None, "bool")
+
+    def dtype(self, values: Floats) -> Dtype:
+        """The type that draws of its numbers should have."""
+        kind = self.raw.type
+        if pa.types.is_integer(kind):
+            return str(kind)
+        if not self.is_text:
+            return "float32" if pa.types.is_float32(kind) else None
+        digits_only = pc.all(pc.match_substring_regex(self.cells[:_GLANCE], r"^[-+]?\d{1,18}$"))
+        return "int64" if digits_only.as_py() and not np.nan_to_num(values % 1).any() else None
 
     def _parsed(self, sheet: Sheet, reading: Reading, others: set[str]) -> Any:
         marks = {reading.decimal} if reading.decimal else self.evidence() or others

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow.compute as pc
 
+from ..._core.categories import Categories, Dtype
 from ..._core.errors import CopulaError, FormatError
 from ..._core.types import Floats
 from .binary import check_unpacked, read_npy, read_parquet, read_xlsx
@@ -29,6 +30,8 @@ class Loaded(NamedTuple):
     place: Callable[[int], str]
     qualifiers: dict[str, Floats]  # the columns of weights and flags, as they were asked for
     in_file: list[str]  # the names of all its columns
+    categories: dict[str, Categories]  # of the variables whose values are codes
+    dtypes: dict[str, Dtype]
 
     def name_of(self, wanted: str) -> str:
         """The name of a column that an option gives by number, or loosely."""
@@ -129,7 +132,7 @@ def to_table(sheet: Sheet, reading: Reading) -> Loaded:
     ]
     marks = set().union(*(column.evidence() for column in columns))
     qualifying = {wanted: _find(wanted, names) for wanted in reading.qualifiers}
-    kept, left_out = {}, []
+    kept, left_out, categories, dtypes = {}, [], {}, {}
     for j in chosen or range(len(columns)):
         if j in qualifying.values():
             continue
@@ -137,8 +140,13 @@ def to_table(sheet: Sheet, reading: Reading) -> Loaded:
         reason: str | None = "dates or text"
         if not chosen and sheet.names and sheet.names[j] in sheet.index_names:
             reason = "the index"
+        elif chosen and (labelled := column.as_labels()):
+            (values, own, dtypes[column.name]), reason = labelled, None
+            if own is not None:
+                categories[column.name] = own
         elif chosen or column.is_numeric:
             values = column.values(sheet, reading, marks)
+            dtypes[column.name] = column.dtype(values)
             reason = None if chosen else column.why_no_variable(values, is_first=j == 0)
             if reason == "empty" and not sheet.whole:
                 reason = None  # later rows may fill it
@@ -173,6 +181,8 @@ def to_table(sheet: Sheet, reading: Reading) -> Loaded:
         lambda row: sheet.place(int(rows[row])),
         qualifiers,
         names,
+        categories,
+        dtypes,
     )
 
 

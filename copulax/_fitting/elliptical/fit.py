@@ -33,7 +33,7 @@ _NO_UNIQUENESS, _NO_VARIANCE = 1e-4, 1e3 * LEAST
 
 
 def _score_products(block: Block) -> Floats:
-    scores = law.to_scores(block.points, math.inf).x
+    scores = law.to_scores(block.levels, math.inf).x
     return np.asarray(
         dense().cross(scores, scores if block.weights is None else scores * block.weights[:, None])
     )
@@ -41,7 +41,7 @@ def _score_products(block: Block) -> Floats:
 
 def _normal_scatter(observations: Observations) -> Scatter:
     if (block := too_wide_for_a_matrix(observations)) is not None:
-        return Scatter(law.to_scores(block.points, math.inf).x, block.weights)
+        return Scatter(law.to_scores(block.levels, math.inf).x, block.weights)
     products = observations.total(_score_products)
     return Scatter.of((products + products.T) / (2 * observations.n), observations.effective_n)
 

@@ -73,7 +73,7 @@ def _sums(correlation: Correlation, df: float, wanted: str | None, block: Block)
     length = max(_SLAB // block.dim, 1024)
     for first in range(0, block.size, length):
         slab = block.take(slice(first, first + length))
-        scores = law.to_scores(slab.points, df, slopes=True)
+        scores = law.to_scores(slab.levels, df, slopes=True)
         density, slopes, pulls = _row_terms(scores, correlation, df)
         sums += slab.sum(density), slab.sum(slopes), slab.sum(slopes * slopes)
         if wanted == "scatter":
@@ -125,7 +125,7 @@ class _Steps:
         else:
             pulls = df * np.exp(state[1:])
             pulls = pulls if self.block.weights is None else pulls * self.block.weights
-            scatter = Scatter(law.to_scores(self.block.points, df).x, pulls)
+            scatter = Scatter(law.to_scores(self.block.levels, df).x, pulls)
         return self.form.likeliest(scatter, last.correlation), df
 
 

@@ -62,15 +62,17 @@ def fit_joint(
         One family is fitted as by `fit`. None, "select", "all" or a list choose one as `select`
         does, and "vine" calls `fit_vine`.
     margins : one for all columns, or a list, or a dict by column
-        "empirical"; "kernel"; "auto", the best of several families by AIC; a scipy.stats family
-        or a `Margin`, to estimate; or a distribution with its parameters set, to take as known.
-        A column without a parametric margin enters the copula's fit by its ranks.
+        "empirical"; "kernel"; "tails"; "auto", which chooses as `fit_margin` does; a scipy.stats
+        family, a `Margin` or a `ZeroInflated`, to estimate; or a distribution with its parameters
+        set, to take as known. Text and categorical columns get a `CategoricalMargin`. A column
+        without a parametric margin enters the copula's fit by its ranks.
     method : {"ifm", "ml"}
         Inference for margins fits them first. "ml" then maximises over everything at once.
     discrete, censored, weights, nan_policy
         As in `fit`. They apply to the margins too: a censored value counts by its tail's
         probability, and an empirical or kernel margin starts from Kaplan and Meier's estimate.
-        "ml" allows for censoring only in a pair, and not for gaps.
+        "ml" allows for censoring only in a pair, and not for gaps. A column whose margin has atoms
+        is discrete, unless ``discrete=False``; an empirical margin leaves that to the ties.
     **options
         Passed to `fit`, `select` or `fit_vine`.
 
@@ -86,11 +88,10 @@ def fit_joint(
     pointwise = without_likelihood(None, options.get("criterion"))
     about = DataOptions(False, nan_policy, "average", None, discrete, censored, weights, pointwise)
     described = Described.of(data)
+    described.check_qualifiers(weights, censored)
     recorded, names = read(described.numbers, about)
-    recipes, for_all = (
-        _recipes(margins, recorded.dim, names),
-        not isinstance(margins, Mapping | list | tuple),
-    )
+    recipes = _recipes(margins, recorded.dim, names)
+    for_all = not isinstance(margins, Mapping | list | tuple)
     rows, recipes, look = labelled(described, recorded, names, recipes, for_all)
     spec = JointSpec(recipes, _copula_spec(family, options), method, look, about)
     result = spec.fit(InMemory(rows, names, AS_GIVEN))

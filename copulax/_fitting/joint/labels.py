@@ -1,6 +1,6 @@
 """A table's categories and types, kept aside while its numbers are fitted."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,9 +24,9 @@ from ..._observations.block import Block
 from ..._observations.recorded import Column
 from ..._observations.rough import normal_scores
 from ..margins.fitted import FittedMargin
-from ..margins.recipes import WORDS
+from ..margins.recipes import WORDS, follow_recipe
 
-# Text with more labels than this, most of them in one row only, names its rows.
+# Text names its rows if no label repeats, or if most of more labels than this stand alone.
 _FEW_LABELS = 20
 
 
@@ -46,10 +46,16 @@ class Labels:
         return FittedMargin(margin, self)
 
 
+def fit_column(recipe: Any, column: Column, label: str) -> FittedMargin:
+    if isinstance(recipe, Labels):
+        return recipe.fit(column)
+    return follow_recipe(recipe, column, label, clear_of_ends=True)
+
+
 def check_repeats(categories: Categories, label: str) -> None:
     present = categories.codes[~np.isnan(categories.codes)]
     count = len(np.unique(present))
-    if count > max(_FEW_LABELS, len(present) / 2):
+    if count == len(present) or count > max(_FEW_LABELS, len(present) / 2):
         raise DataError(
             f"{label} holds text with {count:,} different values in {len(present):,} rows, such as "
             f"{categories.labels[0]!r}. That is no category; convert it or leave it out."
@@ -91,6 +97,15 @@ class Described:
             dtypes,
             dict(zip(keys, labels, strict=True)),
         )
+
+    def check_qualifiers(self, weights: Any, censored: Any) -> None:
+        """The codes of a column of labels would pass for weights or flags."""
+        flags = censored.values() if isinstance(censored, Mapping) else ()
+        for name in (weights, *flags):
+            if isinstance(name, str) and name in self.categories:
+                raise DataError(
+                    f"column {name!r} holds labels, but weights and flags must be numbers."
+                )
 
 
 def _recoded(codes: Floats, values: Any) -> Floats:
@@ -174,9 +189,10 @@ def labelled(
         if own is not None and recorded.left[j] is not None:
             raise DataError(f"{label} holds categories, which cannot be censored; use numbers.")
         if own is None:
-            if dtypes[j] in TRUTHS and _is_chosen_for_the_user(recipe):
+            unsuited = for_all and not _keeps_its_type(recipe)
+            if dtypes[j] in TRUTHS and (_is_chosen_for_the_user(recipe) or unsuited):
                 recipes[j] = "empirical"
-            if dtypes[j] == "object" or not _keeps_its_type(recipe):
+            if dtypes[j] == "object" or not _keeps_its_type(recipes[j]):
                 dtypes[j] = None
         elif isinstance(recipe, CategoricalMargin):
             values[:, j] = _recoded(values[:, j], recipe._codes(own.labels, label))

@@ -20,11 +20,14 @@ class JointFitResult(FitResult):
     copula_loglik : float
     margin_params : tuple of dict
         Each margin's estimated parameters.
+    margin_methods : tuple of str or None
+        How they were estimated, in words.
     """
 
     joint: Joint
     copula_loglik: float
     margin_params: tuple[dict[str, float], ...]
+    margin_methods: tuple[str | None, ...] = ()
     _dependence: FitResult = field(compare=False)
 
     def _model(self) -> Any:
@@ -46,7 +49,6 @@ class JointFitResult(FitResult):
         inner = replace(
             self._dependence,
             method=self.method,
-            notes=self.notes,
             _origin=self._dependence._origin if self._origin is self._dependence._origin else None,
         )._report()
         lines = []
@@ -55,10 +57,13 @@ class JointFitResult(FitResult):
         ):
             name = getattr(margin, "name", None) or getattr(margin, "_kind", "as given")
             label = column_label(self.columns, j)
-            lines.append(f"Margin of {label}: {name} {describe_params(found)}".rstrip())
+            line = f"Margin of {label}: {name} {describe_params(found)}".rstrip()
+            method = self.margin_methods[j] if self.margin_methods else None
+            lines.append(f"{line}, by {method}" if method else line)
         if self.nparams > self._dependence.nparams:
             lines.append(
                 f"With the margins: log-likelihood {self.loglik:.2f}, "
                 f"AIC {self.aic:.2f}, BIC {self.bic:.2f}"
             )
+        lines += [f"Note: {note}." for note in self.notes if note not in self._dependence.notes]
         return inner._replace(footer=[*inner.footer, *lines])
