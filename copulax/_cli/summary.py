@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._core.display import Report, describe_family, describe_measure, describe_params
+from .._fitting.margins.fitted import FittedMargin
 from .._fitting.result import FitResult
 from .._fitting.selection.result import CRITERIA
 from .._fitting.vine.result import VineFitResult
@@ -96,15 +97,14 @@ def _details(result: FitResult) -> Report:
     return report._replace(footer=[rest, *report.footer])
 
 
+def _margin(fitted: FittedMargin) -> dict[str, Any]:
+    family = getattr(fitted.margin, "name", fitted.margin._kind)
+    described = {"family": family, "params": fitted.estimates}
+    return {**described, "method": fitted.method} if fitted.method else described
+
+
 def _margins(analysis: Analysis) -> dict[str, dict[str, Any]]:
-    return {
-        name: {
-            "family": getattr(m.margin, "name", m.margin._kind),
-            "params": m.estimates,
-            "method": m.method,
-        }
-        for name, m in zip(analysis.u, analysis.margins, strict=False)
-    }
+    return dict(zip(analysis.u, map(_margin, analysis.margins), strict=False))
 
 
 def tables(analysis: Analysis) -> list[Report]:
@@ -118,7 +118,7 @@ def tables(analysis: Analysis) -> list[Report]:
         found = [_comparison(analysis), *map(_details, shown)]
     if any(margin["family"] not in ("empirical", "categorical") for margin in margins.values()):
         rows = [
-            [k, m["family"], describe_params(m["params"]), m["method"] or ""]
+            [k, m["family"], describe_params(m["params"]), m.get("method", "")]
             for k, m in margins.items()
         ]
         found.append(Report("Margins", ["column", "family", "parameters", "by"], rows, "<<<<"))
