@@ -3,12 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from pytest import approx
 from scipy import optimize, special, stats
 
 import copulax as cx
 
-N = stats.norm()
+N, approx = stats.norm(), pytest.approx
 
 
 def gaussian_mass(corr, low, high):

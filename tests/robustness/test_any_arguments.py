@@ -45,6 +45,7 @@ CALLS = {
         (0.5, NORMALS, {"breakpoints": 3}),
     ),
     "Archimedean": (lambda t: 1 / t - 1,),
+    "CategoricalMargin": (POINT,),
     "Distorted": (C, np.sqrt, np.square),
     "ExtremeValue": ([1, 0.8, 1],),
     "Graphical": (np.eye(3),),

@@ -136,6 +136,9 @@ JOINTS = {
     "Joint of a discrete margin": lambda: joint(stats.poisson(2), stats.expon()),
     "Joint of an empirical margin": lambda: joint(cx.EmpiricalMargin(SAMPLE), stats.expon()),
     "Joint of a kernel margin": lambda: joint(cx.KernelMargin(SAMPLE), stats.expon()),
+    "Joint of categories": lambda: joint(
+        cx.CategoricalMargin([3, 1, 1], ordered=True), stats.expon(), dtypes=[None, "int8"]
+    ),
     "Joint of a user's margin": lambda: joint(user.Exponential(2), stats.expon()),
     "Joint of a vine": lambda: cx.Joint(vine(cx.Joe(2)), [stats.expon()] * 3),
     "Joint, named": lambda: cx.Joint(
@@ -144,6 +147,7 @@ JOINTS = {
 }
 PARTS = {
     **CORRELATIONS,
+    "CategoricalMargin": lambda: cx.CategoricalMargin(["a", "b", "a"]),
     "EmpiricalMargin": lambda: cx.EmpiricalMargin(SAMPLE),
     "KernelMargin": lambda: cx.KernelMargin(SAMPLE, 0.8),
     "Margin": lambda: cx.Margin("gamma", loc=0),
@@ -192,6 +196,8 @@ def figures(model):
         return _distribution_figures(model)
     if isinstance(model, cx.EmpiricalMargin | cx.KernelMargin):
         return {"cdf": model.cdf([0.4, 1.2]).tolist(), "ppf": model.ppf([0.1, 0.8]).tolist()}
+    if isinstance(model, cx.CategoricalMargin):
+        return {"pmf": model.pmf(model.categories).tolist(), "ppf": model.ppf([0.1, 0.8]).tolist()}
     if isinstance(model, cx.VineStructure):
         return {"matrix": np.asarray(model.to_matrix()).tolist(), "order": list(model.order)}
     if isinstance(model, cx.Margin):
