@@ -1,5 +1,6 @@
 """copulax's own format, which docs/files.md describes. Loading calls only model constructors."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,6 +9,8 @@ import numpy as np
 from .._core.errors import FormatError
 from .._models.family import PairFamily
 from .._models.generic import Rotated
+from .._models.joint.categorical import CategoricalMargin
+from .._models.joint.model import Joint
 from .._models.value import Value
 
 VERSION = 2
@@ -38,6 +41,25 @@ def _classes() -> dict[str, type]:
     }
 
 
+def _is_plain(label: Any) -> bool:
+    return isinstance(label, str | int) or (isinstance(label, float) and math.isfinite(label))
+
+
+def _saved_arguments(model: Any) -> dict[str, Any]:
+    arguments = dict(model._arguments())
+    if isinstance(model, CategoricalMargin):
+        for label in (label for label in model.categories if not _is_plain(label)):
+            raise FormatError(
+                f"the model has the category {label!r}, but a model file holds only text, finite "
+                "numbers and truths. Convert the column to text before the fit, or use pickle."
+            )
+    if isinstance(model, Joint):
+        levels = (x if isinstance(x, tuple) else (x,) for x in arguments.get("labels", ()))
+        if not all(_is_plain(part) for label in levels for part in label):
+            del arguments["labels"]  # such as dates, which the columns' names keep as text
+    return arguments
+
+
 def _encode(value: Any, classes: dict[str, type]) -> Any:
     if value is None or isinstance(value, str | int | float):
         return value
@@ -60,10 +82,9 @@ def _encode(value: Any, classes: dict[str, type]) -> Any:
             f"the model holds {what}, so it cannot be saved: a model file holds no code. "
             "Keep the code that builds the model instead."
         )
-    model: Any = value
     node: dict[str, Any] = {
         "type": type(value).__name__,
-        "arguments": {name: _encode(x, classes) for name, x in model._arguments().items()},
+        "arguments": {name: _encode(x, classes) for name, x in _saved_arguments(value).items()},
     }
     if isinstance(value, PairFamily) and value.rotation:
         node["rotation"] = value.rotation

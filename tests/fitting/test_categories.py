@@ -148,6 +148,15 @@ def test_the_model_is_saved_pickled_and_resampled(tmp_path):
     assert 0.005 < cx.bootstrap(result, 20, rng=1).stderr["corr"][0, 2] < 0.04
 
 
+def test_labels_that_a_file_cannot_hold(tmp_path):
+    binned = TABLE[["size"]].assign(share=pd.cut(TABLE["share"], 3))
+    with pytest.raises(cx.FormatError, match=r"category Interval.*Convert the column to text"):
+        cx.save(cx.fit_joint(binned, "gaussian"), tmp_path / "m.json")
+    dated = TABLE[["size", "share"]].set_axis(pd.date_range("2020", periods=2), axis=1)
+    cx.save(cx.fit_joint(dated, "gaussian"), tmp_path / "m.json")
+    assert list(cx.load(tmp_path / "m.json").sample(1)) == [str(day) for day in dated]
+
+
 @pytest.mark.parametrize("kind", ["csv", "parquet"])
 def test_the_command_writes_labels_and_types(kind, tmp_path):
     joint, model, out = (
