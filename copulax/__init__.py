@@ -73,6 +73,8 @@ from ._models.extreme.shocks import CuadrasAuge, MarshallOlkin
 from ._models.joint.categorical import CategoricalMargin
 from ._models.joint.margins import EmpiricalMargin, KernelMargin, Margin
 from ._models.joint.model import Joint
+from ._models.joint.tail_margin import TailMargin
+from ._models.joint.zero_inflated import ZeroInflated
 from ._models.nonparametric.empirical import EmpiricalCopula
 from ._models.nonparametric.kernel import KernelCopula
 from ._models.validity import check_copula
@@ -149,12 +151,14 @@ __all__ = [
     "Selection",
     "Shuffle",
     "StudentT",
+    "TailMargin",
     "Tawn",
     "TestResult",
     "Toeplitz",
     "Vine",
     "VineFitResult",
     "VineStructure",
+    "ZeroInflated",
     "__version__",
     "bootstrap",
     "check_copula",

@@ -6,31 +6,27 @@ import numpy as np
 
 from ..._core.errors import DataError, ParameterError
 from ..._core.input import check_magnitude
-from ..._models.joint.margins import (
-    EmpiricalMargin,
-    KernelMargin,
-    Margin,
-    Marginal,
-    as_marginal,
-)
+from ..._models.joint.margins import Margin, as_marginal
+from ..._models.joint.words import WORDS, is_word
+from ..._models.joint.zero_inflated import ZeroInflated
 from ..._observations.recorded import Column
 from .auto import automatic
 from .fitted import FittedMargin
+from .nonparametric import fit_nonparametric
 from .parametric import fit_family
+from .zeros import FittedWithZeros, fit_zero_inflated
 
-# The margins that are asked for by a word that is no name in scipy.stats.
-WORDS = ("empirical", "kernel", "auto")
+__all__ = ["WORDS", "follow_recipe"]
 
 
-def _nonparametric(kind: type[EmpiricalMargin | KernelMargin], column: Column) -> Marginal:
-    if column.flags is None:
-        return kind(column.values, weights=column.weights)
-    # Each exact row takes its share of its step, and what censoring leaves over lies on a limit.
-    steps = column.steps()
-    each = np.ones(len(column.values)) if column.weights is None else column.weights
-    bearing = np.where((column.flags == 0) | (steps.exact == 0)[steps.labels], each, 0.0)
-    masses = steps.masses() / np.bincount(steps.labels, bearing)
-    return kind(column.values, weights=bearing * masses[steps.labels])
+def _as_family(recipe: Any, label: str) -> Margin:
+    try:
+        return Margin(recipe)
+    except ParameterError:
+        raise ParameterError(
+            f"the margin of {label} must be {', '.join(map(repr, WORDS))}, or a distribution of "
+            f"scipy.stats; got {recipe!r}."
+        ) from None
 
 
 def follow_recipe(
@@ -40,23 +36,21 @@ def follow_recipe(
     x = column.values
     if not np.isfinite(x).all():
         raise DataError(f"{label} has an infinite value, which no margin can take.")
-    if not (isinstance(recipe, str) and recipe == "empirical"):
+    if not (is_word(recipe) and recipe == "empirical"):
         check_magnitude(x, label)
-    if isinstance(recipe, str) and recipe in WORDS:
-        if recipe == "auto":
-            return automatic(column)
-        return FittedMargin(
-            _nonparametric(EmpiricalMargin if recipe == "empirical" else KernelMargin, column),
+    if is_word(recipe):
+        return automatic(column) if recipe == "auto" else fit_nonparametric(recipe, column)
+    if isinstance(recipe, ZeroInflated):
+        if not recipe._is_recipe:
+            return FittedWithZeros(recipe, recipe)
+        return fit_zero_inflated(
             recipe,
+            column,
+            label,
+            lambda rest, rows: follow_recipe(rest, rows, label, clear_of_ends),
         )
     if isinstance(recipe, str) or hasattr(recipe, "freeze"):
-        try:
-            recipe = Margin(recipe)
-        except ParameterError:
-            raise ParameterError(
-                f"the margin of {label} must be 'empirical', 'kernel', 'auto', or a continuous "
-                f"distribution of scipy.stats; got {recipe!r}."
-            ) from None
+        recipe = _as_family(recipe, label)
     if not isinstance(recipe, Margin):
         return FittedMargin(as_marginal(recipe), recipe)
     return fit_family(recipe, column, label, clear_of_ends=clear_of_ends)

@@ -83,6 +83,10 @@ class Marginal(Value, abc.ABC):
     def _public(self) -> Any:
         return self
 
+    def _check_complete(self) -> None:
+        """Raises if it is only a recipe for a fit."""
+        return
+
 
 def is_frozen(distribution: Any) -> bool:
     return hasattr(distribution, "dist") and hasattr(distribution, "kwds")
@@ -345,6 +349,7 @@ def _is_scipys_own(family: Any) -> bool:
 
 def as_marginal(margin: Any) -> Marginal:
     if isinstance(margin, Marginal):
+        margin._check_complete()
         return margin
     name = type(margin).__name__
     family = margin.dist if is_frozen(margin) else margin

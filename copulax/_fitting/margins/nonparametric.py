@@ -1,0 +1,56 @@
+"""Margins that follow the sample."""
+
+import math
+
+import numpy as np
+
+from ..._core.types import Floats
+from ..._models.joint.margins import EmpiricalMargin, KernelMargin, Marginal
+from ..._models.joint.tail_margin import TailMargin
+from ..._numerics.tally import Tally, effective_size
+from ..._observations.recorded import Column
+from .fitted import FittedMargin
+
+
+def tally_of(column: Column) -> Tally:
+    """With censoring, by Kaplan and Meier's estimate or Turnbull's."""
+    if column.flags is None or not column.flags.any():
+        return Tally.of(column.values, column.weights)
+    steps = column.steps()
+    masses = steps.masses()
+    size = len(column.values) if column.weights is None else effective_size(column.weights)
+    values = np.unique(column.values)[masses > 0]
+    return Tally(values, masses[masses > 0], size, float(steps.before[0]), float(1 - steps.at[-1]))
+
+
+def _row_weights(column: Column) -> Floats | None:
+    if column.flags is None:
+        return column.weights
+    # Each exact row takes its share of its step, and what censoring leaves over lies on a limit.
+    steps = column.steps()
+    each = np.ones(len(column.values)) if column.weights is None else column.weights
+    bearing = np.where((column.flags == 0) | (steps.exact == 0)[steps.labels], each, 0.0)
+    masses = steps.masses() / np.bincount(steps.labels, bearing)
+    return np.asarray(bearing * masses[steps.labels])
+
+
+def natural_bounds(tally: Tally) -> tuple[float, float]:
+    """Those that the values suggest, unless some are known to lie beyond."""
+    low, high = tally.natural_bounds()
+    if tally.below and tally.values[0] == low:
+        low = -math.inf
+    if tally.above and tally.values[-1] == high:
+        high = math.inf
+    return low, high
+
+
+def fit_nonparametric(word: str, column: Column) -> FittedMargin:
+    margin: Marginal
+    if word == "empirical":
+        margin = EmpiricalMargin(column.values, weights=_row_weights(column))
+    elif word == "kernel":
+        margin = KernelMargin(column.values, weights=_row_weights(column))
+    else:
+        tally = tally_of(column)
+        margin = TailMargin._of(tally, natural_bounds(tally))
+    return FittedMargin(margin, word)

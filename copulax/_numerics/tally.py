@@ -1,0 +1,67 @@
+"""A sample as its distinct values, each with its share."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.types import Floats
+
+# Shares and percentages.
+_CEILINGS = (1.0, 100.0)
+# A sample crowds a ceiling if a tenth of it is above a third of the way there.
+_CROWD, _CROWDED_FROM = 0.1, 1 / 3
+
+
+class Tally(NamedTuple):
+    """Distinct values in ascending order, with positive masses that sum to 1.
+
+    Attributes
+    ----------
+    size : float
+        The number of rows; with weights, Kish's effective number.
+    below, above : float
+        The part of the first mass that censoring leaves somewhere below its value, and the part of
+        the last that it leaves above.
+    """
+
+    values: Floats
+    masses: Floats
+    size: float
+    below: float = 0.0
+    above: float = 0.0
+
+    @classmethod
+    def of(cls, sample: Floats, weights: Floats | None = None) -> "Tally":
+        """From finite values and positive weights."""
+        if weights is None:
+            values, counts = np.unique(sample, return_counts=True)
+            return cls(values, counts / len(sample), len(sample))
+        values, value_of = np.unique(sample, return_inverse=True)
+        return cls(values, np.bincount(value_of, weights) / weights.sum(), effective_size(weights))
+
+    def mirrored(self) -> "Tally":
+        return Tally(-self.values[::-1], self.masses[::-1], self.size, self.above, self.below)
+
+    def quantile(self, levels: float | Floats) -> Floats:
+        places = np.searchsorted(self.masses.cumsum(), levels)
+        return np.asarray(self.values[np.minimum(places, len(self.values) - 1)])
+
+    def natural_bounds(self) -> tuple[float, float]:
+        """0 for values of one sign; 1 or 100 for those that look like shares or percentages.
+
+        A long tail that happens to stop short of such a ceiling is not bounded by it.
+        """
+        least, greatest = self.values[0], self.values[-1]
+        if least < 0:
+            return -math.inf, 0.0 if greatest <= 0 else math.inf
+        for ceiling in _CEILINGS:
+            crowd = self.masses[np.searchsorted(self.values, _CROWDED_FROM * ceiling) :].sum()
+            if greatest == ceiling or (greatest < ceiling and crowd >= _CROWD):
+                return 0.0, ceiling
+        return 0.0, math.inf
+
+
+def effective_size(weights: Floats) -> float:
+    """Kish's."""
+    return float(weights.sum() ** 2 / (weights**2).sum())
