@@ -81,6 +81,8 @@ _BY_CALL = [
     ("Schlather", "corr", {"-1", "0"}),
     ("implied_correlation", "corr", SIGNED_UNIT),
     ("EmpiricalMargin KernelMargin", "data weights", VECTOR),
+    ("TailMargin", "data weights", VECTOR),
+    ("ZeroInflated", "probability", ZERO),
     ("CategoricalMargin", "data", {"words", "vector"}),
     ("CategoricalMargin", "weights", VECTOR),
     ("CategoricalMargin", "ordered", FLAG),

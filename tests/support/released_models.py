@@ -139,6 +139,9 @@ JOINTS = {
     "Joint of categories": lambda: joint(
         cx.CategoricalMargin([3, 1, 1], ordered=True), stats.expon(), dtypes=[None, "int8"]
     ),
+    "Joint of zeros and tails": lambda: joint(
+        cx.ZeroInflated(stats.expon(), 0.3), cx.TailMargin(table(60, 1)[:, 0] - 1)
+    ),
     "Joint of a user's margin": lambda: joint(user.Exponential(2), stats.expon()),
     "Joint of a vine": lambda: cx.Joint(vine(cx.Joe(2)), [stats.expon()] * 3),
     "Joint, named": lambda: cx.Joint(

@@ -11,6 +11,7 @@ from ..._models.joint.margins import (
     Marginal,
     parameter_names,
 )
+from ..._models.joint.tail_margin import TailMargin
 from ..._numerics.taylor import quietly
 from ..._observations.recorded import Column
 
@@ -49,7 +50,7 @@ class FittedMargin(NamedTuple):
 
     @property
     def is_parametric(self) -> bool:
-        return self.margin._continuous and not isinstance(self.margin, KernelMargin)
+        return self.margin._continuous and not isinstance(self.margin, KernelMargin | TailMargin)
 
     @property
     def support_moves(self) -> bool:
