@@ -3,44 +3,24 @@
 import numpy as np
 
 from .._core.types import Floats, Integers
+from .folding import unfold
+from .roots import invert_increasing
+from .taylor import quietly
 
 # A normal distribution's interquartile range, in standard deviations.
 _NORMAL_IQR = 1.349
-# The factors of the half-widths with the least integrated squared error for normal data.
-_DENSITY_WIDTH = 2.345
+# The factor of the half-width with the least integrated squared error for normal data.
 _CDF_WIDTH = 3.572
 
 
-def _weighted_summary(sample: Floats, weights: Floats) -> tuple[float, Floats, float]:
-    """The standard deviation, the quartiles, and Kish's effective size."""
-    centred = sample - np.average(sample, weights=weights)
-    deviation = np.sqrt(np.average(centred**2, weights=weights))
-    order = np.argsort(sample, kind="stable")
-    # Each value stands at the middle of its weight; equal weights then give NumPy's quantiles.
-    places = weights[order].cumsum() - weights[order] / 2
-    levels = places[0] + (places[-1] - places[0]) * np.array([0.25, 0.75])
-    quartiles = np.interp(levels, places, sample[order])
-    return deviation, quartiles, weights.sum() ** 2 / (weights**2).sum()
-
-
-def reference_bandwidth(
-    sample: Floats, for_density: bool = False, weights: Floats | None = None
-) -> float:
-    """The half-width of Epanechnikov's kernel that would be best for normal data."""
-    if weights is None:
-        deviation, quartiles, n = (
-            sample.std(),
-            np.quantile(sample, [0.25, 0.75]),
-            float(len(sample)),
-        )
-    else:
-        deviation, quartiles, n = _weighted_summary(sample, weights)
+def reference_bandwidth(sample: Floats) -> float:
+    """The half-width of Epanechnikov's kernel that would be best for the cdf of normal data."""
+    deviation, quartiles = sample.std(), np.quantile(sample, [0.25, 0.75])
     spread = min(deviation, (quartiles[1] - quartiles[0]) / _NORMAL_IQR)
     if not spread > 1e-100:
         # Ties have closed the gap between the quartiles.
         spread = deviation
-    best = _DENSITY_WIDTH * n**-0.2 if for_density else _CDF_WIDTH * n ** (-1 / 3)
-    return float(spread * best)
+    return float(spread * (_CDF_WIDTH * len(sample) ** (-1 / 3)))
 
 
 class RunningWeights:
@@ -109,3 +89,30 @@ class KernelSmoother:
             np.clip((after(high) + middle - odd) / total, 0, 1) + blank,
             np.maximum(density, 0) / (total * width) + blank,
         )
+
+
+class Epanechnikov:
+    """The plain kernel estimate, as a distribution."""
+
+    def __init__(self, ordered: Floats, bandwidth: float, weights: Floats | None) -> None:
+        self._ordered, self._bandwidth = ordered, bandwidth
+        self._smoother = KernelSmoother(ordered, bandwidth, weights)
+
+    def tails(self, x: Floats) -> tuple[Floats, Floats]:
+        return self._smoother(x)[:2]
+
+    @quietly
+    def logpdf(self, x: Floats) -> Floats:
+        return np.asarray(np.log(self._smoother(x)[2]))
+
+    def quantile(self, folded: Floats) -> Floats:
+        q, values = unfold(folded), self._ordered
+        order = np.argsort(q)  # in order, the searches stay in cache
+        ends = values[[0, -1]] + self._bandwidth * np.array([-1, 1])
+        knots = np.sort(np.concatenate([ends, values[:: len(values) // 20_000 + 1]]))
+        k = np.searchsorted(self._smoother(knots)[0], q[order]).clip(1, len(knots) - 1)
+        out = np.empty_like(q)
+        out[order] = invert_increasing(
+            lambda x, _: self._smoother(x)[0], q[order], knots[k - 1], knots[k]
+        )
+        return out

@@ -38,12 +38,16 @@ def path(tmp_path):
         (cx.Joint(cx.Frank(2), [EMPIRICAL, stats.norm()]), 2),
         (cx.Joint(cx.Frank(2), [stats.norm(), KERNEL]), 2),
         (cx.Mixture([PLAIN, PLAIN], [0.3, 0.7]), 1),
+        (cx.Joint(cx.Frank(2), [stats.norm(), cx.KernelMargin(SAMPLE)]), 2),
+        (cx.Joint(cx.Frank(2), [stats.norm(), cx.KernelMargin(SAMPLE, bounds=(0, np.inf))]), 2),
         (
-            cx.Joint(PLAIN, [cx.EmpiricalMargin(SAMPLE), cx.KernelMargin(SAMPLE), stats.geom(0.3)]),
+            cx.Joint(
+                PLAIN, [cx.EmpiricalMargin(SAMPLE), cx.KernelMargin(SAMPLE, 1), stats.geom(0.3)]
+            ),
             1,
         ),
     ],
-    ids=range(6),
+    ids=range(8),
 )
 def test_round_trips_in_the_oldest_version_that_can_hold_it(path, model, version):
     cx.save(model, path)

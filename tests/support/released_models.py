@@ -37,6 +37,12 @@ def vine(middle):
     return cx.Vine(cx.VineStructure.dvine([2, 0, 1]), edges)
 
 
+def plain_kernel(x):
+    """What the first release made by default. Its bandwidth must now be asked for."""
+    spread = min(np.std(np.sort(x)), stats.iqr(x) / 1.349)
+    return cx.KernelMargin(x, spread * (2.345 * len(x) ** -0.2))
+
+
 def joint(*margins, **options):
     return cx.Joint(cx.Gumbel(2, len(margins)), list(margins), **options)
 
@@ -135,7 +141,7 @@ JOINTS = {
     "Joint of new-style margins": lambda: joint(stats.Normal(mu=1, sigma=2), stats.Normal()),
     "Joint of a discrete margin": lambda: joint(stats.poisson(2), stats.expon()),
     "Joint of an empirical margin": lambda: joint(cx.EmpiricalMargin(SAMPLE), stats.expon()),
-    "Joint of a kernel margin": lambda: joint(cx.KernelMargin(SAMPLE), stats.expon()),
+    "Joint of a kernel margin": lambda: joint(plain_kernel(SAMPLE), stats.expon()),
     "Joint of categories": lambda: joint(
         cx.CategoricalMargin([3, 1, 1], ordered=True), stats.expon(), dtypes=[None, "int8"]
     ),
@@ -164,7 +170,9 @@ FITTED = {
     "fit_vine, named": lambda: cx.fit_vine(named_table(60, 3), ["gumbel", "frank"]).copula,
     "fit_joint, empirical": lambda: cx.fit_joint(named_table(30, 2), "frank").joint,
     "fit_joint, ifm": lambda: (
-        cx.fit_joint(table(40, 3), "frank", ["kernel", "norm", "expon"]).joint
+        cx.fit_joint(
+            table(40, 3), "frank", [plain_kernel(table(40, 3)[:, 0]), "norm", "expon"]
+        ).joint
     ),
     "fit_joint, ml": lambda: cx.fit_joint(named_table(60, 2), "frank", "norm", "ml").joint,
     "joint_with_correlation": lambda: cx.joint_with_correlation(

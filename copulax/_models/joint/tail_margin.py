@@ -15,7 +15,8 @@ from ..._numerics.tally import Tally
 from ..._numerics.taylor import quietly
 from ..cells import complement
 from ..value import cached, frozen
-from .margins import Marginal, _sample
+from .empirical import ordered_sample
+from .margins import Marginal
 
 # By default a tail takes a tenth of the rows; of a small sample ten rows, up to a quarter.
 _USUAL_SHARE, _FEWEST_ROWS, _LARGEST_SHARE = 0.1, 10, 0.25
@@ -170,7 +171,7 @@ class TailMargin(Marginal):
         tails: Any = None,
     ) -> None:
         if levels is None and tails is None:
-            values, shares = _sample(data, weights)
+            values, shares = ordered_sample(data, weights)
             check_magnitude(values, "a margin's data")
             self._fit(Tally.of(values, shares), thresholds, bounds)
         elif levels is None or weights is not None or thresholds is not None:

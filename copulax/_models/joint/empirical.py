@@ -1,0 +1,100 @@
+"""The distribution of a sample."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._core.errors import DataError
+from ..._core.input import as_floats
+from ..._core.types import Floats
+from ..._numerics.folding import unfold
+from ..._numerics.smoothing import RunningWeights
+from ..._numerics.taylor import quietly
+from ..value import cached, frozen
+from .marginal import Marginal
+
+
+def ordered_sample(data: Any, weights: Any) -> tuple[Floats, Floats | None]:
+    """The values that carry weight, in order; and their weights, unless those are all equal."""
+    values = as_floats(data, "a margin's data")
+    if values.ndim != 1 or len(values) < 2 or not np.isfinite(values).all():
+        raise DataError("a margin's data must be a vector of at least 2 finite numbers.")
+    if weights is None:
+        return frozen(np.sort(values)), None
+    shares = as_floats(weights, "weights")
+    if shares.shape != values.shape or not (np.isfinite(shares) & (shares >= 0)).all():
+        raise DataError(
+            f"weights must be {len(values)} finite numbers, one for each value, and none negative."
+        )
+    # With the largest at 1 no sum overflows, and scaling a second time changes no bit.
+    if shares.any():
+        shares = shares / shares.max()
+    values, shares = values[shares > 0], shares[shares > 0]
+    if len(values) < 2:
+        raise DataError(f"weights must be positive for at least 2 values; got {len(values)}.")
+    order = np.lexsort((shares, values))
+    return frozen(values[order]), None if shares.min() == 1 else frozen(shares[order])
+
+
+def if_weighted(weights: Floats | None) -> dict[str, Floats]:
+    return {} if weights is None else {"weights": weights}
+
+
+class EmpiricalMargin(Marginal):
+    """The distribution of a sample. Its draws are the sample's own values, and it has no density.
+
+    `weights` has one non-negative number for each value, on any scale. Values of weight 0 drop out.
+
+    Examples
+    --------
+    >>> cx.EmpiricalMargin([3, 1, 2, 2]).cdf(2)
+    0.75
+    """
+
+    _kind = "empirical"
+    _continuous = False
+    data: Floats
+    weights: Floats | None = None
+
+    def __init__(self, data: Any, *, weights: Any = None) -> None:
+        values, shares = ordered_sample(data, weights)
+        self._set(data=values, **if_weighted(shares))
+
+    @cached
+    def _running(self) -> RunningWeights:
+        return RunningWeights(len(self.data), self.weights)
+
+    @cached
+    def _steps(self) -> Floats:
+        """The cdf as each value in turn is counted."""
+        places = np.arange(1, len(self.data) + 1)
+        return np.asarray(self._running.before(places) / self._running.total)
+
+    def _tails(self, x: Floats) -> tuple[Floats, Floats]:
+        places, running = np.searchsorted(self.data, x, side="right"), self._running
+        total = np.where(np.isnan(x), np.nan, running.total)
+        return running.before(places) / total, running.after(places) / total
+
+    @cached
+    def _masses(self) -> tuple[Floats, Floats]:
+        """The distinct values, and the probability of each."""
+        values, value_of = np.unique(self.data, return_inverse=True)
+        return values, np.bincount(value_of, self.weights) / self._running.total
+
+    @quietly
+    def _log_likelihood(self, x: Floats) -> Floats:
+        values, masses = self._masses
+        places = np.searchsorted(values, x).clip(max=len(values) - 1)
+        return np.where(np.isnan(x), np.nan, np.log(masses[places] * (values[places] == x)))
+
+    def _quantile(self, q: Floats) -> Floats:
+        q = unfold(q)
+        if self.weights is not None:
+            places = np.searchsorted(self._steps, np.nan_to_num(q))
+            return np.where(np.isnan(q), np.nan, self.data[places])
+        # The slack keeps k / n from rounding up to the next value.
+        places = np.ceil(np.nan_to_num(q) * len(self.data) * (1 - 4e-16)).astype(np.int64)
+        return np.where(np.isnan(q), np.nan, self.data[np.maximum(places - 1, 0)])
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"data": self.data, **if_weighted(self.weights)}

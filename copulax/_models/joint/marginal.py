@@ -1,0 +1,74 @@
+"""The interface of every margin."""
+
+import abc
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..._core.errors import NotSupportedError
+from ..._core.input import as_bounded, as_floats, shaped_like
+from ..._core.types import Floats
+from ..._numerics.folding import fold
+from ..cells import Cells
+from ..value import Value
+
+
+class Marginal(Value, abc.ABC):
+    _kind: ClassVar[str]
+    _continuous: bool = True
+
+    def cdf(self, x: Any) -> Any:
+        at = as_floats(x, "x")
+        return shaped_like(self._tails(at.ravel())[0], at)
+
+    def sf(self, x: Any) -> Any:
+        """1 - cdf."""
+        at = as_floats(x, "x")
+        return shaped_like(self._tails(at.ravel())[1], at)
+
+    def ppf(self, q: Any) -> Any:
+        """The quantile function."""
+        at = as_bounded(q, "q")
+        return shaped_like(self._quantile(at.ravel()), at)
+
+    def logpdf(self, x: Any) -> Any:
+        at = as_floats(x, "x")
+        return shaped_like(self._logpdf(at.ravel()), at)
+
+    @abc.abstractmethod
+    def _tails(self, x: Floats) -> tuple[Floats, Floats]: ...
+
+    @abc.abstractmethod
+    def _quantile(self, q: Floats) -> Floats:
+        """Of folded probabilities, so that -p asks for the value that is exceeded with chance p."""
+
+    def _folded_cdf(self, x: Floats) -> Floats:
+        return fold(*self._tails(x))
+
+    def _logpdf(self, x: Floats) -> Floats:
+        raise NotSupportedError(
+            "an empirical or discrete margin has no density; use a kernel or a continuous one."
+        )
+
+    def _log_likelihood(self, x: Floats) -> Floats:
+        """The log density; or, if the margin has atoms, the log of the probability of x."""
+        return self._logpdf(x)
+
+    def _cells(self, x: Floats) -> Cells:
+        """The folded cdf at x, with its limit from the left if the margin has atoms."""
+        upper = self._folded_cdf(x)
+        if self._continuous:
+            return Cells(upper)
+        return Cells(upper, self._folded_cdf(np.nextafter(x, -np.inf)))
+
+    def _level(self, x: Floats) -> Floats:
+        """The cdf, taken at the middle of any jump."""
+        here = self._tails(x)[0]
+        return here if self._continuous else (here + self._tails(np.nextafter(x, -np.inf))[0]) / 2
+
+    def _public(self) -> Any:
+        return self
+
+    def _check_complete(self) -> None:
+        """Raises if it is only a recipe for a fit."""
+        return
