@@ -8,21 +8,26 @@ import numpy as np
 
 from ..._core.types import Floats
 from ..._models.base import Copula
-from ..._models.joint.margins import ForeignMargin, as_marginal
+from ..._models.joint.margins import Marginal
 from ..._models.joint.model import Joint
+from ..._models.joint.zero_inflated import ZeroInflated
+from ..._models.parameter import Free
 from ..._numerics.differences import difference
-from ..._numerics.folding import fold
 from ..._observations.block import Block
 from ..._observations.observations import InMemory
 from ..._observations.recorded import Column
 from ..._observations.treatment import AS_GIVEN
 from ..._optimise.problem import ModelProblem, Point, shifted
 from ..._optimise.search import maximise
+from ..margins.estimation.movable import Movable, Trial
+from ..margins.estimation.solution import LIKELIHOOD, WITH_HELD_END
 from ..margins.fitted import FittedMargin, margin_logliks
-from ..margins.parametric import free_parameters, with_free
+from .uniform import levels_under
 
 # On the search scales. The gradient is itself a difference, so its own step is a long one.
 _CURVATURE_STEP = 1e-4
+# A share of added zeros must leave some of the mass to the rest.
+_MOST_ZEROS = 1 - 1e-12
 
 
 def _censored_logliks(joint: Joint, recorded: Block) -> Floats:
@@ -31,10 +36,9 @@ def _censored_logliks(joint: Joint, recorded: Block) -> Floats:
     for j, margin in enumerate(joint._margins):
         column = Column.of(recorded, j)
         total += margin_logliks(margin, column)
-        level = fold(*margin._tails(column.values))
-        flags = np.zeros(recorded.size) if column.flags is None else column.flags
-        upper.append(np.where(flags > 0, 1.0, level))
-        left.append(None if column.flags is None else np.where(flags < 0, 0.0, level))
+        cells = levels_under(margin, column)
+        upper.append(cells.upper)
+        left.append(cells.left)
     if not np.isfinite(total).all():
         return np.full(recorded.size, -np.inf)
     return total + Block(upper, left).row_logliks(joint.copula)
@@ -50,36 +54,83 @@ class _Whole:
         return _censored_logliks(self.joint, Block(columns, left))
 
 
+class _MovingMargin:
+    """What a search may move of a margin: its share of added zeros, and its family's parameters."""
+
+    def __init__(self, fitted: FittedMargin, hold_ends: bool) -> None:
+        self.fitted, rest = fitted, fitted.rest
+        self.share = fitted.margin.probability if isinstance(fitted.margin, ZeroInflated) else None
+        self.moves_share = self.share is not None and fitted.recipe.probability is None
+        self.free = []
+        if self.moves_share:
+            self.free.append(Free("probability", self.share or 0.0, (0.0, _MOST_ZEROS)))
+        self.family = None
+        if rest.estimates:
+            self.family = Movable(rest.recipe, rest.values, fitted.method, hold_ends)
+            self.free += self.family.free
+
+    def trial(self, values: Iterator[float]) -> Marginal:
+        share = next(values) if self.moves_share else self.share
+        rest = self.fitted.rest.margin if self.family is None else self.family.at(values)
+        return rest if share is None else ZeroInflated(rest, share)
+
+    def settled(self, trial: Marginal) -> FittedMargin:
+        fitted, rest = self.fitted, trial._rest if isinstance(trial, ZeroInflated) else trial
+        if self.family is not None and self.family.free:
+            assert isinstance(rest, Trial)
+            method = WITH_HELD_END if self.family.held_sides else LIKELIHOOD
+            fitted = fitted._replace(values=rest.values, method=method)
+            rest = rest.family.member(rest.values)
+        else:
+            rest = fitted.rest.margin
+        if isinstance(trial, ZeroInflated):
+            return fitted._replace(margin=ZeroInflated(rest, trial.probability))
+        return fitted._replace(margin=rest)
+
+
 class _WholeProblem(ModelProblem):
-    def __init__(self, copula: Copula, held: Any, margins: Sequence[FittedMargin]) -> None:
+    def __init__(
+        self, copula: Copula, held: Any, margins: Sequence[FittedMargin], hold_ends: bool = False
+    ) -> None:
         own, rebuild = copula._free_parameters(held=held)
-        self.moving = [j for j, margin in enumerate(margins) if margin.estimates]
+        self.margins = [_MovingMargin(margin, hold_ends) for margin in margins]
 
         def build(values: Iterator[float]) -> _Whole:
-            moved, parts = rebuild(values), [margin.margin for margin in margins]
-            for j in self.moving:
-                parts[j] = ForeignMargin(with_free(margins[j].recipe, values))
-            return _Whole(Joint(moved, parts))
+            moved = rebuild(values)
+            return _Whole(Joint(moved, [margin.trial(values) for margin in self.margins]))
 
-        names = copula.columns or range(copula.dim)
         of_margins = [
-            free._replace(name=f"{names[j]}: {free.name}")
-            for j in self.moving
-            for free in free_parameters(margins[j].recipe, margins[j].values)
+            free._replace(name=f"{name}: {free.name}")
+            for name, margin in zip(copula.columns or range(copula.dim), self.margins, strict=True)
+            for free in margin.free
         ]
         super().__init__(own + of_margins, build)
+
+
+def _off_the_ends(recorded: Block, margins: Sequence[FittedMargin]) -> Block:
+    """A value on an end of its support has a level of 0 or 1, which would decide the fit."""
+    table, left = np.array(recorded.points, order="F"), list(recorded.left)
+    for j, margin in enumerate(margins):
+        column = Column.of(recorded, j)
+        moved = column._replace(values=margin.off_the_ends(column)).block()
+        table[:, j], left[j] = moved.columns[0], moved.left[0]
+    return Block.of(table, left, recorded.weights)
 
 
 def fit_together(
     copula: Copula, held: Any, margins: Sequence[FittedMargin], recorded: Block
 ) -> tuple[Copula, list[FittedMargin], bool]:
     """From these estimates. The last result says whether the search converged."""
+    rows = InMemory(_off_the_ends(recorded, margins), None, AS_GIVEN, tau=0.0)
     problem = _WholeProblem(copula, held, margins)
-    optimum = maximise(problem, InMemory(recorded, None, AS_GIVEN, tau=0.0))
-    best, moved = problem.model(optimum.point).joint, list(margins)
-    for j in problem.moving:
-        values, recipe = tuple(map(float, best.margins[j].values)), margins[j].recipe
-        moved[j] = FittedMargin(as_marginal(recipe.distribution(*values)), recipe, values)
+    optimum = maximise(problem, rows)
+    if not optimum.converged:
+        # An end that was regular at the start may have run into an extreme value since.
+        firmer = _WholeProblem(copula, held, margins, hold_ends=True)
+        if len(firmer.free) < len(problem.free):
+            problem, optimum = firmer, maximise(firmer, rows)
+    best = problem.model(optimum.point).joint
+    moved = [m.settled(trial) for m, trial in zip(problem.margins, best._margins, strict=True)]
     return best.copula._replace(_columns=copula.columns), moved, optimum.converged
 
 
@@ -93,7 +144,8 @@ class ObservedInformation:
     def __call__(
         self, copula: Copula, names: Sequence[str], method: str, rows: InMemory, n: int
     ) -> dict[str, Any]:
-        problem, block = _WholeProblem(copula, self.held, self.margins), rows.block
+        problem = _WholeProblem(copula, self.held, self.margins)
+        block = _off_the_ends(rows.block, self.margins)
         (point,) = problem.starts(0.0)
         places = [k for k, free in enumerate(problem.free) if free.name in names]
 

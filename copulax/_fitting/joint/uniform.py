@@ -35,7 +35,7 @@ class Uniform(NamedTuple):
     on_ends: tuple[tuple[int, int], ...] = ()
 
 
-def _levels(margin: Marginal, column: Column) -> Cells:
+def levels_under(margin: Marginal, column: Column) -> Cells:
     """Each row's folded bounds under a margin. A censored value lies strictly beyond its limit."""
     cells = margin._cells(column.values)
     if column.flags is None:
@@ -118,7 +118,7 @@ def uniform_rows(
     for j in parametric:
         column, margin = Column.of(recorded, j), fitted[j].margin
         _check_support(fitted[j], column, column_label(ranked.names, j))
-        cells = _off_the_edge(_levels(margin, column))
+        cells = _off_the_edge(levels_under(margin, column))
         modelled[j] = _among_gaps(cells, column, ranks.size)
         if margin._continuous and j in treatment.discrete:
             tied.append(j)

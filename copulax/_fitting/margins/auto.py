@@ -1,14 +1,9 @@
 """Choosing a margin for a column."""
 
-import math
-
-from ..._models.joint.margins import (
-    Margin,
-    parameter_names,
-)
+from ..._models.joint.margins import Margin
 from ..._observations.recorded import Column
 from .fitted import FittedMargin
-from .parametric import _finish, _start
+from .parametric import fit_family
 
 _ANY_SIGN = ("norm", "t", "logistic", "laplace", "gumbel_r", "gumbel_l", "genextreme", "johnsonsu")
 _POSITIVE = ("expon", "lognorm", "gamma", "weibull_min", "lomax", "fisk")
@@ -22,14 +17,6 @@ def automatic(column: Column) -> FittedMargin:
         if x.max() < 1:
             recipes.append(Margin("beta", loc=0, scale=1))
 
-    def size(recipe: Margin) -> int:
-        return len(parameter_names(recipe.distribution)) - len(recipe.fixed)
-
-    starts = sorted(
-        ((recipe, *_start(recipe, column)) for recipe in recipes), key=lambda s: size(s[0]) - s[2]
-    )
-    finished = [
-        _finish(recipe, start, column) for recipe, start, loglik in starts[:4] if loglik > -math.inf
-    ]
+    fits = [fit_family(recipe, column, "the column", clear_of_ends=True) for recipe in recipes]
     # One that does not converge is running off to a limit, which is no model to hand over.
-    return max(finished, key=lambda e: (e[0].converged, e[1] - size(e[0].recipe)))[0]
+    return max(fits, key=lambda fit: (fit.converged, fit.loglik(column) - fit.nparams))

@@ -5,25 +5,25 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._core.types import Floats
-from ..._models.joint.margins import (
-    KernelMargin,
-    Margin,
-    Marginal,
-    parameter_names,
-)
-from ..._models.joint.tail_margin import TailMargin
+from ..._models.joint.margins import ForeignMargin, Margin, Marginal, parameter_names
 from ..._numerics.taylor import quietly
 from ..._observations.recorded import Column
+from .estimation.ends import censored_at_ends, ends_of
+from .estimation.family import Family
 
 
 @quietly
 def margin_logliks(margin: Marginal, column: Column) -> Floats:
-    """Each row's log density; where it is censored, the log of its tail's probability."""
-    rows = np.array(margin._logpdf(column.values))
+    """Each row's log density, or log mass on an atom; if it is censored, that of its tail."""
+    rows = np.array(margin._log_likelihood(column.values))
     if column.flags is not None:
-        censored = column.flags != 0
-        below, above = margin._tails(column.values[censored])
-        rows[censored] = np.log(np.where(column.flags[censored] > 0, above, below))
+        above, below = column.flags > 0, column.flags < 0
+        # The true value is strictly beyond its limit.
+        limits = column.values[below]
+        if not margin._continuous:
+            limits = np.nextafter(limits, -np.inf)
+        rows[above] = np.log(margin._tails(column.values[above])[1])
+        rows[below] = np.log(margin._tails(limits)[0])
     return np.asarray(rows)
 
 
@@ -50,17 +50,45 @@ class FittedMargin(NamedTuple):
 
     @property
     def is_parametric(self) -> bool:
-        return self.margin._continuous and not isinstance(self.margin, KernelMargin | TailMargin)
+        """Whether it has a likelihood that counts in the joint one."""
+        return isinstance(self.margin, ForeignMargin)
+
+    @property
+    def rest(self) -> "FittedMargin":
+        """Without any zeros that were added to it."""
+        return self
 
     @property
     def support_moves(self) -> bool:
         """Whether an end of its support was estimated."""
-        return "loc" in self.estimates and bool(
-            np.isfinite(self.recipe.distribution.support(*self.values)).any()
-        )
+        if not self.estimates:
+            return False
+        family = Family.of(self.recipe.distribution)
+        finite = np.isfinite(family.support(self.values))
+        if family.is_discrete:
+            is_whole = any(s.is_whole and s.name in self.estimates for s in family.shapes)
+            return is_whole and bool(finite.all())
+        return bool((finite & [end.moves for end in ends_of(family, self.recipe.fixed)]).any())
 
+    def off_the_ends(self, column: Column) -> Floats:
+        """The values, with each on an end of the support moved to the middle of its cell."""
+        rest = self.rest.margin
+        if not rest._continuous:
+            return column.values
+        limits = censored_at_ends(column, rest._quantile(np.array([0.0, 1.0]))).values
+        stays = (limits == column.values) | ((column.values == 0) & (rest is not self.margin))
+        return np.where(stays, column.values, (column.values + limits) / 2)
+
+    @quietly
     def row_logliks(self, column: Column) -> Floats:
-        return margin_logliks(self.margin, column)
+        """On an end where the density is 0 or infinite, a value has its cell's mean density."""
+        rows, rest = margin_logliks(self.margin, column), self.rest.margin
+        if rest._continuous and not np.isfinite(rows).all():
+            cells = censored_at_ends(column, rest._quantile(np.array([0.0, 1.0])))
+            widths = np.abs(cells.values - column.values)
+            mended = (widths > 0) & ~np.isfinite(rows)
+            rows[mended] = (margin_logliks(self.margin, cells) - np.log(widths))[mended]
+        return rows
 
     def loglik(self, column: Column) -> float:
         return column.block().sum(self.row_logliks(column))

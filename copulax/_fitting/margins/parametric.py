@@ -1,132 +1,231 @@
-"""Estimating a family of scipy.stats."""
+"""Estimating a family of scipy.stats: the checks, and the choice of an estimator."""
 
 import math
 import warnings
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from ..._core.errors import DataError
-from ..._core.types import Floats
-from ..._models.joint.margins import (
-    ForeignMargin,
-    Margin,
-    as_marginal,
-    parameter_names,
-)
-from ..._models.parameter import ASINH, LOG, Free, Scale
-from ..._numerics.taylor import quietly
-from ..._observations.block import Block
-from ..._observations.observations import InMemory
+from ..._core.errors import DataError, ParameterError
+from ..._core.qualifiers import normalised
+from ..._models.joint.margins import Margin
 from ..._observations.recorded import Column
-from ..._observations.treatment import AS_GIVEN
-from ..._optimise.problem import ModelProblem
-from ..._optimise.search import maximise
-from .fitted import FittedMargin, margin_logliks
+from .estimation import closed_forms
+from .estimation.continuous import fit_continuous
+from .estimation.discrete import fit_discrete, loglik
+from .estimation.ends import End, censored_at_ends, ends_of
+from .estimation.family import Family
+from .estimation.sample import Sample
+from .estimation.shapes import FreeShapes, limit_note
+from .estimation.solution import LIKELIHOOD, PROFILE, Solution
+from .estimation.whole import best_whole
+from .fitted import FittedMargin
 
-_THINNED = 1000
-
-
-class Unfrozen(NamedTuple):
-    """A family at given parameters, without the cost of freezing it."""
-
-    family: Any
-    values: Sequence[float]
-
-    def __getattr__(self, method: str) -> Any:
-        if method not in ("cdf", "sf", "logpdf"):
-            raise AttributeError(method)
-        return lambda x: getattr(self.family, method)(x, *self.values)
-
-    @quietly
-    def _logpdf(self, points: Floats) -> Floats:
-        return np.asarray(self.logpdf(points[:, 0]))
-
-    def _cell_logpdf(self, columns: Sequence[Floats], left: Sequence[Floats | None]) -> Floats:
-        return margin_logliks(ForeignMargin(self), Column.of(Block(columns, left), 0))
+# More than this share of the rows on an end of the support is an atom, not rounding.
+_MANY = 0.05
+# A whole shape is searched up to this many times the largest value.
+_WHOLE_REACH = 10**5
 
 
-@quietly
-def _loglik(model: Unfrozen, column: Column) -> float:
-    loglik = column.block().loglik(model)
-    return loglik if math.isfinite(loglik) else -math.inf
+def _bearing(column: Column) -> Column:
+    """The rows that have weight, with a mean weight of 1, and with flags only if some are set."""
+    x, weights, flags = column.values, column.weights, column.flags
+    if weights is not None and not weights.all():
+        rows = weights > 0
+        x, weights, flags = x[rows], weights[rows], None if flags is None else flags[rows]
+    return Column(x, normalised(weights), flags if flags is not None and flags.any() else None)
 
 
-def free_parameters(recipe: Margin, values: Sequence[float]) -> list[Free]:
-    unit = values[-1]
-    scales = {"loc": Scale(lambda x: x / unit, lambda z: z * unit, lambda x: unit), "scale": LOG}
-    return [
-        Free(name, value, (1e-300 if name == "scale" else -1e300, 1e300), scales.get(name, ASINH))
-        for name, value in zip(parameter_names(recipe.distribution), values, strict=True)
-        if name not in recipe.fixed
-    ]
+def _check_held(recipe: Margin, family: Family) -> None:
+    held = recipe.fixed
+    if family.key == "poisson_binom":
+        raise ParameterError("poisson_binom has a vector of shapes, and cannot be estimated.")
+    if held.get("scale", 1.0) <= 0:
+        raise ParameterError(f"{recipe!r} holds scale at a value that is not positive.")
+    for shape in family.shapes:
+        value = held.get(shape.name)
+        if value is not None and not shape.low <= value <= shape.high:
+            raise ParameterError(
+                f"{recipe!r} holds {shape.name} outside its range, {shape.low:g} to {shape.high:g}."
+            )
+        if value is not None and shape.is_whole and family.is_discrete and value != round(value):
+            raise ParameterError(f"{recipe!r} holds {shape.name}, which must be a whole number.")
+    free = [shape for shape in family.shapes if shape.name not in held]
+    whole = [shape.name for shape in free if shape.is_whole]
+    if len(whole) > 1 and family.key != "randint":
+        raise ParameterError(
+            f"the data cannot tell {', '.join(whole)} of {recipe!r} apart; hold all but one."
+        )
+    if not free and not len(FreeShapes(family, held).grid()):
+        raise ParameterError(f"{recipe!r} holds shapes for which the family has no member.")
 
 
-def with_free(recipe: Margin, free: Any) -> Unfrozen:
-    names = parameter_names(recipe.distribution)
-    return Unfrozen(
-        recipe.distribution, [recipe.fixed[k] if k in recipe.fixed else next(free) for k in names]
+def _with_whole_shape(
+    family: Family,
+    held: Mapping[str, float],
+    sample: Sample,
+    fit: Callable[[Mapping[str, float]], Solution | None],
+) -> Solution | None:
+    """`fit`, which needs whole shapes held, at the best value of the one that is not."""
+    shape = next((s for s in family.shapes if s.is_whole and s.name not in held), None)
+    if shape is None:
+        return fit(held)
+    greatest = round(sample.extremes[1] - held["loc"]) if family.is_discrete else 1
+    others = [round(value) for name, value in held.items() if name != "loc"]
+    solution, runs_off = best_whole(
+        lambda k: fit({**held, shape.name: float(k)}),
+        lambda found: float(loglik(family, sample, found.values)),
+        [greatest, greatest + 1, *others, sum(others), *(2**k for k in range(30))],
+        (int(shape.low), _WHOLE_REACH * max(1, greatest, *others)),
     )
+    if solution is None or not runs_off:
+        return solution
+    return solution._replace(converged=False, notes=(limit_note(family, shape, 1),))
 
 
-def _typical_values(column: Column) -> Floats:
-    """Evenly spaced quantiles, from the least value to the greatest."""
-    x, count = column.values, min(len(column.values), _THINNED)
-    if column.weights is None and column.flags is None:
-        return np.asarray(np.sort(x)[np.rint(np.linspace(0, len(x) - 1, count)).astype(int)])
-    distinct, reached = np.unique(x), column.steps().masses().cumsum()
-    places = np.searchsorted(reached, np.linspace(0, 1, count)[:-1])
-    return np.asarray(np.append(distinct[places.clip(max=len(distinct) - 1)], distinct[-1]))
+def _discrete_loc(family: Family, recipe: Margin, sample: Sample) -> float | None:
+    """Where loc is held; None if it is to be estimated."""
+    if "loc" in recipe.fixed:
+        return recipe.fixed["loc"]
+    if family.key == "dlaplace":  # nothing else moves its centre
+        return None
+    # A family that counts from 1 is moved down to a column that counts from 0.
+    return -1.0 if family.distribution.a == 1 and sample.extremes[0] == 0 else 0.0
 
 
-def _start(recipe: Margin, column: Column) -> tuple[Unfrozen, float]:
-    """SciPy's own fit to evenly spaced quantiles, and its log-likelihood on all rows."""
-    family, fixed = recipe.distribution, recipe.fixed
-    few = _typical_values(column)
-    # Its default starts suppose data of about unit size.
-    centre = fixed.get("loc", float(np.median(few)))
-    unit = fixed.get("scale", float(np.median(np.abs(few - centre)) or few.std()))
-    held: dict[str, Any] = {
-        f"f{name}": {"loc": 0.0, "scale": 1.0}.get(name, value) for name, value in fixed.items()
-    }
-    if len(fixed) == len(parameter_names(family)):
-        start = with_free(recipe, iter(()))
+def _fit_randint(held: Mapping[str, float], sample: Sample, family: Family) -> Solution | None:
+    """Its ends are as near as the values allow; a censored row may draw one further out."""
+    least, greatest = (extreme - held["loc"] for extreme in sample.extremes)
+    values = {"low": least, "high": greatest + 1, **held}
+
+    def height(found: Solution) -> float:
+        return float(loglik(family, sample, found.values))
+
+    def at(name: str, k: int) -> Solution:
+        return Solution(tuple({**values, name: float(k)}[key] for key in family.names))
+
+    if sample.is_censored:
+        width = round(greatest - least) + 2
+        limits = round(least) - _WHOLE_REACH * width, round(greatest) + _WHOLE_REACH * width
+        values = {"low": least - 1, "high": greatest + 2, **held}
+        before = None
+        while values != before:
+            before = dict(values)
+            for place, name in enumerate(("low", "high")):
+                if name not in held:
+                    found, _ = best_whole(
+                        lambda k, name=name: at(name, k),  # type: ignore[misc]
+                        height,
+                        [round(values[name])],
+                        limits,
+                    )
+                    values[name] = values[name] if found is None else found.values[place]
+    solution = at("low", round(values["low"]))
+    return solution if height(solution) > -math.inf else None
+
+
+def _discrete(
+    family: Family, recipe: Margin, column: Column, label: str
+) -> tuple[Margin, Solution | None]:
+    sample = Sample.of(column)
+    loc = _discrete_loc(family, recipe, sample)
+    places = sample.recorded.values - (loc or 0.0)
+    broken = np.flatnonzero(np.rint(places) + (loc or 0.0) != sample.recorded.values)
+    if len(broken) and not hasattr(family.distribution, "xk"):
+        raise DataError(
+            f"{recipe!r} takes whole numbers, but {label} holds "
+            f"{float(sample.recorded.values[broken[0]])!r}; use a continuous family, or round it."
+        )
+    if loc is None:
+        centre = round(closed_forms.median(sample))
+        solution, _ = best_whole(
+            lambda k: fit_discrete(family, {**recipe.fixed, "loc": float(k)}, sample),
+            lambda found: float(loglik(family, sample, found.values)),
+            [centre],
+            (round(places[0]) - 1, round(places[-1]) + 2),
+        )
+        return recipe, solution
+    held = {**recipe.fixed, "loc": loc}
+    if family.key == "randint":
+        solution = _fit_randint(held, sample, family)
     else:
-        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-            try:
-                *shapes, loc, scale = family.fit((few - centre) / unit, **held)
-            except (ValueError, RuntimeError):
-                return Unfrozen(family, ()), -math.inf
-        # The slack keeps a support that ends at an observation from rounding past it.
-        slack = 0.0 if "loc" in fixed else 1e-12
-        widening = 1.0 if "scale" in fixed else 1 + 4 * slack
-        start = Unfrozen(family, [*shapes, centre + unit * (loc - slack), unit * scale * widening])
-    return start, _loglik(start, column)
+        solution = _with_whole_shape(
+            family, held, sample, lambda h: fit_discrete(family, h, sample)
+        )
+    return Margin(recipe.distribution, **held), solution
 
 
-def _finish(recipe: Margin, start: Unfrozen, column: Column) -> tuple[FittedMargin, float]:
-    problem = ModelProblem(
-        free_parameters(recipe, start.values), lambda free: with_free(recipe, free)
+def _notes_on_ends(column: Column, censored: Column, ends: tuple[End, End]) -> tuple[str, ...]:
+    notes = []
+    for end, word in zip(ends, ("below", "above"), strict=True):
+        rows = np.flatnonzero((column.values == end.place) & (censored.values != end.place))
+        if len(rows):
+            note = (
+                f"{len(rows)} of the values lie on {end.place:g}, where the support ends, and "
+                f"count as censored {word} {censored.values[rows[0]]:g}"
+            )
+            if len(rows) > _MANY * len(column.values):
+                remedy = "ZeroInflated" if end.place == 0 else "an empirical margin"
+                note += f"; draws will not repeat them, as those of {remedy} would"
+            notes.append(note)
+    return tuple(notes)
+
+
+def _continuous(
+    family: Family, recipe: Margin, column: Column, label: str, clear_of_ends: bool
+) -> Solution | None:
+    held, x = recipe.fixed, column.values
+    ends = ends_of(family, held)
+    flags = 0 if column.flags is None else column.flags
+    if ((x < ends[0].place) & (flags <= 0)).any() or ((x > ends[1].place) & (flags >= 0)).any():
+        return None
+    is_known = len(held) == len(family.names)
+    if not is_known and x.min() == x.max():
+        raise DataError(f"{label} has one value only, from which {recipe!r} cannot be estimated.")
+    moves = ends[0].moves or ends[1].moves
+    formula = closed_forms.CONTINUOUS.get(family.key)
+    if formula and column.flags is None and not (is_known or (moves and clear_of_ends)):
+        values = formula(column, held)
+        if values is not None:
+            return Solution(values, PROFILE if moves else LIKELIHOOD)
+    censored = censored_at_ends(column, (end.place for end in ends))
+    notes = () if censored is column else _notes_on_ends(column, censored, ends)
+    if is_known:
+        return Solution(tuple(held[name] for name in family.names), notes=notes)
+    sample = Sample.of(censored)
+    if not (len(sample.counts) and sample.extremes[0] < sample.extremes[1]):
+        raise DataError(
+            f"{label} has too few different values that are neither censored nor on an end of the "
+            f"support to estimate {recipe!r}; use 'empirical'."
+        )
+    solution = _with_whole_shape(
+        family,
+        held,
+        sample,
+        lambda h: fit_continuous(family, h, ends_of(family, h), sample, clear_of_ends),
     )
-    optimum = maximise(problem, InMemory(column.block(), None, AS_GIVEN, tau=0.0))
-    best = max([start, problem.model(optimum.point)], key=lambda model: _loglik(model, column))
-    values = tuple(map(float, best.values))
-    fitted = FittedMargin(as_marginal(recipe.distribution(*values)), recipe, values)
-    # A support that moves with the parameters ends the search at its edge, which is no failure.
-    return fitted._replace(converged=optimum.converged or fitted.support_moves), _loglik(
-        best, column
-    )
+    return solution and solution._replace(notes=(*notes, *solution.notes))
 
 
 def fit_family(
     recipe: Margin, column: Column, label: str, *, clear_of_ends: bool = False
 ) -> FittedMargin:
-    x = column.values
-    start, loglik = _start(recipe, column)
-    if loglik == -math.inf:
+    """`clear_of_ends` keeps an estimated end of the support off the values, as a copula needs."""
+    family, column, asked = Family.of(recipe.distribution), _bearing(column), recipe
+    # A search visits members at which SciPy's formulas overflow or complain.
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+        _check_held(recipe, family)
+        if family.is_discrete:
+            recipe, solution = _discrete(family, recipe, column, label)
+        else:
+            if family.key == "vonmises":  # its density repeats for ever, so scale has no optimum
+                recipe = Margin(recipe.distribution, **{"scale": 1.0, **recipe.fixed})
+            solution = _continuous(family, recipe, column, label, clear_of_ends)
+    if solution is None:
         raise DataError(
-            f"{recipe!r} cannot take the values of {label}, "
-            f"which run from {x.min():g} to {x.max():g}."
+            f"{asked!r} cannot take the values of {label}, which run from "
+            f"{column.values.min():g} to {column.values.max():g}; choose another family, or hold "
+            "its parameters elsewhere."
         )
-    return _finish(recipe, start, column)[0]
+    values, method, converged, notes = solution
+    return FittedMargin(family.member(values), recipe, values, converged, method, notes)
