@@ -84,26 +84,30 @@ cdef void arrange_untied(
 cdef void arrange_tied(
     const Index* x, const Index* y, const double* weights, Arrangement* out
 ) noexcept nogil:
-    cdef Py_ssize_t i, place, end = 0
+    cdef Py_ssize_t i, place, end = 0, last = out.n - 1
     cdef int64_t* cursor = out.ends
     memset(cursor, 0, out.n * sizeof(int64_t))
     for i in range(out.n):
+        prefetch(cursor + x[min(i + LOOK_AHEAD, last)])
         cursor[x[i]] += 1
     for i in range(out.n):
         place = end
         end += cursor[i]
         cursor[i] = place
     for i in range(out.n):
+        prefetch(cursor + x[min(i + 2 * LOOK_AHEAD, last)])
+        prefetch(out.rows + cursor[x[min(i + LOOK_AHEAD, last)]])
         place = cursor[x[i]]
         cursor[x[i]] += 1
         out.rows[place].weight = weights[i]
         out.rows[place].y = y[i]
     out.runs = end = 0
     for i in range(out.n):
-        if cursor[i] > end:
-            end = cursor[i]
-            out.ends[out.runs] = end
-            out.runs += 1
+        # Without a branch, which short runs would have the processor guess wrongly.
+        place = cursor[i]
+        out.ends[out.runs] = place
+        out.runs += place > end
+        end = place
 
 
 cdef inline void enter(
