@@ -96,12 +96,37 @@ def curvature_at(objective: Objective, point: Point, bounds: Bounds) -> Floats |
     )
 
 
+def _step_of_two(here: Evaluation, curvature: Floats, bounds: Bounds) -> tuple[Floats, float]:
+    """`_newton_step` in closed form, since a vine takes hundreds and SciPy's costs a pass."""
+    (xx, xy), (_, yy) = curvature.tolist()
+    slope_x, slope_y = here.gradient
+    xs, ys = ((low - z, high - z) for z, (low, high) in zip(here.point, bounds, strict=True))
+    determinant = xx * yy - xy * xy
+    if not (xx > 0 and 0 < determinant < math.inf):
+        raise np.linalg.LinAlgError
+
+    def rise(step: tuple[float, float]) -> float:
+        x, y = step
+        return x * (slope_x - xx * x / 2) + y * (slope_y - yy * y / 2) - xy * x * y
+
+    best = (yy * slope_x - xy * slope_y) / determinant, (xx * slope_y - xy * slope_x) / determinant
+    if not (xs[0] <= best[0] <= xs[1] and ys[0] <= best[1] <= ys[1]):
+        on_sides = [(x, min(max((slope_y - xy * x) / yy, ys[0]), ys[1])) for x in xs]
+        on_sides += [(min(max((slope_x - xy * y) / xx, xs[0]), xs[1]), y) for y in ys]
+        best = max(
+            (step for step in on_sides if math.isfinite(sum(step))), key=rise, default=(0, 0)
+        )
+    return np.array(best), rise(best)
+
+
 def _newton_step(here: Evaluation, curvature: Floats, bounds: Bounds) -> tuple[Floats, float]:
     """The step within the bounds that most raises the quadratic model, and that rise."""
     if len(bounds) == 1:
         (low, high), slope, bend = bounds[0], here.gradient[0], float(curvature[0, 0])
         size = min(max(slope / bend, low - here.point[0]), high - here.point[0])
         return np.array([size]), size * (slope - bend * size / 2)
+    if len(bounds) == 2:
+        return _step_of_two(here, curvature, bounds)
     gradient = np.array(here.gradient)
     lowest, highest = np.transpose(bounds) - here.point
     step = np.linalg.solve(curvature, gradient)

@@ -9,7 +9,9 @@ from support.cases import TYPICAL, spread_rotations
 from support.optimum import PARAMETRIC, best_nearby
 
 import copulax as cx
+from copulax._optimise import newton
 from copulax._optimise import search as optimise
+from copulax._optimise.problem import Evaluation
 
 
 @pytest.mark.parametrize("n", [300, 30_000])
@@ -66,8 +68,9 @@ def test_ridges_are_followed_to_their_end():
 
 
 def test_a_peak_on_the_bound_does_not_hide_a_higher_one():
+    x = np.maximum(cx.Gumbel(2).sample(60, rng=0), 0.9)
     with pytest.warns(cx.CopulaWarning, match="ties"):
-        result = cx.fit(np.maximum(cx.Gumbel(2).sample(60, rng=0), 0.9), "clayton", rotation=90)
+        result = cx.fit(x, "clayton", rotation=90, discrete=False)
     assert result.loglik > 3.8
 
 
@@ -85,3 +88,15 @@ def test_an_optimum_beside_the_edge_of_the_support(copula):
     found = cx.fit(u, "clayton", uniform=True)
     assert found.params["theta"] == pytest.approx(expected, abs=1e-8)
     assert found.loglik == pytest.approx(-cost(expected), abs=1e-6)
+
+
+def test_a_bounded_step_of_two_parameters_is_the_least_squares_one():
+    source = np.random.default_rng(1)
+    for _ in range(200):
+        root, target = source.normal(size=(2, 2)), source.normal(size=2)
+        bounds = [(-source.random(), source.random()), (0.0, source.choice([1.0, np.inf]))]
+        here = Evaluation((0.0, 0.0), 0.0, (root.T @ target).tolist(), (1.0, 1.0))
+        step, rise = newton._newton_step(here, root.T @ root, bounds)
+        expected = optimize.lsq_linear(root, target, np.transpose(bounds), method="bvls")
+        assert step == pytest.approx(expected.x, abs=1e-8)
+        assert rise == pytest.approx(target @ target / 2 - expected.cost, abs=1e-10)
