@@ -53,6 +53,10 @@ class Treatment:
                 rank_into(recorded.points[:, j : j + 1], u[:, j : j + 1], ties, source)
                 continue
             column = Column.of(recorded, j)
+            if not len(column.values):  # a resample may have missed them all
+                u[:, j] = np.nan
+                left[j] = None if recorded.left[j] is None else u[:, j].copy()
+                continue
             upper, limits = column.steps().bounds(j in self.discrete, ties, source)
             u[:, j] = _among_gaps(upper, column, recorded.size)
             left[j] = None if limits is None else _among_gaps(limits, column, recorded.size)

@@ -1,14 +1,14 @@
 """`bootstrap`."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._core.display import Displayed, Report, describe_measure
-from .._core.errors import ParameterError, check_real
+from .._core.errors import CopulaError, DataError, ParameterError, check_real, warn
 from .._core.types import Floats
 from .resampling import Resamples
 
@@ -50,8 +50,29 @@ class BootstrapResult(Displayed):
         return Report("Bootstrap", ["parameter", "standard error", "2.5%", "97.5%"], rows, "<>>>")
 
 
-def _resampled_estimates(origin: Any, source: np.random.Generator) -> Any:
-    return origin.resampled(source)._estimates()
+def _resampled_estimates(
+    origin: Any, names: Sequence[str], source: np.random.Generator
+) -> dict[str, Any] | str:
+    """The estimates, or why this resample has none."""
+    try:
+        estimates: dict[str, Any] = origin.resampled(source)._estimates()
+    except CopulaError as error:
+        return str(error)
+    for name in names:
+        if name not in estimates:
+            return f"too few rows bear on {name!r}."
+    return estimates
+
+
+def _successes(outcomes: Sequence[dict[str, Any] | str]) -> list[dict[str, Any]]:
+    fitted = [outcome for outcome in outcomes if not isinstance(outcome, str)]
+    reasons = [outcome for outcome in outcomes if isinstance(outcome, str)]
+    if reasons:
+        count = f"{len(reasons):,} of {len(outcomes):,} resamples could not be fitted"
+        if len(fitted) < 2:
+            raise DataError(f"{count}, so more rows are needed. In the first: {reasons[0]}")
+        warn(f"{count}, and are left out. In the first: {reasons[0]}")
+    return fitted
 
 
 def bootstrap(
@@ -61,6 +82,7 @@ def bootstrap(
 
     The family, and a vine's or a nested copula's structure, stay as they were chosen. The
     resamples run on all threads, or on a ``concurrent.futures`` `executor`, with equal results.
+    Any that cannot be fitted are left out, and a warning counts them.
 
     Examples
     --------
@@ -75,8 +97,7 @@ def bootstrap(
             "bootstrap takes the result of fit, fit_vine, fit_nested or fit_joint."
         )
     resamples = Resamples.checked(n_resamples, rng, executor)
-    rows = origin.rows()
-    found = resamples.repeat(functools.partial(_resampled_estimates, origin), rows.n * rows.dim)
-    return BootstrapResult(
-        {name: np.array([x[name] for x in found]) for name in result._estimates()}
-    )
+    rows, names = origin.rows(), list(result._estimates())
+    task = functools.partial(_resampled_estimates, origin, names)
+    fitted = _successes(resamples.repeat(task, rows.n * rows.dim))
+    return BootstrapResult({name: np.array([x[name] for x in fitted]) for name in names})

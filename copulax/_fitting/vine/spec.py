@@ -82,6 +82,10 @@ class VineSpec(FitSpec):
     def held(self) -> Mapping[str, float]:
         return {} if self.fixed is None else self.fixed
 
+    def _fewest_rows(self, n: int) -> int:
+        """For an edge to be fitted. A refit keeps its families wherever it can."""
+        return min(_FEWEST_ROWS, n) if self.refit is None else 2
+
     @property
     def _structure(self) -> VineStructure | None:
         """The trees, if they are not to be chosen."""
@@ -170,7 +174,7 @@ class VineSpec(FitSpec):
     ) -> FitResult:
         tau = taus[edge]
         pair = level.pair(edge, tau)
-        if pair.n < min(_FEWEST_ROWS, level.observations.n):
+        if pair.n < self._fewest_rows(level.observations.n):
             note = f"it has only {pair.n} rows, and is left independent"
             return replace(independent(max(pair.n, 1), self.method), notes=(note,))
         if abs(tau) < self.threshold:
@@ -179,6 +183,7 @@ class VineSpec(FitSpec):
             estimators = [self._keeping(self.refit._copulas[edge])]
         effective_n = pair.effective_n
         tau_rows = effective_n * level.tau_rows / level.observations.n
+        penalty = replace(penalty, nobs=effective_n)
         fit = fit_edge(estimators, pair, tau, tau_rows, self.method, penalty, len(edge.given))
         return replace(fit, _effective_nobs=effective_n) if pair.treatment.weighted else fit
 
@@ -196,7 +201,7 @@ class VineSpec(FitSpec):
         starved = [
             label(e, names)
             for e, fit in fits.items()
-            if fit.nobs < min(_FEWEST_ROWS, observations.n)
+            if fit.nobs < self._fewest_rows(observations.n)
         ]
         partial = dim > 2 and bool(treatment.censored or treatment.has_gaps)
         stalled = [label(edge, names) for edge, fit in fits.items() if not fit.converged]
