@@ -18,6 +18,8 @@ _HARMLESS_SHARE = 0.002
 _HEAVY_SHARE = 0.035
 # Up to this many tied pairs are chance, however few the rows.
 _CHANCE_PAIRS = 2
+# But so few weighted rows are a table of frequencies, of up to three by three.
+_SMALL_TABLE = 9
 # The rows whose order tells whether two columns could be perfectly dependent.
 _ROWS_FOR_ORDER = 48
 # A weighted tau of 1 may fall short of it by this much.
@@ -47,7 +49,9 @@ def heavily_tied(observations: InMemory, tied_pairs: Integers | None, n: Any) ->
         return []
     # Ties matter more where the rows would otherwise hug a line.
     limit = min(_HEAVY_SHARE, 0.1 * (1 - abs(observations.rough_tau)))
-    return np.flatnonzero((tied_share > limit) & (tied_pairs > _CHANCE_PAIRS)).tolist()
+    is_table = observations.treatment.weighted and observations.n <= _SMALL_TABLE
+    by_chance = 0 if is_table else _CHANCE_PAIRS
+    return np.flatnonzero((tied_share > limit) & (tied_pairs > by_chance)).tolist()
 
 
 def warn_of_ties(names: Names, heavy: list[int]) -> None:

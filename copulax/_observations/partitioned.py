@@ -116,21 +116,8 @@ class Partitioned(Observations):
             taken = self._partitions.take(rows)
             for count, own in wanted.items():
                 block = self._read(np.asfortranarray(taken[np.searchsorted(rows, own)]))
-                self._samples[count] = InMemory(
-                    block, self.names, self.treatment, recorded=self._in_order_of_values(block)
-                )
+                self._samples[count] = InMemory(block, self.names, self.treatment)
         return self._samples[size]
-
-    def _in_order_of_values(self, block: Block) -> Block | None:
-        """F(x) for ranked cells, which orders a sample as the data were, to be treated anew."""
-        if block.is_folded or not block.has_cells:
-            return None
-        levels = np.array(block.points, order="F")
-        for column, left in zip(levels.T, block.left, strict=True):
-            if left is not None:
-                # Only exact values were shrunk, which can put a light one inside the cell below.
-                column[left == column] *= (self.n + 1) / self.n
-        return Block.of(levels, None, block.weights)
 
     def _take_subsample(self) -> InMemory:
         size = subsample_size(self.n)

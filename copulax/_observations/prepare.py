@@ -1,5 +1,6 @@
 """A user's data, checked and ranked once."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -39,6 +40,8 @@ class DataOptions:
         check_option("nan_policy", self.nan_policy, ("raise", "omit", "pairwise"))
         uniform = bool(self.uniform) if isinstance(self.uniform, np.bool_) else self.uniform
         check_option("uniform", uniform, (False, True, "known"))
+        if isinstance(self.discrete, Iterator):  # it is read more than once
+            object.__setattr__(self, "discrete", tuple(self.discrete))
         if not (np.iterable(self.discrete) or isinstance(self.discrete, bool | np.bool_ | int)):
             raise ParameterError(
                 f"discrete must be 'auto', True, False or a list of columns; got {self.discrete!r}."

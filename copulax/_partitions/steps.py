@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._core.types import Floats, Integers
+from .._numerics.cell_bounds import cell_bounds
 from .._numerics.weightless import weightless_levels
 from .exchange import as_frame, exchanged, labels_of, packets_of
 from .graph import for_each, kept
@@ -121,26 +122,29 @@ def _unpacked(packet: Integers) -> tuple[_Header, _Values]:
     return header, _Values(*np.split(body, 4))
 
 
-def _steps(whole: _Header, own: _Values, ties: str, lightest: float, cells: bool) -> Floats:
-    """A row for each distinct value, with the entries that `StepColumns.of` lists."""
+def _steps(whole: _Header, own: _Values, ties: str, lightest: float | None, cells: bool) -> Floats:
+    """A row for each distinct value, with the entries that `StepColumns.of` lists.
+
+    `lightest` is the least positive weight of any row, or None if rows have no weights.
+    """
     reached = whole.weight_below + np.append(0.0, own.weights.cumsum())
     # Summed in this order, the last step ends at exactly 1.
     total, n = reached[-1] + whole.weight_above, whole.rows_with_weight
     first, last = np.minimum(reached[:-1] + own.lightest, reached[1:]), reached[1:]
     ranks = {"min": first, "max": last, "average": (first + last) / 2}[ties]
     levels, at = ranks / (total / n * (n + 1)), last / total
-    if n < whole.rows:
+    if lightest is not None and n < whole.rows:
         plain_ranks = (whole.rows_below + own.counts.cumsum()) / (whole.rows + 1)
         between = weightless_levels(at, lightest / total, plain_ranks) * (n / (n + 1))
         levels = np.where(own.weights > 0, levels, between)
     if not cells:
         return np.asarray(levels)[:, None]
-    tied, itself = own.counts > 1, at * (n / (n + 1))
-    upper, left = np.where(tied, at, itself), np.where(tied, reached[:-1] / total, itself)
+    shares = None if lightest is None else own.weights / total
+    upper, left = cell_bounds(reached[:-1] / total, at, own.counts, shares)
     return np.column_stack([levels, upper, left, own.counts])
 
 
-def _answer(ties: str, lightest: float, cells: bool, frame: Any, number: int) -> Any:
+def _answer(ties: str, lightest: float | None, cells: bool, frame: Any, number: int) -> Any:
     senders, packets = packets_of(frame)
     headers, parts = zip(*map(_unpacked, packets), strict=True)
     whole = _Header(*np.sum(headers, axis=0))
@@ -180,7 +184,7 @@ def step_tables(
         keys = with_ties_broken(found, rng, spared=columns.with_cells)
         blocks = kept(for_each("join", _with_the_rest, keys, found.partitions.blocks))
         found, ties = survey(blocks, found.names).of_first(found.dim), "max"
-    lightest = 1.0 if weights is None else weights.lightest
+    lightest = None if weights is None else weights.lightest
     answers = [
         functools.partial(_answer, ties, lightest, j in columns.with_cells)
         for j in range(found.dim)

@@ -9,6 +9,7 @@ from .._core.errors import warn
 from .._core.randomness import generator
 from .._core.types import Floats, Integers, Ties
 from .._kernels import ranking
+from .._numerics.cell_bounds import cell_bounds
 
 # Turnbull's iteration ends when the distribution function moves by less than this.
 _SETTLED = 1e-11
@@ -199,11 +200,10 @@ class Steps:
 
         If the column is `discrete`, a tied value stands for its cell and an untied one for itself.
         """
-        n = len(self.labels)
-        if discrete and (tied := self.counts() > 1).any():
-            points = self.at * (n / (n + 1))
-            upper = np.where(tied, self.at, points)[self.labels]
-            left = np.where(tied, self.before, points)[self.labels]
+        if discrete and (counts := self.counts()).max() > 1:
+            shares = None if self.weights is None else self.exact / self.weights.sum()
+            upper, left = cell_bounds(self.before, self.at, counts, shares)
+            upper, left = upper[self.labels], left[self.labels]
         else:
             upper = self.pseudo_obs(ties, rng)
             if self.flags is None:
