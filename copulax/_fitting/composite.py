@@ -30,7 +30,8 @@ class CompositeSpec(FitSpec):
         at_boundary = tuple(free.name for free, z, bounds in places if z in bounds)
         return FitResult(
             copula=model,
-            loglik=optimum.loglik,
+            # Each pair rescales the weights of its own rows, as for a family.
+            loglik=rows.loglik(model) if rows.by_pairs else optimum.loglik,
             nobs=rows.n,
             nparams=len(problem.free),
             method="mpl",

@@ -188,9 +188,12 @@ def _fitted(
         )
     if isinstance(family, FitResult):
         spec, discrete = family._copula_origin().spec, family._treatment.discrete
-        spec = _OnCells(spec, discrete) if discrete else spec
+    elif isinstance(model, Vine):
+        spec, discrete = VineSpec(refit=model), model.discrete
     else:
-        spec = VineSpec(refit=model) if isinstance(model, Vine) else _AsGiven(model)
+        spec, discrete = _AsGiven(model), ()
+    if discrete:
+        spec = _OnCells(spec, discrete)
     return spec.fit(observations), spec
 
 

@@ -142,6 +142,11 @@ class Observations(abc.ABC):
         return float(weight * weight / squares)
 
     @property
+    def has_cells(self) -> bool:
+        """Whether these columns have left limits. The `treatment` speaks of the whole table."""
+        return self.subsample.block.has_cells
+
+    @property
     def by_pairs(self) -> bool:
         """Whether the likelihoods of the pairs must stand in for that of all columns."""
         return self.dim > 2 and not self.treatment.is_complete
@@ -195,6 +200,10 @@ class InMemory(Observations):
     def censored_rows(self, column: int) -> Any:
         recorded = self.recorded_block()
         return recorded.left[column] < recorded.columns[column]  # type: ignore[operator]
+
+    @property
+    def has_cells(self) -> bool:
+        return self.block.has_cells
 
     def total(self, function: Callable[[Block], Any]) -> Any:
         return function(self.block)

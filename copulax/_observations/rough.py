@@ -1,5 +1,6 @@
 """Cheap measures of dependence, which start searches and choose a vine's trees."""
 
+import functools
 import itertools
 import math
 
@@ -7,13 +8,17 @@ import numpy as np
 from scipy import special
 
 from .._core.types import Floats
+from .._models.elliptical.copulas import Gaussian
 from .._numerics.folding import unfold
+from .._numerics.roots import root_between
 from .block import Block
 
 # Keeps a start off the bounds, where a family is singular.
 _LARGEST_CORRELATION = 1 - 1e-8
-# Cells can make a guess overshoot, and a start too near the ridge leaves some without probability.
-_LARGEST_GUESS_FROM_CELLS = 0.99
+# A start too near the ridge would leave some cells without probability.
+_LARGEST_FROM_CELLS = 0.999
+# On Fisher's scale, atanh(corr), a start need be no nearer than this.
+_NEAR_ENOUGH = 0.1
 # A narrower cell is as good as its upper end, and its mean would be lost to rounding.
 _NARROW = 1e-9
 # No one row's normal score may outweigh all the others.
@@ -22,8 +27,8 @@ _LARGEST_SCORE = 8.0
 _MOST_PAIRS = 45
 
 
-def _tau_of_gaussian(corr: float, largest: float = _LARGEST_CORRELATION) -> float:
-    return 2 / math.pi * math.asin(min(max(corr, -largest), largest))
+def _tau_of_gaussian(corr: float) -> float:
+    return 2 / math.pi * math.asin(min(max(corr, -_LARGEST_CORRELATION), _LARGEST_CORRELATION))
 
 
 def _tau_like(rho: float) -> float:
@@ -70,6 +75,25 @@ def tau_of_scores(x: Floats, y: Floats, weights: Floats | None) -> float:
     return _tau_of_gaussian(xy / (math.sqrt(xx * yy) or 1.0))
 
 
+def _likeliest_between(pair: Block, sign: float, weakest: float, strongest: float) -> float:
+    """Roughly the size of the correlation that fits the cells best, among those of this sign."""
+    (u, v), (left_u, left_v) = pair.columns, pair.left
+
+    @functools.cache
+    def score(z: float) -> float:
+        corr = math.tanh(z)
+        kernel = Gaussian._make_kernel([sign * corr], 0)
+        slope = kernel.loglik(u, v, left_u, left_v, pair.weights)[1][0]
+        return float(sign * slope * (1 - corr * corr))
+
+    low, high = (math.atanh(min(corr, _LARGEST_FROM_CELLS)) for corr in (weakest, strongest))
+    if high - low < _NEAR_ENOUGH or score(high) >= 0:
+        return math.tanh(high)
+    if not (score(low) > 0 and math.isfinite(score(high))):
+        return math.tanh(low)
+    return math.tanh(root_between(score, low, high, _NEAR_ENOUGH))
+
+
 def _latent_tau(pair: Block) -> float:
     if pair.size < 2:
         return 0.0
@@ -78,11 +102,10 @@ def _latent_tau(pair: Block) -> float:
     if not pair.has_cells:
         return _tau_of_gaussian(xy / (math.sqrt(xx * yy) or 1.0))
     # To first order, cells shrink the covariance by the share of the variance that each keeps.
-    guess = xy / (min(xx, 1.0) * min(yy, 1.0) or 1.0)
-    # That overshoots where the dependence is strong, which the sine makes up for.
-    seen = abs(xy) / (math.sqrt(xx * yy) or 1.0)
-    corr = max(min(abs(guess), math.sin(math.pi / 2 * seen**0.7)), seen)
-    return _tau_of_gaussian(math.copysign(corr, xy), _LARGEST_GUESS_FROM_CELLS)
+    guess = abs(xy) / (min(xx, 1.0) * min(yy, 1.0) or 1.0)
+    # That overshoots where the dependence is strong, and the scores' own correlation falls short.
+    seen, sign = abs(xy) / (math.sqrt(xx * yy) or 1.0), math.copysign(1, xy)
+    return _tau_of_gaussian(sign * _likeliest_between(pair, sign, seen, max(guess, seen)))
 
 
 def rough_tau(block: Block) -> float:

@@ -17,6 +17,15 @@ from .problem import FamilyProblem
 
 # From this many rows on, searching a subsample for several parameters is worth the passes saved.
 _MANY_ROWS = 100_000
+# On a search scale, a row's squared score averages under 2 near the optimum. Far more means that a
+# few rows lie off the start's ridge; it then overstates the curvature, and so hides the rise.
+_MOST_INFORMATION = 3.0
+# Below this, all rows together leave a standard error of 30 on a search scale: a plateau.
+_NO_INFORMATION = 1e-3
+# Log-likelihoods this near are level, to the accuracy of the cells' probabilities.
+_LEVEL = 1e-6
+# A smaller log-likelihood is no evidence of dependence.
+_NO_GAIN = 1e-3
 
 
 def check_fixed(fixed: Any, families: Sequence[type[PairFamily]]) -> None:
@@ -66,6 +75,10 @@ class Parametric(PairEstimator):
         if others and len(first) > 1:  # one start says little about such a family
             return UNSCREENED
         start = self.problem.evaluate(observations, first)
+        # Cells hide part of the dependence, so one tau may not suit this family.
+        is_far = max(start.information, default=0) > _MOST_INFORMATION * observations.n
+        if is_far and observations.has_cells:
+            return Screening(start.loglik, math.inf)
         rises = [
             slope * slope / (information or 1.0) / 2
             for z, (low, high), slope, information in zip(
@@ -91,7 +104,26 @@ class Parametric(PairEstimator):
             optimum = maximise(self.problem, observations, needed)
         else:
             optimum = continue_from(self.problem, observations, start, needed)
+        if self.problem.free and observations.has_cells:
+            optimum = self._end_of_plateau(optimum, observations)
         return self._result(optimum, observations.n, "mpl")
+
+    def _end_of_plateau(self, optimum: Optimum, observations: Observations) -> Optimum:
+        """Cells that never contradict perfect dependence grow likelier all the way to a bound.
+
+        A search stops wherever rounding hides that rise, which would pass for an estimate.
+        """
+        problem, (first, *others) = self.problem, optimum.point
+        # Cells that say nothing are level everywhere, and give no reason to move.
+        if first in problem.bounds[0] or optimum.loglik < _NO_GAIN:
+            return optimum
+        if problem.evaluate(observations.subsample, optimum.point).information[0] > _NO_INFORMATION:
+            return optimum
+        for bound in problem.bounds[0]:
+            end = problem.evaluate(observations, [bound, *others])
+            if end.loglik > optimum.loglik - _LEVEL:
+                return Optimum(end.point, end.loglik, True)
+        return optimum
 
     def by_inversion(
         self, observations: Observations, measure: Measure, observed: Callable[[], float]

@@ -13,6 +13,8 @@ from ..result import FitResult
 
 # Where rows times tau squared is below this, a subsample leaves every family close.
 _TELLING_SUBSAMPLE = 12
+# With fewer rows, passes over a subsample cost more than those over all rows that they spare.
+_ROWS_FOR_A_SUBSAMPLE = 10_000
 # Keeps rounding from ruling out a candidate whose start is its optimum.
 _SLACK = 1e-6
 
@@ -61,6 +63,8 @@ def _beyond_chance(loglik: float) -> float:
 def _close_on_a_subsample(
     estimators: Sequence[PairEstimator], observations: Observations
 ) -> Sequence[PairEstimator]:
+    if observations.n < _ROWS_FOR_A_SUBSAMPLE:
+        return estimators
     subsample, tau = observations.subsample, observations.rough_tau
     if subsample is observations or subsample.n * tau * tau <= _TELLING_SUBSAMPLE:
         return estimators
