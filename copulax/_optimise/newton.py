@@ -107,7 +107,7 @@ def _step_of_two(here: Evaluation, curvature: Floats, bounds: Bounds) -> tuple[F
 
     def rise(step: tuple[float, float]) -> float:
         x, y = step
-        return x * (slope_x - xx * x / 2) + y * (slope_y - yy * y / 2) - xy * x * y
+        return float(x * (slope_x - xx * x / 2) + y * (slope_y - yy * y / 2) - xy * x * y)
 
     best = (yy * slope_x - xy * slope_y) / determinant, (xx * slope_y - xy * slope_x) / determinant
     if not (xs[0] <= best[0] <= xs[1] and ys[0] <= best[1] <= ys[1]):
