@@ -26,7 +26,7 @@ from .._core.input import (
 )
 from .._core.randomness import generator, is_engine, uniforms
 from .._core.types import Floats, Names
-from .._numerics.folding import BELOW_ONE, FLOOR, unfold
+from .._numerics.folding import BELOW_ONE, FLOOR, side_by_side, unfold
 from .._partitions import lazy
 from . import many_cells
 from .cells import Cells
@@ -334,18 +334,25 @@ class Copula(Value, abc.ABC):
         self._require_density()
         raise NotImplementedError
 
+    def _folded_logpdf(self, columns: Sequence[Floats]) -> Floats:
+        """The log density, from folded columns."""
+        return self._evaluate(self._logpdf, interior(unfold(side_by_side(columns))))
+
+    def _rounded_edges(self) -> set[int]:
+        """Those of 0 and 1 beside which the model rounds a folded probability to 1e-16."""
+        return {1}
+
     def _cell_logpdf(self, columns: Sequence[Floats], left: Sequence[Floats | None]) -> Floats:
         """The log of each row's probability over its widths, from folded columns.
 
         `left` holds each column's left limits, or None where all of its values are exact.
         """
         self._require_density()
-        high = unfold(np.column_stack(columns))
-        low = unfold(np.column_stack([cells.lower for cells in map(Cells, columns, left)]))
-        return many_cells.log_likelihood(self, np.minimum(low, high), high)
+        low = side_by_side([cells.lower for cells in map(Cells, columns, left)])
+        return many_cells.log_likelihood(self, low, side_by_side(columns))
 
     def _cell_mass(self, low: Floats, high: Floats, cells: list[int]) -> many_cells.CellMass:
-        """For plain bounds that differ in the columns `cells`, and are equal in the others."""
+        """For folded bounds that differ in the columns `cells`, and are equal in the others."""
         raise many_cells.no_cell_likelihood(self, f"cells in {self.dim} dimensions")
 
     def _pdf(self, u: Floats) -> Floats:
@@ -355,7 +362,10 @@ class Copula(Value, abc.ABC):
     def _sample(self, n: int, rng: Any) -> Floats:
         return interior(self._inverse_rosenblatt(uniforms(n, self.dim, rng)))
 
-    def _sample_given(self, n: int, held: Mapping[int, Floats], rng: Any) -> Floats:
+    def _sample_given(
+        self, n: int, held: Mapping[int, Floats], rng: Any, folded: bool = False
+    ) -> Floats:
+        """If `folded`, so are the held values and the draws."""
         raise NotSupportedError(
             f"{type(self).__name__} has no conditional draws in {self.dim} dimensions."
         )

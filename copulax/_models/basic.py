@@ -10,10 +10,21 @@ from .._core.errors import DataError, check_integer
 from .._core.input import by_row
 from .._core.randomness import uniforms
 from .._core.types import Floats
+from .._kernels.pair import Operation
+from .._numerics.folding import off_the_edges
 from .archimedean.family import ArchimedeanFamily
 from .base import keep_missing
-from .cells import Cells, point_within
-from .pair import PairCopula
+from .cells import Cells, point_within, reflect, width
+from .pair import GIVEN_COLUMN, PairCopula
+
+
+def _on_a_diagonal(operation: Operation, a: Floats, b: Floats, falling: bool) -> Floats:
+    """A folded h-function or its inverse, where the given value settles the other."""
+    given, other = (a, b) if GIVEN_COLUMN[operation] == 0 else (b, a)
+    result = reflect(given) if falling else given
+    if operation in (Operation.HFUNC1, Operation.HFUNC2):
+        result = np.heaviside(width(result, other), 1)
+    return np.where(np.isnan(other), np.nan, off_the_edges(result))
 
 
 class Independence(ArchimedeanFamily):
@@ -44,6 +55,9 @@ class Independence(ArchimedeanFamily):
     def _logpdf(self, u: Floats) -> Floats:
         return super()._logpdf(u) if self.dim == 2 else keep_missing(u, np.zeros(len(u)))
 
+    def _folded_logpdf(self, columns: Sequence[Floats]) -> Floats:
+        return self._cell_logpdf(columns, [None] * self.dim)
+
     def _cell_logpdf(self, columns: Sequence[Floats], left: Sequence[Floats | None]) -> Floats:
         bounds = np.array([*columns, *(limits for limits in left if limits is not None)])
         return keep_missing(bounds.T, np.zeros(len(columns[0])))
@@ -62,7 +76,9 @@ class Independence(ArchimedeanFamily):
     def _sample(self, n: int, rng: Any) -> Floats:
         return uniforms(n, self.dim, rng)
 
-    def _sample_given(self, n: int, held: Mapping[int, Floats], rng: Any) -> Floats:
+    def _sample_given(
+        self, n: int, held: Mapping[int, Floats], rng: Any, folded: bool = False
+    ) -> Floats:
         return self._uniforms_with(n, held, rng)
 
     def _prob(self, lower: Floats, upper: Floats) -> Floats:
@@ -114,6 +130,12 @@ class Comonotone(PairCopula):
     def _hinv1(self, u: Floats) -> Floats:
         return keep_missing(u, u[:, 0].copy())
 
+    def _folded(self, operation: Operation, a: Floats, b: Floats) -> Floats:
+        return _on_a_diagonal(operation, a, b, falling=False)
+
+    def _rounded_edges(self) -> set[int]:
+        return set()
+
     def _is_light(self) -> bool:
         return True
 
@@ -126,7 +148,9 @@ class Comonotone(PairCopula):
     def _inverse_rosenblatt(self, u: Floats) -> Floats:
         return keep_missing(u, np.repeat(u[:, :1], self.dim, axis=1))
 
-    def _sample_given(self, n: int, held: Mapping[int, Floats], rng: Any) -> Floats:
+    def _sample_given(
+        self, n: int, held: Mapping[int, Floats], rng: Any, folded: bool = False
+    ) -> Floats:
         first, *others = held.values()
         if any((other != first).any() for other in others):
             raise DataError("the columns of a Comonotone copula are equal, but those given differ.")
@@ -179,6 +203,12 @@ class Countermonotone(PairCopula):
 
     def _hinv1(self, u: Floats) -> Floats:
         return keep_missing(u, 1 - u[:, 0])
+
+    def _folded(self, operation: Operation, a: Floats, b: Floats) -> Floats:
+        return _on_a_diagonal(operation, a, b, falling=True)
+
+    def _rounded_edges(self) -> set[int]:
+        return set()
 
     def _is_light(self) -> bool:
         return True

@@ -1,12 +1,13 @@
 """Cells (left, upper] of folded probabilities, and means over them that keep their digits."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from .._core.types import Floats, Integers
-from .._numerics.folding import BELOW_ONE, FLOOR, unfold
+from .._numerics.folding import BELOW_ONE, FLOOR, fold, unfold
 from .._numerics.quadrature import unit_rule
 
 # A difference that is a smaller share of its terms has fewer than ten digits left.
@@ -64,19 +65,51 @@ def relative_width(low: Floats, high: Floats) -> Floats:
     return np.asarray((high - low) / np.maximum(np.minimum(low, 1 - high), FLOOR))
 
 
+def points_between(low: Floats, high: Floats, shares: Floats, rest: Floats) -> Floats:
+    """The folded points at these shares of the way between folded bounds. `rest` is 1 - shares."""
+    size = width(low, high)
+    return fold(np.maximum(unfold(low) + size * shares, FLOOR), complement(high) + size * rest)
+
+
+def middle(cells: Cells) -> Floats:
+    """The folded middle of each cell."""
+    if cells.left is None:
+        return cells.upper
+    half = np.array(0.5)
+    return points_between(cells.left, cells.upper, half, half)
+
+
+def _rules(relative_widths: Floats) -> Iterator[tuple[Integers, Floats, Floats]]:
+    """Batches of rows, each with the nodes and weights on (0, 1) that suit its cells."""
+    roots, weights = np.polynomial.legendre.leggauss(_NARROW_NODES)
+    narrow = relative_widths <= _NARROW
+    rules = [(narrow, (roots + 1) / 2, weights / 2), (~narrow, *unit_rule(_WIDE_LEVEL))]
+    for chosen, nodes, shares in rules:
+        rows = np.flatnonzero(chosen)
+        for start in range(0, len(rows), _QUADRATURE_ROWS):
+            yield rows[start : start + _QUADRATURE_ROWS], nodes, shares
+
+
 def mean_over_cells(
     function: Callable[[Floats, Integers], Floats], low: Floats, high: Floats
 ) -> Floats:
     """For each row, the mean of ``function(x, rows)`` between its plain bounds, by quadrature."""
-    roots, weights = np.polynomial.legendre.leggauss(_NARROW_NODES)
-    narrow = relative_width(low, high) <= _NARROW
-    rules = [(narrow, (roots + 1) / 2, weights / 2), (~narrow, *unit_rule(_WIDE_LEVEL))]
     means = np.empty(len(low))
-    for chosen, nodes, shares in rules:
-        all_rows = np.flatnonzero(chosen)
-        for start in range(0, len(all_rows), _QUADRATURE_ROWS):
-            rows = all_rows[start : start + _QUADRATURE_ROWS]
-            x = low[rows, None] + (high - low)[rows, None] * nodes
-            values = function(np.clip(x.ravel(), FLOOR, BELOW_ONE), rows.repeat(len(nodes)))
-            means[rows] = (values.reshape(x.shape) * shares).sum(axis=1)
+    for rows, nodes, shares in _rules(relative_width(low, high)):
+        x = low[rows, None] + (high - low)[rows, None] * nodes
+        values = function(np.clip(x.ravel(), FLOOR, BELOW_ONE), rows.repeat(len(nodes)))
+        means[rows] = (values.reshape(x.shape) * shares).sum(axis=1)
     return means
+
+
+def log_mean_over_cells(
+    log_function: Callable[[Floats, Integers], Floats], low: Floats, high: Floats
+) -> Floats:
+    """As `mean_over_cells`, in logs, and with folded bounds and points."""
+    to_edge = np.maximum(np.minimum(unfold(low), complement(high)), FLOOR)
+    logs = np.empty(len(low))
+    for rows, nodes, shares in _rules(width(low, high) / to_edge):
+        x = points_between(low[rows, None], high[rows, None], nodes, nodes[::-1])
+        values = log_function(x.ravel(), rows.repeat(len(nodes)))
+        logs[rows] = special.logsumexp(values.reshape(x.shape) + np.log(shares), axis=1)
+    return logs

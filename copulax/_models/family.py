@@ -229,6 +229,9 @@ class PairFamily(PairCopula):
     def _pair_kernel(self) -> PairKernel | None:
         return self._kernel if self.dim == 2 else None
 
+    def _rounded_edges(self) -> set[int]:
+        return set()
+
     def _check_range(self, points: Table) -> None:
         # The pair kernels check as they go, which saves a pass.
         if self.dim != 2:

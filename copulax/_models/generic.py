@@ -13,7 +13,7 @@ from .._numerics.roots import conditional_quantiles
 from .._numerics.special import logit
 from . import measures
 from .base import Copula, in_slabs, interior, keep_missing, within_bounds
-from .cells import reflect
+from .cells import Cells, reflect
 from .concordance import concordance_of, rho_on_grid
 from .pair import GIVEN_COLUMN, PairCopula
 
@@ -108,6 +108,10 @@ class ConditionalPair(GenericPair):
         return self._conditional(u, 1)
 
 
+def _reflected(cells: Cells) -> Cells:
+    return Cells(reflect(cells.lower), None if cells.left is None else reflect(cells.upper))
+
+
 class Rotated(GenericPair):
     """What `rotate` returns for a GenericPair."""
 
@@ -192,14 +196,28 @@ class Rotated(GenericPair):
     def _hinv2(self, u: Floats) -> Floats:
         return self._conditional("hinv", 2, u)
 
+    def _rounded_edges(self) -> set[int]:
+        edges = self.base._rounded_edges()
+        reflected = {1 - edge for edge in edges}
+        return reflected if self.rotation == 180 else edges | reflected
+
+    def _folded(self, operation: Operation, a: Floats, b: Floats) -> Floats:
+        return self._by_base(operation, Cells(a), Cells(b))
+
+    def _folded_logpdf(self, columns: Sequence[Floats]) -> Floats:
+        if self.dim == 2:
+            return super()._folded_logpdf(columns)
+        return self.base._folded_logpdf([reflect(column) for column in columns])
+
     def _cells_without_kernel(
         self, operation: Operation, a: Floats, b: Floats, left_a: Floats, left_b: Floats
     ) -> Floats:
+        return self._by_base(operation, Cells(a, left_a), Cells(b, left_b))
+
+    def _by_base(self, operation: Operation, first: Cells, second: Cells) -> Floats:
         reflected = (self.rotation != 270, self.rotation != 90)
-        if reflected[0]:
-            a, left_a = reflect(left_a), reflect(a)
-        if reflected[1]:
-            b, left_b = reflect(left_b), reflect(b)
+        a, left_a = _reflected(first) if reflected[0] else first
+        b, left_b = _reflected(second) if reflected[1] else second
         if self.rotation == 180:
             result = self.base._folded_cells(operation, a, b, left_a, left_b)
         else:
@@ -211,11 +229,8 @@ class Rotated(GenericPair):
     def _cell_logpdf(self, columns: Sequence[Floats], left: Sequence[Floats | None]) -> Floats:
         if self.dim == 2:
             return super()._cell_logpdf(columns, left)
-        cells = list(zip(columns, left, strict=True))
-        return self.base._cell_logpdf(
-            [reflect(upper if limits is None else limits) for upper, limits in cells],
-            [None if limits is None else reflect(upper) for upper, limits in cells],
-        )
+        cells = [_reflected(column) for column in map(Cells, columns, left)]
+        return self.base._cell_logpdf([c.upper for c in cells], [c.left for c in cells])
 
     def _rosenblatt(self, u: Floats) -> Floats:
         return super()._rosenblatt(u) if self.dim == 2 else 1 - self.base._rosenblatt(1 - u)

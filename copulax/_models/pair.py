@@ -93,15 +93,23 @@ class PairCopula(Copula):
     def _hinv2(self, u: Floats) -> Floats:
         return self._hinv1(u[:, ::-1])
 
-    def _sample_given(self, n: int, held: Mapping[int, Floats], rng: Any) -> Floats:
+    def _sample_given(
+        self, n: int, held: Mapping[int, Floats], rng: Any, folded: bool = False
+    ) -> Floats:
         if self.dim != 2:
-            return super()._sample_given(n, held, rng)
+            return super()._sample_given(n, held, rng, folded)
         u = self._uniforms_with(n, held, rng)
         if 1 not in held:
-            u[:, 1] = interior(self._hinv1(u))
+            u[:, 1] = self._folded(Operation.HINV1, *u.T) if folded else interior(self._hinv1(u))
         elif 0 not in held:
-            u[:, 0] = interior(self._hinv2(u))
+            u[:, 0] = self._folded(Operation.HINV2, *u.T) if folded else interior(self._hinv2(u))
         return u
+
+    def _folded_logpdf(self, columns: Sequence[Floats]) -> Floats:
+        if self.dim != 2:
+            return super()._folded_logpdf(columns)
+        self._require_density()
+        return self._folded(Operation.LOGPDF, *columns)
 
     def _pair_kernel(self) -> PairKernel | None:
         """The compiled form of this pair, if it has one: fast, and precise in both tails."""

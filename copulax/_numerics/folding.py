@@ -4,6 +4,8 @@ A value p >= 0 stands for itself, and -q for 1 - q, so a plain probability is al
 The pair kernels read and write this form.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .._core.types import Floats
@@ -24,3 +26,33 @@ def unfold(folded: Floats) -> Floats:
     """Plain probabilities, in a new array. Those within 1e-16 of 1 round to it."""
     # Adding the mask takes no branch; np.where would mispredict one on every other value.
     return folded + (folded < 0)
+
+
+def off_the_edges(folded: Floats) -> Floats:
+    """With each 0 or 1 moved to the floor."""
+    return np.where(folded == 0, FLOOR, np.where(folded == 1, -FLOOR, folded))
+
+
+def log_of(folded: Floats) -> Floats:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(folded < 0, np.log1p(folded), np.log(folded))
+
+
+def from_log(logs: Floats) -> Floats:
+    return fold(np.exp(logs), -np.expm1(logs))
+
+
+def logit_of(folded: Floats) -> Floats:
+    near = np.abs(folded)
+    with np.errstate(divide="ignore"):
+        return np.where(folded < 0, -1, 1) * (np.log(near) - np.log1p(-near))
+
+
+def from_logit(logits: Floats) -> Floats:
+    odds = np.maximum(np.exp(-np.abs(logits)), FLOOR)
+    return np.where(logits > 0, -odds, odds) / (1 + odds)
+
+
+def side_by_side(columns: Sequence[Floats]) -> Floats:
+    """A table in which each column stays contiguous, as the row kernels read it."""
+    return np.array(columns).T

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._core.types import Floats, Integers
-from .folding import BELOW_ONE, FLOOR
+from .folding import BELOW_ONE, FLOOR, from_logit, logit_of, off_the_edges
 from .special import expit, logit
 from .taylor import quietly
 
@@ -22,6 +22,7 @@ _LONGEST_STEP = 4
 _SETTLED = 3e-8
 # The logits of about FLOOR and BELOW_ONE.
 _LOGIT_RANGE = (-700, 37)
+_FOLDED_LOGIT_RANGE = (-700, 700)
 
 
 def root_between(function: Callable[[float], float], a: float, b: float, tolerance: float) -> float:
@@ -77,17 +78,21 @@ def invert_increasing(
     return x
 
 
-def conditional_quantiles(w: Floats, logit_cdf: Function, density: Function | None) -> Floats:
+def conditional_quantiles(
+    w: Floats, logit_cdf: Function, density: Function | None, folded: bool = False
+) -> Floats:
     """For each row, the quantile at level `w` of a distribution on [0, 1] of that row's own.
 
     `logit_cdf(v, rows)` is the logit of those rows' cdfs at v, and `density(v, rows)` their
     densities. From logit to logit a cdf is nearly straight in both tails, so Newton's method
     settles in a few steps. Without a density the root is bracketed, which is right at jumps too.
+    If `folded`, so are `w`, v and the quantiles.
     """
-    target = logit(np.clip(w, FLOOR, BELOW_ONE))
+    target = logit_of(off_the_edges(w)) if folded else logit(np.clip(w, FLOOR, BELOW_ONE))
+    point, span = (from_logit, _FOLDED_LOGIT_RANGE) if folded else (expit, _LOGIT_RANGE)
 
     def level(z: Floats, rows: Integers) -> Floats:
-        return logit_cdf(expit(z), rows)
+        return logit_cdf(point(z), rows)
 
     newton = None
     if density is not None:
@@ -95,11 +100,11 @@ def conditional_quantiles(w: Floats, logit_cdf: Function, density: Function | No
         def slope(z: Floats, rows: Integers, reached: Floats) -> Floats:
             # The chain rule, where the slope of expit at z is 1 / (2 + 2 cosh z).
             stretch = (1 + np.cosh(reached)) / (1 + np.cosh(z))
-            return np.asarray(density(expit(z), rows) * stretch)
+            return np.asarray(density(point(z), rows) * stretch)
 
         # Under independence the target is the answer.
         newton = (slope, target)
-    quantiles = expit(invert_increasing(level, target, *_LOGIT_RANGE, newton))
+    quantiles = point(invert_increasing(level, target, *span, newton))
     return np.where((w == 0) | (w == 1), w, quantiles)
 
 

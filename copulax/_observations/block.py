@@ -10,7 +10,6 @@ import numpy as np
 from .._core.qualifiers import normalised
 from .._core.types import Floats, Integers
 from .._kernels import cells
-from .._kernels.pair import Operation
 from .._numerics.folding import BELOW_ONE
 
 
@@ -138,7 +137,7 @@ class Block:
         if self.has_cells:
             return model._cell_logpdf(self.columns, self.left)  # type: ignore[no-any-return]
         if self._table is None:
-            return model._folded(Operation.LOGPDF, *self.columns)  # type: ignore[no-any-return]
+            return model._folded_logpdf(self.columns)  # type: ignore[no-any-return]
         return model._logpdf(self._table)  # type: ignore[no-any-return]
 
     def row_logliks_of_pairs(self, model: Any) -> Floats:

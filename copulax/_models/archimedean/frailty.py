@@ -11,8 +11,11 @@ from ..._core.input import Table, check_unit_range
 from ..._core.randomness import generator, is_engine, uniforms
 from ..._core.types import Floats
 from ..._kernels import archimedean
+from ..._kernels.pair import Operation
 from ..._kernels.rows import Finish
+from ..._numerics.folding import side_by_side
 from ..base import box_mass, interior, keep_missing, within_bounds
+from ..cells import reflect
 from ..estimate import NoExactFormError
 from ..family import OneParameter
 from ..many_cells import CellMass
@@ -64,7 +67,9 @@ class ClassicalFamily(ManyVariables, ArchimedeanFamily, OneParameter):
             low *= 0.9999  # at the negative limit itself there is no density
         return low, min(parameter.search[1], high)
 
-    def _run(self, task: str, u: Floats, order: int = 0, survival: bool = False) -> Floats:
+    def _run(
+        self, task: str, u: Floats, order: int = 0, survival: bool = False, folded: bool = False
+    ) -> Floats:
         """One of the kernel's tasks, which gives either a number or a whole row for each row."""
         dim = self.dim if task == "kendall" else u.shape[1]
         kernel = archimedean.ArchimedeanKernel(
@@ -75,8 +80,8 @@ class ClassicalFamily(ManyVariables, ArchimedeanFamily, OneParameter):
             in_range = kernel.run(u, out.reshape(-1, 1), [dim], Finish.AS_IS)
         else:
             out = np.empty((len(u), dim))
-            in_range = kernel.run(u, out, range(dim), Finish.UNFOLD)
-        if not in_range:
+            in_range = kernel.run(u, out, range(dim), Finish.AS_IS if folded else Finish.UNFOLD)
+        if not (in_range or folded):
             check_unit_range(Table(u))
         return out
 
@@ -85,6 +90,9 @@ class ClassicalFamily(ManyVariables, ArchimedeanFamily, OneParameter):
 
     def _log_partial(self, u: Floats, order: int) -> Floats:
         return self._run("log_partial", u, order)
+
+    def _folded_partial(self, u: Floats, order: int) -> Floats:
+        return self._run("log_partial", u, order, folded=True)
 
     def _conditional_cdf(self, u: Floats, held: int) -> Floats:
         if held == 0:
@@ -105,7 +113,7 @@ class ClassicalFamily(ManyVariables, ArchimedeanFamily, OneParameter):
 
     def _cell_mass(self, low: Floats, high: Floats, cells: list[int]) -> CellMass:
         if self._rotation:
-            return self._rotate(180)._cell_mass(1 - high, 1 - low, cells)
+            return self._rotate(180)._cell_mass(reflect(high), reflect(low), cells)
         return super()._cell_mass(low, high, cells)
 
     def _reordered(self, order: Sequence[int]) -> Self:
@@ -119,6 +127,13 @@ class ClassicalFamily(ManyVariables, ArchimedeanFamily, OneParameter):
             return super()._logpdf(u)
         self._require_density()
         return self._run("log_partial", u, self.dim, bool(self._rotation))
+
+    def _folded_logpdf(self, columns: Sequence[Floats]) -> Floats:
+        if self.dim == 2:
+            return super()._folded_logpdf(columns)
+        self._require_density()
+        u = side_by_side(columns)
+        return self._run("log_partial", u, self.dim, bool(self._rotation), folded=True)
 
     def _cdf(self, u: Floats) -> Floats:
         if self.dim == 2:
@@ -144,6 +159,11 @@ class ClassicalFamily(ManyVariables, ArchimedeanFamily, OneParameter):
         if self.dim == 2:
             return u if held == 2 else super()._inverse_rosenblatt(u)
         return self._run("inverse_rosenblatt", u, held, bool(self._rotation))
+
+    def _folded_complete(self, u: Floats, held: int) -> Floats:
+        if self.dim > 2:
+            return self._run("inverse_rosenblatt", u, held, bool(self._rotation), folded=True)
+        return u if held == 2 else side_by_side([u[:, 0], self._folded(Operation.HINV1, *u.T)])
 
     def _inverse_rosenblatt(self, u: Floats) -> Floats:
         return self._complete(u, 1)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._core.input import check_unit_range, column_indices
 from ..._core.types import Floats
+from ..._numerics.folding import unfold
 from ..base import Copula, box_mass, interior
 from ..many_cells import CellMass, no_cell_likelihood
 
@@ -45,12 +46,12 @@ class ManyVariables(Copula):
             raise no_cell_likelihood(self, f"more than {_MOST_CELLS} cells in a row")
         exact = sorted(set(range(self.dim)) - set(cells))
         model = self._reordered(exact + cells)
-        log_largest = model._log_partial(high[:, exact + cells], len(exact))
+        log_largest = model._folded_partial(high[:, exact + cells], len(exact))
 
         def share_of_largest(corners: Floats) -> Floats:
             repeats = len(corners) // len(high)
             points = np.column_stack([np.tile(high[:, exact], (repeats, 1)), corners])
-            logs = model._log_partial(points, len(exact)) - np.tile(log_largest, repeats)
+            logs = model._folded_partial(points, len(exact)) - np.tile(log_largest, repeats)
             return np.where((corners == 0).any(axis=1), 0, np.exp(logs))
 
         share = box_mass(share_of_largest, low[:, cells], high[:, cells])
@@ -62,12 +63,23 @@ class ManyVariables(Copula):
         """The log of the derivative in the first `order` of however many columns `u` has."""
         raise NotImplementedError
 
+    def _folded_partial(self, u: Floats, order: int) -> Floats:
+        return self._log_partial(unfold(u), order)
+
+    def _folded_complete(self, u: Floats, held: int) -> Floats:
+        return interior(self._complete(interior(unfold(u)), held))
+
     def _complete(self, u: Floats, held: int) -> Floats:
         """The inverse Rosenblatt transform, where the first `held` columns are values already."""
         raise NotImplementedError
 
-    def _sample_given(self, n: int, held: Mapping[int, Floats], rng: Any) -> Floats:
+    def _sample_given(
+        self, n: int, held: Mapping[int, Floats], rng: Any, folded: bool = False
+    ) -> Floats:
         u, order, count = self._uniforms_with(n, held, rng), self._first(list(held)), len(held)
-        completed = self._reordered(order)._complete(u[:, order], count)
-        u[:, order[count:]] = interior(completed[:, count:])
+        model = self._reordered(order)
+        if folded:
+            u[:, order[count:]] = model._folded_complete(u[:, order], count)[:, count:]
+        else:
+            u[:, order[count:]] = interior(model._complete(u[:, order], count)[:, count:])
         return u

@@ -11,7 +11,7 @@ from ..._core.randomness import generator, is_engine
 from ..._core.types import Floats, Integers
 from ..._kernels import archimedean
 from ..._kernels.rows import Finish
-from ..._numerics.folding import FLOOR
+from ..._numerics.folding import log_of, off_the_edges, side_by_side
 from ..._numerics.roots import conditional_quantiles
 from ..base import Copula, in_slabs, keep_missing, within_bounds
 from ..parameter import Builder, Free
@@ -209,13 +209,22 @@ class NestedArchimedean(ManyVariables):
     def _log_partial(self, u: Floats, order: int) -> Floats:
         width = u.shape[1]
         if width == 1:
-            return np.asarray(0 * u[:, 0] if order else np.log(np.maximum(u[:, 0], FLOOR)))
+            return np.asarray(0 * u[:, 0] if order else log_of(off_the_edges(u[:, 0])))
         tree = _pruned(self._tree, {j: j for j in range(width)})
         flat = flatten(tree, width, self._class._independent_theta)
         out = np.empty((len(u), 1))
         kernel = archimedean.NestedPartial(self._class.family, *flat, order)
         kernel.run(u, out, [width], Finish.AS_IS)
         return out[:, 0]
+
+    def _folded_partial(self, u: Floats, order: int) -> Floats:
+        return self._log_partial(u, order)
+
+    def _folded_logpdf(self, columns: Sequence[Floats]) -> Floats:
+        return self._log_partial(side_by_side(columns), self.dim)
+
+    def _rounded_edges(self) -> set[int]:
+        return set()
 
     def _cdf(self, u: Floats) -> Floats:
         return within_bounds(np.exp(self._log_partial(u, 0)), u)
@@ -227,7 +236,7 @@ class NestedArchimedean(ManyVariables):
         later = [self._conditional_cdf(u[:, : j + 1], j) for j in range(1, self.dim)]
         return keep_missing(u, np.minimum(np.column_stack([u[:, 0], *later]), 1))
 
-    def _next_column(self, known: Floats, w: Floats) -> Floats:
+    def _next_column(self, known: Floats, w: Floats, folded: bool) -> Floats:
         """The quantiles at `w` of the column that follows the `known` ones, given them."""
         count = known.shape[1]
         log_known = self._log_partial(known, count)
@@ -244,13 +253,16 @@ class NestedArchimedean(ManyVariables):
         def density(v: Floats, rows: Integers) -> Floats:
             return np.exp(log_ratio(v, rows, count + 1))
 
-        return conditional_quantiles(w, logit_cdf, density)
+        return conditional_quantiles(w, logit_cdf, density, folded)
 
-    def _complete(self, u: Floats, held: int) -> Floats:
+    def _folded_complete(self, u: Floats, held: int) -> Floats:
+        return self._complete(u, held, folded=True)
+
+    def _complete(self, u: Floats, held: int, folded: bool = False) -> Floats:
         def complete(rows: Floats) -> Floats:
             out = np.nan_to_num(np.asfortranarray(rows), nan=0.5)
             for j in range(held, self.dim):
-                out[:, j] = self._next_column(out[:, :j], out[:, j])
+                out[:, j] = self._next_column(out[:, :j], out[:, j], folded)
             return out
 
         return keep_missing(u, in_slabs(complete, u, cells=2**16 * self.dim))

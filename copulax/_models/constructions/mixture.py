@@ -15,8 +15,9 @@ from ..._numerics.taylor import quietly
 from ..base import Copula, within_bounds
 from ..basic import Comonotone, Countermonotone, Independence
 from ..cells import complement
+from ..composite import HFUNC, CompositePair
 from ..concordance import concordance_of
-from ..generic import GenericPair, conditional
+from ..generic import conditional
 from ..measures import solve_increasing
 from ..pair import PairCopula
 from ..parameter import LINEAR, Builder, Free
@@ -34,7 +35,7 @@ def check_copulas(copulas: Any) -> tuple[Any, ...]:
     return found
 
 
-class ConvexSum(GenericPair):
+class ConvexSum(CompositePair):
     copulas: tuple[Any, ...]
     weights: Floats
 
@@ -94,6 +95,30 @@ class ConvexSum(GenericPair):
         self._require_density()
         return np.asarray(np.logaddexp.reduce([np.log(w) + c._logpdf(u) for w, c in self._parts()]))
 
+    def _ingredients(self) -> Sequence[Copula]:
+        return [part for _, part in self._parts()]
+
+    @quietly
+    def _folded_logpdf(self, columns: Sequence[Floats]) -> Floats:
+        self._require_density()
+        terms = [np.log(w) + part._folded_logpdf(columns) for w, part in self._parts()]
+        return np.asarray(np.logaddexp.reduce(terms))
+
+    def _edge_logpdf(self, a: Floats, b: Floats) -> Floats:
+        return self._folded_logpdf((a, b))
+
+    def _edge_hfunc(self, a: Floats, b: Floats, given: int) -> Floats:
+        return self._mean_of(lambda part: part._folded(HFUNC[given], a, b))
+
+    def _mean_of(self, folded: Callable[[PairCopula], Floats]) -> Floats:
+        """The weighted mean of a probability under each part."""
+
+        def tails(part: PairCopula) -> Floats:
+            cdf = folded(part)
+            return np.array([unfold(cdf), complement(cdf)])
+
+        return fold(*self._sum(tails))
+
     @quietly
     def _cell_logpdf(self, columns: Sequence[Floats], left: Sequence[Floats | None]) -> Floats:
         self._require_density()
@@ -107,13 +132,8 @@ class ConvexSum(GenericPair):
             return self._cell_logpdf((a, b), (left_a, left_b))
         if operation in (Operation.HINV1, Operation.HINV2):
             return super()._cells_without_kernel(operation, a, b, left_a, left_b)
-
         # Every part gives the cell the same probability, so conditioning leaves the weights.
-        def tails(part: PairCopula) -> Floats:
-            cdf = part._folded_cells(operation, a, b, left_a, left_b)
-            return np.array([unfold(cdf), complement(cdf)])
-
-        return fold(*self._sum(tails))
+        return self._mean_of(lambda part: part._folded_cells(operation, a, b, left_a, left_b))
 
     def _pdf(self, u: Floats) -> Floats:
         self._require_density()

@@ -11,10 +11,14 @@ from scipy import special
 from ..._core.input import as_array
 from ..._core.randomness import is_engine, uniforms
 from ..._core.types import Floats
+from ..._kernels.pair import Operation
+from ..._kernels.rows import Finish
 from ..._numerics import tables
+from ..._numerics.folding import side_by_side
 from ..._numerics.interpolation import evaluate_smooth
 from .. import measures
 from ..base import in_slabs, interior
+from ..cells import width
 from ..estimate import Estimate, NoExactFormError
 from ..family import Measure, OneParameter, PairFamily
 from ..many_cells import CellMass, no_cell_likelihood
@@ -141,6 +145,17 @@ class EllipticalFamily(PairFamily):
     def _logpdf(self, u: Floats) -> Floats:
         return super()._logpdf(u) if self.dim == 2 else in_slabs(self._law.logpdf, u)
 
+    def _folded_logpdf(self, columns: Sequence[Floats]) -> Floats:
+        if self.dim == 2:
+            return super()._folded_logpdf(columns)
+        return in_slabs(self._law.logpdf, side_by_side(columns))
+
+    def _last_given_others(self, u: Floats) -> Floats:
+        """The last column's conditional cdf, from folded points to folded values."""
+        if self.dim == 2:
+            return self._folded(Operation.HFUNC1, *u.T)
+        return in_slabs(lambda rows: self._law.rosenblatt(rows, Finish.AS_IS)[:, -1], u)
+
     def _cell_mass(self, low: Floats, high: Floats, cells: list[int]) -> CellMass:
         """Given the exact columns, the others are elliptical again, so two of them are a pair."""
         if len(cells) > 2:
@@ -150,16 +165,17 @@ class EllipticalFamily(PairFamily):
         for column in cells:
             order = [*exact, column]
             margin = self._margin(order)
-            ends.append(margin._rosenblatt(high[:, order])[:, -1])
-            starts.append(np.minimum(margin._rosenblatt(low[:, order])[:, -1], ends[-1]))
-        widths = np.subtract(ends, starts)
-        log_mass = np.log(widths).sum(axis=0)
+            start, end = (margin._last_given_others(bound[:, order]) for bound in (low, high))
+            starts.append(np.where(width(start, end) > 0, start, end))
+            ends.append(end)
+        sides = CellMass.between(np.array(starts), np.array(ends))
+        log_mass = sides.log.sum(axis=0)
         if len(exact) > 1:
-            log_mass += self._margin(exact)._logpdf(high[:, exact])
+            log_mass += self._margin(exact)._folded_logpdf(list(high.T[exact]))
         if len(cells) == 2:
             partial = Exchangeable(self.partial_correlations()[cells[0], cells[1]], 2)
             log_mass += self._of_law(partial, self._df() + len(exact))._cell_logpdf(ends, starts)
-        return CellMass(log_mass, (widths / ends).min(axis=0))
+        return CellMass(log_mass, sides.share_of_terms.min(axis=0))
 
     def _rosenblatt(self, u: Floats) -> Floats:
         return super()._rosenblatt(u) if self.dim == 2 else in_slabs(self._law.rosenblatt, u)
@@ -174,15 +190,16 @@ class EllipticalFamily(PairFamily):
             return interior(self._inverse_rosenblatt(uniforms(n, self.dim, rng)))
         return self._law.sample(n, rng)
 
-    def _sample_given(self, n: int, held: Mapping[int, Floats], rng: Any) -> Floats:
+    def _sample_given(
+        self, n: int, held: Mapping[int, Floats], rng: Any, folded: bool = False
+    ) -> Floats:
         if self.dim == 2:
-            return super()._sample_given(n, held, rng)
+            return super()._sample_given(n, held, rng, folded)
         u, order = self._uniforms_with(n, held, rng), [*held, *(set(range(self.dim)) - set(held))]
         if len(held) < self.dim:
-            law = self._margin(order)._law
-            u[:, order] = interior(
-                in_slabs(lambda rows: law.complete(rows, len(held)), u[:, order])
-            )
+            law, finish = self._margin(order)._law, Finish.AS_IS if folded else Finish.UNFOLD
+            draws = in_slabs(lambda rows: law.complete(rows, len(held), finish), u[:, order])
+            u[:, order] = draws if folded else interior(draws)
         return u
 
     def _cdf(self, u: Floats) -> Floats:

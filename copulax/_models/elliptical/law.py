@@ -80,21 +80,22 @@ class Law(NamedTuple):
         scores = to_scores(u, self.df)
         return log_density(scores, self.correlation._quadratic(scores.x), *self)
 
-    def rosenblatt(self, u: Floats) -> Floats:
+    def rosenblatt(self, u: Floats, finish: Finish = Finish.UNFOLD) -> Floats:
         scores = to_scores(u, self.df)
         residuals = self.correlation._whiten(scores.x)
         if self.df == math.inf:
-            out = from_scores(residuals, self.df)
+            out = from_scores(residuals, self.df, finish=finish)
         else:
             # Given j others, a t variable has j more degrees of freedom and a wider scale.
             out, spread = np.empty(u.shape), np.exp(-scores.shift) + 1e-300
             for j, column in enumerate(residuals.T):
-                out[:, j] = from_scores(column[:, None], self.df + j, -np.log(spread))[:, 0]
+                shift = -np.log(spread)
+                out[:, j] = from_scores(column[:, None], self.df + j, shift, finish)[:, 0]
                 spread = spread + column**2
         out[:, 0] = u[:, 0]
         return keep_missing(u, np.where((u == 0) | (u == 1), u, out))
 
-    def complete(self, u: Floats, held: int = 1) -> Floats:
+    def complete(self, u: Floats, held: int = 1, finish: Finish = Finish.UNFOLD) -> Floats:
         """The inverse Rosenblatt transform, where the first `held` columns are values already."""
         known = to_scores(u[:, :held], self.df)
         residuals, shift = np.empty(u.shape), known.shift
@@ -112,7 +113,7 @@ class Law(NamedTuple):
                 sizes[:, j] = sizes[:, j - 1] + step.widths
             shift = np.maximum(sizes[:, -1] - 400, 0)
             residuals *= np.exp((sizes - shift[:, None]) / 2)
-        out = from_scores(self.correlation._colour(residuals), self.df, shift)
+        out = from_scores(self.correlation._colour(residuals), self.df, shift, finish)
         out[:, :held] = u[:, :held]
         return keep_missing(u, np.where((u == 0) | (u == 1), u, out))
 

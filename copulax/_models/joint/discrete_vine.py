@@ -8,8 +8,7 @@ import numpy as np
 from ..._core.types import Floats
 from ..._numerics.folding import unfold
 from ..._ranks.empirical import count_at_or_below
-from ..base import interior
-from ..cells import Cells
+from ..cells import Cells, middle
 from ..estimate import Estimate, simulate
 from ..vine.cells import Route, Walk
 from ..vine.model import Vine
@@ -60,10 +59,10 @@ class VineWithAtoms(Vine):
                 column = np.ascontiguousarray(draws[:, j])
                 values = column if j in self._with_cells else margin._quantile(column)
                 draws[:, j] = margin._tails(values)[0]
-        return draws
+        return unfold(draws)
 
     def _draw_cells(self, n: int, held: Mapping[int, Floats], rng: Any) -> Floats:
-        """Values in the columns that condition by their cells, and probabilities in the others."""
+        """Values in the columns that condition by their cells, and folded draws in the others."""
         route = Route.of(self._structure, self._copulas, self._order_given(held))
         draws = self._uniforms_with(n, held, rng)
         for rows in route.blocks(n):
@@ -77,13 +76,12 @@ class VineWithAtoms(Vine):
         return draws
 
     def _held_cells(self, column: int, values: Floats) -> Cells:
-        margin = self._margins[column]
-        return margin._cells(values) if column in self._with_cells else Cells(margin._level(values))
+        cells = self._margins[column]._cells(values)
+        return cells if column in self._with_cells else Cells(middle(cells))
 
     def _observed(self, column: int, level: Floats) -> tuple[Floats, Cells]:
         """From a folded draw: what to record, and what later variables are given."""
-        plain = interior(unfold(level))
         if column not in self._with_cells:
-            return plain, Cells(level)
-        values = self._margins[column]._quantile(plain)
+            return level, Cells(level)
+        values = self._margins[column]._quantile(level)
         return values, self._margins[column]._cells(values)

@@ -13,14 +13,15 @@ from ..._core.errors import (
     check_integer,
     check_option,
     check_real,
+    warn,
 )
-from ..._core.input import Table, as_points, column_label, held_columns, is_lazy
+from ..._core.input import Table, all_within, as_points, column_label, held_columns, is_lazy
 from ..._core.types import Floats, Names
-from ..._kernels.pair import Operation
-from ..._numerics.folding import fold
+from ..._numerics.folding import FLOOR, unfold
 from ..._numerics.taylor import quietly
 from ..._partitions import lazy
-from ..base import Copula, interior, keep_missing
+from ..base import Copula, keep_missing
+from ..cells import Cells, complement, middle
 from ..estimate import DRAWS, Estimate
 from ..pair import PairCopula
 from ..value import Value, cached
@@ -36,6 +37,9 @@ from .tables import (
     coded_points,
     has_categories,
 )
+
+# This near an edge, a probability that is rounded to 1e-16 keeps fewer than four digits.
+_ROUNDS_BADLY = 1e-12
 
 
 def _keeps_both_tails(copula: Copula) -> TypeGuard[PairCopula]:
@@ -139,7 +143,7 @@ class Joint(Value):
         if is_lazy(x):
             return lazy.map_rows(self.logpdf, x, "x")
         points, single = self._points(x, unknown_allowed=True)
-        values = self._logpdf(points.values)
+        values = self._logpdf(points.values, warns=True)
         return float(values[0]) if single else values
 
     @quietly
@@ -220,29 +224,48 @@ class Joint(Value):
         return self._framed(self._draw(n, held, rng), held)
 
     def _levels(self, held: Mapping[int, Floats]) -> dict[int, Floats]:
-        levels = {j: self._margins[j]._level(x.ravel()).reshape(x.shape) for j, x in held.items()}
-        for column, level in levels.items():
-            if not ((level > 0) & (level < 1)).all():
-                raise DataError(
-                    f"given holds column {column} at a value outside its margin's range."
-                )
+        """The folded cdf at each held value, in the middle of any jump."""
+        levels = {}
+        for j, x in held.items():
+            cells = self._margins[j]._cells(x.ravel())
+            level = middle(cells)
+            if not (np.abs(level) > FLOOR).all() or (level == 1).any():
+                raise DataError(f"given holds column {j} at a value outside its margin's range.")
+            self._warn_of_rounding(j, Cells(level), True)
+            levels[j] = level.reshape(x.shape)
         return levels
+
+    def _warn_of_rounding(self, column: int, cells: Cells, counted: Any) -> None:
+        """Of the `counted` rows that are too near an edge for a copula that rounds there."""
+        for edge in sorted(self._rounded_edges):
+            gaps = complement(cells.lower) if edge else unfold(cells.upper)
+            if count := np.count_nonzero((gaps < _ROUNDS_BADLY) & counted):
+                warn(
+                    f"{count:,} value(s) of {column_label(self.columns, column)} have a cdf within "
+                    f"{_ROUNDS_BADLY:g} of {edge}, where this {type(self.copula).__name__} rounds "
+                    "it to 1e-16, so the result there may be far out. The built-in families keep "
+                    "both tails."
+                )
+
+    @cached
+    def _rounded_edges(self) -> set[int]:
+        return self.copula._rounded_edges()
 
     def _draw(self, n: int, held: Mapping[int, Floats], rng: Any) -> Floats:
         """Draws as floats, in which a category is its code."""
         levels = self._levels(held)
         if self._vine_with_atoms is not None:
             return self._vine_with_atoms.draw(n, held, rng)  # type: ignore[no-any-return]
-        draws = (
-            self.copula._replace(_columns=self.columns).sample(n, rng=rng, given=levels)
-            if held
-            else self.copula.sample(n, rng=rng)
-        )
+        if held:
+            named = self.copula._replace(_columns=self.columns)
+            draws = named._sample_given(n, levels, rng, folded=True)
+        else:
+            draws = self.copula._sample(n, rng)
         for j, margin in enumerate(self._margins):
             draws[:, j] = (
                 held[j] if j in held else margin._quantile(np.ascontiguousarray(draws[:, j]))
             )
-        return draws  # type: ignore[no-any-return]
+        return draws
 
     @cached
     def _vine_with_atoms(self) -> VineWithAtoms | None:
@@ -279,29 +302,28 @@ class Joint(Value):
         return (below[0], above[0]) if single else (below, above)
 
     @quietly
-    def _logpdf(self, x: Floats) -> Floats:
-        margins = np.sum(
-            [m._log_likelihood(column) for m, column in zip(self._margins, x.T, strict=True)],
-            axis=0,
-        )
-        if all(margin._continuous for margin in self._margins):
-            dependence = self._copula_at_points(x)
-        else:
-            dependence = self._copula_at_cells(x)
-        return keep_missing(x, np.where(margins == -np.inf, margins, margins + dependence))
+    def _logpdf(self, x: Floats, warns: bool = False) -> Floats:
+        columns, margins = [], np.zeros(len(x))
+        for margin, values in zip(self._margins, x.T, strict=True):
+            margins += margin._log_likelihood(values)
+            columns.append(margin._cells(values))
+        if warns and self._rounded_edges:
+            for j, cells in enumerate(columns):
+                self._warn_of_rounding(j, cells, margins > -np.inf)
+        total = self._copula_logpdf(columns)
+        total += margins
+        if not all_within(total, -np.inf, np.inf):
+            # Outside a margin's support it does not matter what the copula gives.
+            total[margins == -np.inf] = -np.inf
+        return keep_missing(x, total)
 
-    def _copula_at_points(self, x: Floats) -> Floats:
-        below, above = self._tails(x)
-        if _keeps_both_tails(self.copula):
-            self.copula._require_density()
-            return self.copula._folded(Operation.LOGPDF, *fold(below, above).T)
-        return self.copula._logpdf(interior(np.array(below)))
-
-    def _copula_at_cells(self, x: Floats) -> Floats:
+    def _copula_logpdf(self, columns: Sequence[Cells]) -> Floats:
+        upper, left = zip(*columns, strict=True)
+        if all(limits is None for limits in left):
+            return self.copula._folded_logpdf(upper)
         if isinstance(self.copula, Vine):
             self._check_atoms_are_discrete(self.copula)
-        columns = [m._cells(column) for m, column in zip(self._margins, x.T, strict=True)]
-        return self.copula._cell_logpdf([c.upper for c in columns], [c.left for c in columns])
+        return self.copula._cell_logpdf(upper, left)
 
     def _check_atoms_are_discrete(self, vine: Vine) -> None:
         """Draws round any other column afterwards, and that law's masses have no exact form."""

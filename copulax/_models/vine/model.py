@@ -10,6 +10,7 @@ from ..._core.errors import NotSupportedError, ParameterError, check_integer
 from ..._core.input import column_indices, column_label
 from ..._core.randomness import uniforms
 from ..._core.types import Floats
+from ..._numerics.folding import side_by_side
 from ..._ranks.correlation import rho_matrix, tau_matrix
 from ..._ranks.ranking import Ranks
 from ..base import Copula, keep_missing
@@ -177,6 +178,18 @@ class Vine(Copula):
     def _logpdf(self, u: Floats) -> Floats:
         return np.asarray(self._density.log_density(u))
 
+    def _folded_logpdf(self, columns: Sequence[Floats]) -> Floats:
+        return self._logpdf(side_by_side(columns))
+
+    def _rounded_edges(self) -> set[int]:
+        edges = self._copulas.values()
+        rounds = any(copula._rounded_edges() for copula in edges)
+        if self._discrete:
+            # Only a kernel conditions on a cell in both tails.
+            rounds |= any(part._pair_kernel() is None for c in edges for _, part in c._parts())
+        # Negative dependence carries either tail of a column to the other of a later tree's.
+        return {0, 1} if rounds else set()
+
     @cached
     def _route(self) -> Route:
         return Route.of(self._structure, self._copulas, self._structure.order)
@@ -229,10 +242,12 @@ class Vine(Copula):
             )
         return order
 
-    def _sample_given(self, n: int, held: Mapping[int, Floats], rng: Any) -> Floats:
+    def _sample_given(
+        self, n: int, held: Mapping[int, Floats], rng: Any, folded: bool = False
+    ) -> Floats:
         order = self._order_given(held)
         program = inverse_program(self._structure, self._copulas, order, len(held))
-        return program.transform(self._uniforms_with(n, held, rng), draws=True)
+        return program.transform(self._uniforms_with(n, held, rng), draws=True, folded=folded)
 
     def _margin(self, columns: list[int]) -> Copula:
         if self._structure._order_starting_with(set(columns)) is None:

@@ -11,7 +11,7 @@ import numpy as np
 from ..._core.types import Floats
 from ..._kernels.pair import Operation
 from ..._kernels.rows import Finish
-from ..._numerics.folding import unfold
+from ..._numerics.folding import side_by_side, unfold
 from ..base import interior, keep_missing
 from ..basic import Independence
 from ..pair import PairCopula
@@ -32,7 +32,7 @@ class Program(abc.ABC):
         """The sum of the steps' log densities."""
 
     @abc.abstractmethod
-    def transform(self, u: Floats, *, draws: bool = False) -> Floats:
+    def transform(self, u: Floats, *, draws: bool = False, folded: bool = False) -> Floats:
         """The results, one for each column. For `draws`, they replace `u` and avoid the edges."""
 
 
@@ -45,9 +45,10 @@ class _KernelProgram(Program):
     def log_density(self, u: Floats) -> Floats:
         return self._stage.log_density(u)
 
-    def transform(self, u: Floats, *, draws: bool = False) -> Floats:
+    def transform(self, u: Floats, *, draws: bool = False, folded: bool = False) -> Floats:
         out = u if draws else np.empty(u.shape)
-        self._stage.fill(u, out, Finish.INSIDE if draws else Finish.UNFOLD)
+        plain = Finish.INSIDE if draws else Finish.UNFOLD
+        self._stage.fill(u, out, Finish.AS_IS if folded else plain)
         return out
 
 
@@ -77,12 +78,14 @@ class _StagedProgram(Program):
             out[rows] = keep_missing(u[rows], total)
         return out
 
-    def transform(self, u: Floats, *, draws: bool = False) -> Floats:
+    def transform(self, u: Floats, *, draws: bool = False, folded: bool = False) -> Floats:
         out = u if draws else np.empty(u.shape)
         for rows in self._blocks(len(u)):
             values, _ = self._run(u[rows])
-            block = unfold(np.array([values[value] for value in self._results])).T
-            out[rows] = keep_missing(u[rows], interior(block) if draws else block)
+            block = side_by_side([values[value] for value in self._results])
+            if not folded:
+                block = interior(unfold(block)) if draws else unfold(block)
+            out[rows] = keep_missing(u[rows], block)
         return out
 
     def _blocks(self, n: int) -> list[slice]:
