@@ -13,7 +13,7 @@ from scipy import special
 from .._core.types import Floats, Integers
 from .log_linear import LogLinear, tilted_to_mean
 from .taylor import quietly
-from .working_scale import Quantiles, WorkingScale
+from .working_scale import Quantiles, best_scale
 
 _NODES = 513
 # Nodes closer than this share of the grid would make its equations singular.
@@ -21,8 +21,7 @@ _FINEST = 2.0**-24
 # Each implicit step is a Laplace kernel. A few make a bell, whose tails are still exponential.
 _STEPS = 3
 # The kernel's variance goes as the pilot to minus this power.
-_ADAPTATION = 0.5
-_PILOT_WIDENING = 1.0
+_ADAPTATION = 0.3
 # This many rows' weight is spread over the whole grid, so that no gap is impossible.
 _SPARE_ROWS = 0.25
 # Epanechnikov's kernel has this half-width, in standard deviations.
@@ -104,15 +103,16 @@ class DiffusionEstimator:
         x = _untied(ordered, low, high, 0)
         quantiles = Quantiles(x, self._shares)
         self._size = quantiles.effective_size
-        self._scale = WorkingScale(quantiles, low, high)
         self._tail_scales = _mean_excess(-x), _mean_excess(x[::-1])
-        # The grid goes on to a bound that the sample all but reaches.
+        # The grid runs a little beyond the sample, and on to a bound that it all but reaches.
+        before, after = self._tail_scales
         self._ends = np.array(
             [
-                low if x[0] - low < 2 * self._tail_scales[0] else x[0],
-                high if high - x[-1] < 2 * self._tail_scales[1] else x[-1],
+                low if x[0] - low < 2 * before else x[0] - before,
+                high if high - x[-1] < 2 * after else x[-1] + after,
             ]
         )
+        self._scale = best_scale(quantiles, self._ends, low, high)
         self._y = self._scale(x)
         self._nodes = self._grid(quantiles.levels)
         self._gaps = np.diff(self._nodes)
@@ -164,7 +164,7 @@ class DiffusionEstimator:
         return np.asarray(masses / self._volumes)
 
     def _density(self, masses: Floats, width: Floats) -> Floats:
-        pilot = self._diffused(masses, self._with_spare_rows(self._normal), _PILOT_WIDENING * width)
+        pilot = self._diffused(masses, self._with_spare_rows(self._normal), width)
         return self._with_spare_rows(self._diffused(masses, self._with_spare_rows(pilot), width))
 
     @quietly
@@ -193,7 +193,7 @@ class DiffusionEstimator:
         width = min(bandwidth * self._stretch, 10 * self._volumes.sum())
         density = self._density(self._masses, np.array(width))
         first, last = self._ends
-        inner = self._scale.inverse(self._nodes[1:-1]).clip(first, last)
+        inner = self._scale.inverse(self._nodes[1:-1], self._ends)
         knots, kept = np.unique(np.concatenate([[first], inner, [last]]), return_index=True)
         logs = np.log(density[kept] * self._scale.slope(knots))
         if first > self._low:
