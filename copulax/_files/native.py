@@ -132,6 +132,8 @@ def _needs_version_2(node: Any) -> bool:
     return (
         bool(added)
         or node["type"] in _TYPES_OF_VERSION_2
+        # An infinite shape is written as text.
+        or (node["type"] == "ScipyMargin" and str in map(type, arguments["parameters"]))
         or _needs_version_2(list(arguments.values()))
     )
 

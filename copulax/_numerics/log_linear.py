@@ -53,7 +53,8 @@ class _FromBelow:
 
     def cdf(self, x: Floats, piece: Integers) -> Floats:
         width, start = x - self.knots[piece], self.logs[piece]
-        return self.levels[piece] + _mass(width, start, start + self.slopes[piece] * width)
+        mass = _mass(width, start, start + self.slopes[piece] * width)
+        return np.asarray(self.levels[piece] + mass)
 
     def quantile(self, p: Floats) -> Floats:
         piece = np.searchsorted(self.levels[1:-1], p)

@@ -16,13 +16,22 @@ from ..._core.errors import DataError, ParameterError, check_integer, check_real
 from ..._core.input import as_array, as_floats, as_table, check_magnitude, complete_rows
 from ..._core.progress import progress
 from ..._core.types import Floats
+from ..._models.cells import width
 from ..._models.elliptical.copulas import Gaussian
 from ..._models.joint.margins import EmpiricalMargin, Marginal, as_marginal
 from ..._models.joint.model import Joint
 from ..._models.joint.tables import frame_library
+from ..._models.joint.tail_margin import TailMargin
+from ..._models.joint.zero_inflated import ZeroInflated
 from ..._numerics.roots import root_between
 
 _EDGE = 1 - 1e-12
+# In normal scores: how far a margin is followed, and half the width of the ramp that makes a jump.
+_FARTHEST, _RAMP = 8.0, 1e-4
+# A continuous part can leave an atom steeply, so it gets knots at these distances too.
+_BESIDE_AN_ATOM = np.array([-0.05, -0.007, 0.007, 0.05])
+# Atoms are looked for at this many scores, which meet every one with a mass above 0.002.
+_FARTHEST_ATOM, _ATOM_PROBES = 6.0, 2401
 
 
 def _density(z: Any) -> Any:
@@ -138,36 +147,82 @@ def _pearson(first: _Hinges, second: _Hinges, corr: float) -> float:
     )
 
 
-def _steps(levels: Floats, values: Floats) -> _Hinges:
-    """A discrete margin, whose jumps at these cdf levels become steep lines."""
-    knots = (special.ndtri(levels)[:, None] + np.array([-1e-4, 1e-4])).ravel()
-    return _Hinges(knots, np.repeat(values, 2)[1:-1])
+def _quantiles(margin: Marginal, z: Floats) -> Floats:
+    return margin._quantile(np.where(z > 0, -special.ndtr(-z), special.ndtr(z)))
+
+
+def _scores(folded: Floats) -> Floats:
+    return np.where(folded < 0, -special.ndtri(-folded), special.ndtri(folded))
+
+
+def _atom_ends(margin: Marginal, values: Floats, most: int) -> Floats:
+    """The normal scores where the heaviest atoms among these values begin and end."""
+    cells = margin._cells(np.unique(values[np.isfinite(values)]))
+    masses = width(cells.lower, cells.upper)
+    heaviest = np.argsort(-masses, kind="stable")[: min(most, np.count_nonzero(masses))]
+    ends = np.unique(_scores(np.append(cells.lower[heaviest], cells.upper[heaviest])))
+    ends = ends[np.abs(ends) < _FARTHEST]
+    return np.asarray(ends[np.diff(ends, prepend=-np.inf) > 4 * _RAMP])
+
+
+def _with_jumps(margin: Marginal, knots: Floats, values: Floats, ends: Floats) -> _Hinges:
+    """The line through these points, with a steep ramp at each end of an atom."""
+    beside = (ends[:, None] + _BESIDE_AN_ATOM).ravel()
+    knots, values = np.append(knots, beside), np.append(values, _quantiles(margin, beside))
+    clear = np.isfinite(values) & (np.abs(knots[:, None] - ends) > 2 * _RAMP).all(axis=1)
+    ramps = np.append(ends - _RAMP, ends + _RAMP)
+    knots, values = (
+        np.append(knots[clear], ramps),
+        np.append(values[clear], _quantiles(margin, ramps)),
+    )
+    knots, order = np.unique(knots, return_index=True)
+    values = values[order]
+    # A knot inside an atom bends nothing.
+    rises = np.diff(values) != 0
+    bends = np.append(False, rises) | np.append(rises, False)
+    return _Hinges(knots[bends], values[bends])
+
+
+def _sample_hinges(margin: EmpiricalMargin, breakpoints: int) -> _Hinges:
+    data, n = margin.data, len(margin.data)
+    values, counts = np.unique(data, return_counts=True)
+    if len(values) <= breakpoints / 2:
+        return _with_jumps(margin, np.empty(0), np.empty(0), _atom_ends(margin, values, n))
+    weights = np.ones(n) if margin.weights is None else margin.weights / margin.weights.mean()
+    ranks = weights.cumsum() - (weights - 1) / 2
+    scores = special.ndtri((ranks - 0.326) / (n + 0.348))
+    knots = np.linspace(scores[0], scores[-1], breakpoints)
+    ends = _atom_ends(margin, values[counts > 1], breakpoints)
+    return _with_jumps(margin, knots, np.interp(knots, scores, data), ends)
+
+
+def _has_variance(margin: Marginal) -> bool:
+    if isinstance(margin, ZeroInflated):
+        return _has_variance(as_marginal(margin.margin))
+    if isinstance(margin, TailMargin):
+        sides = zip(margin.tails, margin.bounds, strict=True)
+        return all(tail is None or tail[0] < 0.5 or math.isfinite(end) for tail, end in sides)
+    public = margin._public()
+    variance = getattr(public, "var", None) or getattr(public, "variance", None)
+    return variance is None or bool(np.isfinite(variance()))
 
 
 def _hinges(margin: Marginal, breakpoints: int, column: int) -> _Hinges:
+    if not _has_variance(margin):
+        raise ParameterError(f"margin {column} has no finite variance, so no Pearson correlation.")
     if isinstance(margin, EmpiricalMargin):
         check_magnitude(margin.data, f"margin {column}")
-        values, counts = np.unique(margin.data, return_counts=True)
-        n = len(margin.data)
-        if len(values) < 2:
-            raise DataError(f"margin {column} is constant, so it has no correlation.")
-        if len(values) <= breakpoints / 2:
-            return _steps(counts.cumsum()[:-1] / n, values)
-        scores = special.ndtri((np.arange(1, n + 1) - 0.326) / (n + 0.348))
-        knots = np.linspace(scores[0], scores[-1], breakpoints)
-        return _Hinges(knots, np.interp(knots, scores, margin.data))
-    public = margin._public()
-    variance = getattr(public, "var", None) or getattr(public, "variance", None)
-    if variance is not None and not np.isfinite(variance()):
-        raise ParameterError(f"margin {column} has no finite variance, so no Pearson correlation.")
+    knots = np.linspace(-_FARTHEST, _FARTHEST, breakpoints)
+    values = _quantiles(margin, knots)
+    if values[0] == values[-1]:
+        raise DataError(f"margin {column} is constant, so it has no correlation.")
+    if isinstance(margin, EmpiricalMargin):
+        return _sample_hinges(margin, breakpoints)
+    ends = np.empty(0)
     if not margin._continuous:
-        low, high = margin._quantile(np.array([1e-9, 1 - 1e-9]))
-        if 0 < high - low <= breakpoints:
-            values = np.arange(low, high + 1)
-            return _steps(margin._tails(values[:-1])[0], values)
-    knots = np.linspace(-8, 8, breakpoints)
-    values = margin._quantile(special.ndtr(knots))
-    return _Hinges(knots[np.isfinite(values)], values[np.isfinite(values)])
+        met = _quantiles(margin, np.linspace(-_FARTHEST_ATOM, _FARTHEST_ATOM, _ATOM_PROBES))
+        ends = _atom_ends(margin, met, breakpoints)
+    return _with_jumps(margin, knots, values, ends)
 
 
 def _margins(margins: Any) -> tuple[list[Marginal], Floats | None]:

@@ -8,9 +8,10 @@ from ..._core.errors import DataError
 from ..._core.input import as_floats
 from ..._core.types import Floats
 from ..._numerics.folding import unfold
-from ..._numerics.smoothing import RunningWeights
 from ..._numerics.taylor import quietly
+from ..cells import Cells
 from ..value import cached, frozen
+from .atoms import ListedAtoms
 from .marginal import Marginal
 
 
@@ -61,40 +62,29 @@ class EmpiricalMargin(Marginal):
         self._set(data=values, **if_weighted(shares))
 
     @cached
-    def _running(self) -> RunningWeights:
-        return RunningWeights(len(self.data), self.weights)
-
-    @cached
-    def _steps(self) -> Floats:
-        """The cdf as each value in turn is counted."""
-        places = np.arange(1, len(self.data) + 1)
-        return np.asarray(self._running.before(places) / self._running.total)
+    def _atoms(self) -> ListedAtoms:
+        starts = np.flatnonzero(np.append(True, self.data[1:] != self.data[:-1]))
+        weights = np.ones(len(self.data)) if self.weights is None else self.weights
+        return ListedAtoms(self.data[starts], np.add.reduceat(weights, starts))
 
     def _tails(self, x: Floats) -> tuple[Floats, Floats]:
-        places, running = np.searchsorted(self.data, x, side="right"), self._running
-        total = np.where(np.isnan(x), np.nan, running.total)
-        return running.before(places) / total, running.after(places) / total
+        return self._atoms.tails(x)  # type: ignore[no-any-return]
 
-    @cached
-    def _masses(self) -> tuple[Floats, Floats]:
-        """The distinct values, and the probability of each."""
-        values, value_of = np.unique(self.data, return_inverse=True)
-        return values, np.bincount(value_of, self.weights) / self._running.total
+    def _cells(self, x: Floats) -> Cells:
+        return self._atoms.cells(x)  # type: ignore[no-any-return]
+
+    def _log_likelihood(self, x: Floats) -> Floats:
+        return self._atoms.log_mass(x)  # type: ignore[no-any-return]
 
     @quietly
-    def _log_likelihood(self, x: Floats) -> Floats:
-        values, masses = self._masses
-        places = np.searchsorted(values, x).clip(max=len(values) - 1)
-        return np.where(np.isnan(x), np.nan, np.log(masses[places] * (values[places] == x)))
-
     def _quantile(self, q: Floats) -> Floats:
-        q = unfold(q)
         if self.weights is not None:
-            places = np.searchsorted(self._steps, np.nan_to_num(q))
-            return np.where(np.isnan(q), np.nan, self.data[places])
-        # The slack keeps k / n from rounding up to the next value.
-        places = np.ceil(np.nan_to_num(q) * len(self.data) * (1 - 4e-16)).astype(np.int64)
-        return np.where(np.isnan(q), np.nan, self.data[np.maximum(places - 1, 0)])
+            return self._atoms.quantile(q)  # type: ignore[no-any-return]
+        # Equal steps need no search. The slack keeps k / n from rounding up to the next value.
+        places = np.ceil(unfold(q) * len(self.data) * (1 - 4e-16)).astype(np.int64)
+        values = self.data.take(places - 1, mode="clip")
+        values[np.isnan(q)] = np.nan
+        return values
 
     def _arguments(self) -> dict[str, Any]:
         return {"data": self.data, **if_weighted(self.weights)}

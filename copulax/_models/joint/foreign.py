@@ -1,5 +1,7 @@
 """Margins that SciPy computes, or a user's object with SciPy's methods."""
 
+import math
+import numbers
 import sys
 from typing import Any
 
@@ -9,9 +11,11 @@ from ..._core.errors import ParameterError, check_real
 from ..._core.types import Floats
 from ..._numerics.folding import BELOW_ONE
 from ..._numerics.taylor import quietly
+from ..cells import Cells
 from ..value import cached
-from .atoms import Atoms
+from .atoms import Atoms, ListedAtoms
 from .marginal import Marginal
+from .tabulated import USUAL_TABLE_SIZE, TabulatedMarginal
 
 # The new-style distributions that are defined by a name and these parameters.
 _NEW_STYLE = {
@@ -21,6 +25,10 @@ _NEW_STYLE = {
     "Logistic": (),
     "Binomial": ("n", "p"),
 }
+# A quantile that SciPy finds by a search costs a thousand times as much as a closed form.
+_TABLE_SIZE_FOR_SEARCHES = 2**13
+# How a model file, which has no infinity, holds an infinite shape.
+_INFINITIES = ("inf", "-inf")
 
 
 def is_frozen(distribution: Any) -> bool:
@@ -33,7 +41,14 @@ def parameter_names(family: Any) -> list[str]:
     return [*shapes, "loc", "scale"] if hasattr(family, "pdf") else [*shapes, "loc"]
 
 
-class ForeignMargin(Marginal):
+def checked_parameter(name: str, value: Any, is_shape: bool) -> float:
+    """A shape may be infinite, as an end of `truncnorm` or the degrees of freedom of `t`."""
+    if is_shape and isinstance(value, str | numbers.Real) and str(value) in _INFINITIES:
+        return float(value)
+    return check_real(name, value)
+
+
+class ForeignMargin(TabulatedMarginal):
     """Any distribution with SciPy's methods, of either style."""
 
     distribution: Any
@@ -50,13 +65,28 @@ class ForeignMargin(Marginal):
             return np.asarray(method(x), dtype=np.float64)
 
     @cached
-    def _atoms(self) -> Atoms | None:
+    def _atoms(self) -> Atoms | ListedAtoms | None:
         return None if self._continuous else Atoms.of(self.distribution)
 
-    def _tails(self, x: Floats) -> tuple[Floats, Floats]:
+    @cached
+    def _table_size(self) -> int | None:
+        """Only SciPy's objects get tables. Others may change, or live for one step of a search."""
+        stats, family = sys.modules.get("scipy.stats"), self.distribution
+        if stats is None or not self._continuous:
+            return None
+        family = family.dist if is_frozen(family) else family
+        if isinstance(family, stats.rv_continuous):
+            searches = type(family)._ppf is stats.rv_continuous._ppf
+            return _TABLE_SIZE_FOR_SEARCHES if searches else USUAL_TABLE_SIZE
+        return USUAL_TABLE_SIZE if type(family).__module__.startswith("scipy.") else None
+
+    def _exact_tails(self, x: Floats) -> tuple[Floats, Floats]:
         if self._atoms is not None:
             return self._atoms.tails(x)  # type: ignore[no-any-return]
         return self._call("cdf", "cdf", x), self._call("sf", "ccdf", x)
+
+    def _cells(self, x: Floats) -> Cells:
+        return super()._cells(x) if self._atoms is None else self._atoms.cells(x)
 
     @quietly
     def _log_likelihood(self, x: Floats) -> Floats:
@@ -64,7 +94,9 @@ class ForeignMargin(Marginal):
             return np.asarray(self._atoms.log_mass(x))
         return self._logpdf(x) if self._continuous else np.log(self._call("pmf", "pmf", x))
 
-    def _quantile(self, q: Floats) -> Floats:
+    def _exact_quantile(self, q: Floats) -> Floats:
+        if self._atoms is not None:
+            return self._atoms.quantile(q)  # type: ignore[no-any-return]
         upper = q < 0
         if not upper.any():
             return self._call("ppf", "icdf", q)
@@ -76,8 +108,8 @@ class ForeignMargin(Marginal):
             values[upper] = self._call("ppf", "icdf", np.minimum(1 + q[upper], BELOW_ONE))
         return values
 
-    def _logpdf(self, x: Floats) -> Floats:
-        return self._call("logpdf", "logpdf", x) if self._continuous else super()._logpdf(x)
+    def _exact_logpdf(self, x: Floats) -> Floats:
+        return self._call("logpdf", "logpdf", x) if self._continuous else Marginal._logpdf(self, x)
 
     def _public(self) -> Any:
         return self.distribution
@@ -87,6 +119,20 @@ class ForeignMargin(Marginal):
 
     def __repr__(self) -> str:
         return repr(self.distribution)
+
+
+@quietly
+def _is_member(distribution: Any, parameters: tuple[float, ...]) -> bool:
+    if np.isnan(distribution.support()).any():
+        return False
+    if all(map(math.isfinite, parameters)):
+        return True
+    # SciPy lets any positive shape be infinite, though most then have no distribution.
+    try:
+        quartiles = distribution.ppf([0.25, 0.75])
+        return bool(np.allclose(distribution.cdf(quartiles), [0.25, 0.75]))
+    except (ArithmeticError, ValueError, RuntimeError, TypeError):
+        return False
 
 
 class ScipyMargin(ForeignMargin):
@@ -99,13 +145,16 @@ class ScipyMargin(ForeignMargin):
     def __init__(self, name: str, parameters: Any) -> None:
         from scipy import stats
 
-        values = tuple(check_real(f"each parameter of {name}", x) for x in parameters)
-        name = str(name)
+        name, given = str(name), list(parameters)
         family = getattr(stats, name, None) if name in stats.__all__ else None
-        if isinstance(family, stats.rv_continuous | stats.rv_discrete) and len(values) == len(
-            names := parameter_names(family)
-        ):
-            shapes = names.index("loc")
+        is_family = isinstance(family, stats.rv_continuous | stats.rv_discrete)
+        names = parameter_names(family) if is_family else []
+        shapes = names.index("loc") if is_family else 0
+        values = tuple(
+            checked_parameter(f"each parameter of {name}", x, k < shapes)
+            for k, x in enumerate(given)
+        )
+        if family is not None and is_family and len(values) == len(names):
             distribution = family(
                 *values[:shapes], **dict(zip(names[shapes:], values[shapes:], strict=True))
             )
@@ -117,24 +166,38 @@ class ScipyMargin(ForeignMargin):
             raise ParameterError(
                 f"scipy.stats has no distribution {name!r} of {len(values)} parameters."
             )
-        if np.isnan(distribution.support()).any():
+        if not _is_member(distribution, values):
             raise ParameterError(f"{name} has no member with the parameters {values}.")
         super().__init__(distribution)
         self._set(name=name, parameters=values)
 
     def _arguments(self) -> dict[str, Any]:
-        return {"name": self.name, "parameters": self.parameters}
+        written = tuple(x if math.isfinite(x) else str(x) for x in self.parameters)
+        return {"name": self.name, "parameters": written}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return ScipyMargin, (self.name, self.parameters)
 
     def __repr__(self) -> str:
-        return f"Margin.of({self.name!r}, {', '.join(map(repr, self.parameters))})"
+        written = ", ".join(map(repr, self._arguments()["parameters"]))
+        return f"Margin.of({self.name!r}, {written})"
 
 
 def _is_scipys_own(family: Any) -> bool:
     stats, name = sys.modules.get("scipy.stats"), getattr(family, "name", None)
     return isinstance(name, str) and type(getattr(stats, name, None)) is type(family)
+
+
+def _has_settings(family: Any) -> bool:
+    """Whether it is more than its name says, as `levy_stable` is in the parameterization "S0"."""
+    usual = getattr(sys.modules["scipy.stats"], family.name)
+    for key, value in vars(family).items():
+        if not key.startswith("_") and isinstance(value, str | numbers.Real):
+            # The class's own value comes first, since SciPy's shared object can be changed too.
+            default = getattr(type(family), key, getattr(usual, key, None))
+            if value != default and repr(value) != repr(default):
+                return True
+    return False
 
 
 def as_marginal(margin: Any) -> Marginal:
@@ -143,7 +206,13 @@ def as_marginal(margin: Any) -> Marginal:
         return margin
     name = type(margin).__name__
     family = margin.dist if is_frozen(margin) else margin
-    if is_frozen(margin) and _is_scipys_own(family):
+    if isinstance(margin, type):
+        raise ParameterError(
+            f"a margin must be a distribution, but {margin.__name__} is a class. Give it its "
+            "parameters, as in stats.Normal(mu=0, sigma=1); or for fit_joint to estimate them, "
+            "use a family such as stats.norm."
+        )
+    if is_frozen(margin) and _is_scipys_own(family) and not _has_settings(family):
         names = parameter_names(family)
         given = {"loc": 0, "scale": 1, **dict(zip(names, margin.args, strict=False)), **margin.kwds}
         return ScipyMargin(family.name, [given[key] for key in names])

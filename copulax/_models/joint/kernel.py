@@ -13,7 +13,7 @@ from ..._numerics.log_linear import LogLinear
 from ..._numerics.smoothing import Epanechnikov
 from ..value import cached
 from .empirical import if_weighted, ordered_sample
-from .marginal import Marginal
+from .tabulated import TabulatedMarginal
 
 Bounds = tuple[float | None, float | None]
 
@@ -37,7 +37,7 @@ def _checked_bounds(bounds: Any, values: Floats) -> Bounds:
     return low, high
 
 
-class KernelMargin(Marginal):
+class KernelMargin(TabulatedMarginal):
     """A smooth estimate of a sample's distribution, with the sample's mean.
 
     The kernel widens where values are sparse, and works on a log scale away from a bound. Beyond
@@ -103,14 +103,19 @@ class KernelMargin(Marginal):
             return Epanechnikov(self.data, self.bandwidth, self.weights)
         return self._estimator().estimate(self.bandwidth)
 
-    def _tails(self, x: Floats) -> tuple[Floats, Floats]:
+    def _exact_tails(self, x: Floats) -> tuple[Floats, Floats]:
         return self._law.tails(x)  # type: ignore[no-any-return]
 
-    def _logpdf(self, x: Floats) -> Floats:
+    def _exact_logpdf(self, x: Floats) -> Floats:
         return self._law.logpdf(x)  # type: ignore[no-any-return]
 
-    def _quantile(self, q: Floats) -> Floats:
+    def _exact_quantile(self, q: Floats) -> Floats:
         return self._law.quantile(q)  # type: ignore[no-any-return]
+
+    def _kinks(self) -> Floats:
+        if self.bounds is None:
+            return np.append(self.data - self.bandwidth, self.data + self.bandwidth)
+        return self._law.knots  # type: ignore[no-any-return]
 
     def _arguments(self) -> dict[str, Any]:
         return {

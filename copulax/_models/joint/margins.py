@@ -2,9 +2,16 @@
 
 from typing import Any
 
-from ..._core.errors import ParameterError, check_real
+from ..._core.errors import ParameterError
 from .empirical import EmpiricalMargin
-from .foreign import ForeignMargin, ScipyMargin, as_marginal, is_frozen, parameter_names
+from .foreign import (
+    ForeignMargin,
+    ScipyMargin,
+    as_marginal,
+    checked_parameter,
+    is_frozen,
+    parameter_names,
+)
 from .kernel import KernelMargin
 from .marginal import Marginal
 
@@ -49,7 +56,7 @@ class Margin:
                 raise ParameterError(
                     f"{family.name} has the parameters {', '.join(names)}; got {key!r}."
                 )
-            self.fixed[name] = check_real(name, value)
+            self.fixed[name] = checked_parameter(name, value, name not in ("loc", "scale"))
 
     @staticmethod
     def of(name: str, *parameters: float) -> Any:
