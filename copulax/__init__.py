@@ -28,6 +28,7 @@ from ._fitting.joint.matching import (
     truncated_normal_moments,
 )
 from ._fitting.joint.result import JointFitResult
+from ._fitting.margins.fit import fit_margin
 from ._fitting.nested import fit_nested
 from ._fitting.result import FitResult
 from ._fitting.selection.result import Selection
@@ -172,6 +173,7 @@ __all__ = [
     "extreme_value_test",
     "fit",
     "fit_joint",
+    "fit_margin",
     "fit_nested",
     "fit_vine",
     "gof_test",

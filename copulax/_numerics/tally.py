@@ -9,8 +9,10 @@ from .._core.types import Floats
 
 # Shares and percentages.
 _CEILINGS = (1.0, 100.0)
-# A sample crowds a ceiling if a tenth of it is above a third of the way there.
-_CROWD, _CROWDED_FROM = 0.1, 1 / 3
+# A sample crowds a ceiling if the top of its bulk, nine rows in ten, is a third of the way there.
+_BULK, _CROWDING = 0.9, 1 / 3
+# A record of this many times that is beyond an exponential tail.
+_LONG_TAIL = 4
 
 
 class Tally(NamedTuple):
@@ -47,19 +49,21 @@ class Tally(NamedTuple):
         places = np.searchsorted(self.masses.cumsum(), levels)
         return np.asarray(self.values[np.minimum(places, len(self.values) - 1)])
 
-    def natural_bounds(self) -> tuple[float, float]:
+    def natural_bounds(self, generous: bool = False) -> tuple[float, float]:
         """0 for values of one sign; 1 or 100 for those that look like shares or percentages.
 
-        A long tail that happens to stop short of such a ceiling is not bounded by it.
+        A sample that happens to stop short of such a ceiling is not bounded by it. `generous`
+        takes the ceiling in doubt, for an estimate that goes little beyond the sample anyway.
         """
         least, greatest = self.values[0], self.values[-1]
         if least < 0:
             return -math.inf, 0.0 if greatest <= 0 else math.inf
-        for ceiling in _CEILINGS:
-            crowd = self.masses[np.searchsorted(self.values, _CROWDED_FROM * ceiling) :].sum()
-            if greatest == ceiling or (greatest < ceiling and crowd >= _CROWD):
-                return 0.0, ceiling
-        return 0.0, math.inf
+        ceiling = next((ceiling for ceiling in _CEILINGS if greatest <= ceiling), math.inf)
+        bulk = self.quantile(_BULK)
+        bounded = greatest == ceiling or bulk >= _CROWDING * ceiling
+        if generous and not bounded:
+            bounded = ceiling == 1 or ceiling / 2 < greatest <= _LONG_TAIL * bulk
+        return 0.0, ceiling if bounded else math.inf
 
 
 def effective_size(weights: Floats) -> float:

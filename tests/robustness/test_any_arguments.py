@@ -72,6 +72,7 @@ CALLS = {
     "empirical_tail_dependence": (PAIR, 0.5, RANDOM_TIES),
     "extreme_value_attractor": (C,),
     "fit_joint": (PAIR, "gumbel"),
+    "fit_margin": (X[:, 0], "empirical"),
     "fit_nested": (X, "gumbel", "itau", RANDOM_TIES),
     "gof_test": (PAIR, "gumbel", FEW),
     "load": ("saved.json",),

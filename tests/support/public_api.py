@@ -38,6 +38,7 @@ def returned():
         "check_copula()": type(cx.check_copula(cx.Gumbel(2), grid=2)),
         "empirical_kendall()": type(cx.empirical_kendall(x)),
         "estimate_pickands()": type(cx.estimate_pickands(x)),
+        "fit_margin()": type(cx.fit_margin(x[:, 0], "empirical")),
         "truncated_normal_moments()": type(cx.truncated_normal_moments(0, 1)),
     }
 

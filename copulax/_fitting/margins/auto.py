@@ -1,22 +1,159 @@
-"""Choosing a margin for a column."""
+"""Choosing a margin for a column, by its kind and then by the fit."""
+
+import math
+import warnings
+
+import numpy as np
 
 from ..._models.joint.margins import Margin
+from ..._models.joint.tail_margin import TailMargin
+from ..._models.joint.zero_inflated import ZeroInflated
+from ..._numerics.tally import Tally
 from ..._observations.recorded import Column
+from . import kinds
+from .contest import Choice, Contest, Entry, with_note
 from .fitted import FittedMargin
-from .parametric import fit_family
+from .nonparametric import natural_bounds, tally_of
+from .zeros import Fit, exact_zeros, may_hide_zeros, reweighted, weights_of, with_zeros
 
-_ANY_SIGN = ("norm", "t", "logistic", "laplace", "gumbel_r", "gumbel_l", "genextreme", "johnsonsu")
-_POSITIVE = ("expon", "lognorm", "gamma", "weibull_min", "lomax", "fisk")
+# The chance of a draw that the column's kind rules out, which still counts as none.
+_NO_CHANCE = 1e-6
+# A ceiling of 100 may be chance, so a family that clearly fits best may pass it this often.
+_RARELY = 1e-3
+# A count that is never 0 may be drawn as 0 this often.
+_MOST_UNSEEN_ZEROS = 0.01
+# In standard errors. With a long tail, a sample's mean often falls three short of the true one.
+_MOST_STRAY_OF_THE_MEAN = 4
+# The parameter that decides whether a family has a mean, and its value at a tail index of 1.1.
+# A heavier tail has no mean, or one that no sample comes near.
+_HEAVIEST_WITH_A_MEAN = {
+    "fisk": ("c", 1.1),
+    "genextreme": ("c", -1 / 1.1),
+    "invgamma": ("a", 1.1),
+    "lomax": ("c", 1.1),
+    "pareto": ("b", 1.1),
+    "t": ("df", 1.1),
+}
+# The lead in AIC of one more parameter that is significant at 1%.
+_SIGNIFICANT = 6.63 - 2
+# A Pareto shape that leaves no fourth moment, by two standard errors, makes a tail heavy.
+_HEAVY_SHAPE, _STANDARD_ERRORS = 0.25, 2
 
 
-def automatic(column: Column) -> FittedMargin:
-    x = column.values
-    recipes = [Margin(name) for name in _ANY_SIGN]
-    if x.min() > 0:
-        recipes += [Margin(name, loc=0) for name in _POSITIVE]
-        if x.max() < 1:
-            recipes.append(Margin("beta", loc=0, scale=1))
+def _chance_outside(fitted: FittedMargin, bounds: tuple[float, float]) -> tuple[float, float]:
+    below, above = fitted.margin._tails(np.array(bounds))
+    return float(below[0]), float(above[1])
 
-    fits = [fit_family(recipe, column, "the column", clear_of_ends=True) for recipe in recipes]
-    # One that does not converge is running off to a limit, which is no model to hand over.
-    return max(fits, key=lambda fit: (fit.converged, fit.loglik(column) - fit.nparams))
+
+def _checked_for_bounds(entry: Entry, bounds: tuple[float, float]) -> Entry:
+    below, above = _chance_outside(entry.fitted, bounds)
+    if below > _NO_CHANCE:
+        return entry._replace(fault=f"it would draw values below {bounds[0]:g}")
+    if above <= _NO_CHANCE:
+        return entry
+    reason = f"it would draw values above {bounds[1]:g}"
+    if bounds[1] > 1 and above <= _RARELY:
+        return entry._replace(doubt=reason)
+    return entry._replace(fault=reason)
+
+
+def _fault_of_the_mean(entry: Entry, contest: Contest, moments: kinds.Moments) -> str | None:
+    fitted, tally = entry.fitted, contest.tally
+    family = fitted.recipe.distribution
+    if family.name in _HEAVIEST_WITH_A_MEAN:
+        name, limit = _HEAVIEST_WITH_A_MEAN[family.name]
+        if fitted.estimates[name] < limit:
+            lighter = contest.attempt(Margin(family, **fitted.recipe.fixed, **{name: limit}))
+            demanded = lighter is None or lighter.aic - entry.aic > _SIGNIFICANT
+            return None if demanded else "the data do not demand so heavy a tail"
+    if contest.column.flags is not None:
+        return None
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+        mean = float(family.mean(*fitted.values))
+    error = moments.deviation / math.sqrt(tally.size)
+    if abs(mean - moments.mean) <= _MOST_STRAY_OF_THE_MEAN * error:
+        return None
+    return f"its mean is {mean:.4g}, and the data's is {moments.mean:.4g}"
+
+
+def _is_heavy_tailed(margin: TailMargin, size: float) -> bool:
+    for _, mass, tail in margin._sides:
+        error = (1 + _HEAVY_SHAPE) / math.sqrt(mass * size)
+        if tail.shape > max(_HEAVY_SHAPE, _STANDARD_ERRORS * error):
+            return True
+    return False
+
+
+def _among_densities(column: Column, tally: Tally, fit: Fit) -> Choice:
+    contest, bounds = Contest(column, tally, fit), natural_bounds(tally)
+    moments, with_ends = kinds.Moments.of(tally), kinds.families_with_ends(tally)
+    for recipe in kinds.continuous_families(tally, bounds) + with_ends:
+        if (entry := contest.attempt(recipe)) is None:
+            continue
+        if recipe in with_ends:
+            entry = entry._replace(doubt="it would end where the sample happens to")
+        if entry.fault is None:
+            entry = _checked_for_bounds(entry, bounds)
+        if entry.fault is None:
+            entry = entry._replace(fault=_fault_of_the_mean(entry, contest, moments))
+        contest.entries.append(entry)
+    if (choice := contest.winner()) is not None:
+        return choice
+    tails = TailMargin._of(tally, bounds)
+    if _is_heavy_tailed(tails, tally.size):
+        return contest.fall_back_on(FittedMargin(tails, "tails"))
+    return contest.fall_back_on(fit("kernel", column))
+
+
+def _among_counts(column: Column, tally: Tally, fit: Fit, asked: ZeroInflated | None) -> Choice:
+    families, has_zeros = kinds.count_families(tally), tally.values[0] == 0
+    held = None if asked is None else asked.probability
+    recipes: list[Margin | ZeroInflated] = [] if asked else list(families)
+    if has_zeros or asked:
+        recipes += [ZeroInflated(family, held) for family in families]
+    contest = Contest(column, tally, fit)
+    for entry in filter(None, map(contest.attempt, recipes)):
+        unseen = not (has_zeros or held or tally.below)
+        if unseen and entry.fitted.margin.cdf(0) > _MOST_UNSEEN_ZEROS:
+            entry = entry._replace(fault="it would draw zeros, and the data have none")
+        contest.entries.append(entry)
+    return contest.winner() or contest.fall_back_on(fit(_the_sample(asked), column))
+
+
+def _the_sample(asked: ZeroInflated | None) -> ZeroInflated | str:
+    return "empirical" if asked is None else ZeroInflated("empirical", asked.probability)
+
+
+def _around_zeros(column: Column, fit: Fit, held: float | None) -> Choice:
+    """The choice for the other values, each candidate with the same share of zeros."""
+    weights, zeros = weights_of(column), exact_zeros(column)
+    best, others, failures = choose(reweighted(column, weights * ~zeros), fit)
+    share = float(weights[zeros].sum() / weights.sum()) if held is None else held
+    chosen: FittedMargin = with_zeros(best, share, held)
+    if may_hide_zeros(column).any():
+        refitted = fit(chosen.recipe, column)
+        chosen = refitted._replace(notes=tuple(dict.fromkeys(refitted.notes + best.notes)))
+    return Choice(chosen, tuple(with_zeros(other, share, held) for other in others), failures)
+
+
+def _exact_values(column: Column, tally: Tally) -> Tally:
+    if column.flags is None:
+        return tally
+    rows = column.flags == 0
+    return Tally.of(column.values[rows], None if column.weights is None else column.weights[rows])
+
+
+def choose(column: Column, fit: Fit, asked: ZeroInflated | None = None) -> Choice:
+    """`asked` is there if the user has called the column zero-inflated."""
+    tally = tally_of(column)
+    if len(tally.values) > 2 and kinds.are_counts(tally):
+        return _among_counts(column, tally, fit, asked)
+    if kinds.has_few_values(tally):
+        return Choice(fit(_the_sample(asked), column))
+    exact = _exact_values(column, tally)
+    if asked or kinds.has_atom_at_zero(exact, int(exact_zeros(column).sum())):
+        return _around_zeros(column, fit, None if asked is None else asked.probability)
+    if (atom := kinds.main_atom(exact)) is not None:
+        note = f"many values equal {atom:g}, so the margin is the sample itself"
+        return Choice(with_note(fit("empirical", column), note))
+    return _among_densities(column, tally, fit)

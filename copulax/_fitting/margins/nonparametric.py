@@ -34,9 +34,9 @@ def _row_weights(column: Column) -> Floats | None:
     return np.asarray(bearing * masses[steps.labels])
 
 
-def natural_bounds(tally: Tally) -> tuple[float, float]:
+def natural_bounds(tally: Tally, generous: bool = False) -> tuple[float, float]:
     """Those that the values suggest, unless some are known to lie beyond."""
-    low, high = tally.natural_bounds()
+    low, high = tally.natural_bounds(generous)
     if tally.below and tally.values[0] == low:
         low = -math.inf
     if tally.above and tally.values[-1] == high:
@@ -49,7 +49,8 @@ def fit_nonparametric(word: str, column: Column) -> FittedMargin:
     if word == "empirical":
         margin = EmpiricalMargin(column.values, weights=_row_weights(column))
     elif word == "kernel":
-        margin = KernelMargin(column.values, weights=_row_weights(column))
+        bounds = natural_bounds(tally_of(column), generous=True)
+        margin = KernelMargin(column.values, weights=_row_weights(column), bounds=bounds)
     else:
         tally = tally_of(column)
         margin = TailMargin._of(tally, natural_bounds(tally))

@@ -14,8 +14,8 @@ from ..._models.joint.zero_inflated import ZeroInflated
 from ..._observations.recorded import Column
 from .fitted import FittedMargin
 
-# What follows a recipe for the rest of the values.
-FitRest = Callable[[Any, Column], FittedMargin]
+# What follows a recipe on some rows.
+Fit = Callable[[Any, Column], FittedMargin]
 
 # EM ends when no row's chance of being an added zero moves by more than this.
 _SETTLED = 1e-7
@@ -52,7 +52,7 @@ class FittedWithZeros(FittedMargin):
         return self.rest.support_moves
 
 
-def _joined(
+def with_zeros(
     rest: FittedMargin, share: float, held: float | None, settled: bool = True
 ) -> FittedWithZeros:
     return FittedWithZeros(
@@ -80,7 +80,7 @@ def _has_own_zeros(recipe: Any) -> bool:
     return isinstance(recipe, Marginal) and not recipe._continuous
 
 
-def _weights_of(column: Column) -> Floats:
+def weights_of(column: Column) -> Floats:
     return np.ones(len(column.values)) if column.weights is None else column.weights
 
 
@@ -100,6 +100,11 @@ def exact_zeros(column: Column) -> Any:
     return (column.values == 0) & (_flags_of(column) == 0)
 
 
+def may_hide_zeros(column: Column) -> Any:
+    """Which rows are censored toward 0."""
+    return column.values * _flags_of(column) < 0
+
+
 def _chance_under(margin: Marginal, values: Floats, flags: Floats) -> Floats:
     """Of what is known about rows that are 0, or censored."""
     below = margin._tails(np.nextafter(values, -np.inf))[0]
@@ -108,14 +113,14 @@ def _chance_under(margin: Marginal, values: Floats, flags: Floats) -> Floats:
     return np.where(flags == 0, at_zero, chances)
 
 
-def _by_root(recipe: Any, column: Column, fit_rest: FitRest) -> FittedWithZeros:
+def _by_root(recipe: Any, column: Column, fit_rest: Fit) -> FittedWithZeros:
     """For counts: the family takes as many of the zeros as it then predicts, or else all.
 
     That is the fixed point of EM, which would itself creep there.
     """
     from scipy import optimize
 
-    weights, zeros = _weights_of(column), exact_zeros(column)
+    weights, zeros = weights_of(column), exact_zeros(column)
     observed = float(weights[zeros].sum() / weights.sum())
 
     @functools.cache
@@ -127,30 +132,30 @@ def _by_root(recipe: Any, column: Column, fit_rest: FitRest) -> FittedWithZeros:
         return taking(own)[1] - own * observed / (1 - observed + own * observed)
 
     if shortfall(1.0) >= 0:
-        return _joined(taking(1.0)[0], 0.0, None)
+        return with_zeros(taking(1.0)[0], 0.0, None)
     own = _LEAST_OWN_SHARE
     if shortfall(own) > 0:
         own = optimize.brentq(shortfall, own, 1.0, xtol=_SETTLED)
-    return _joined(taking(own)[0], (1 - own) * observed, None)
+    return with_zeros(taking(own)[0], (1 - own) * observed, None)
 
 
 def _by_em(
-    recipe: Any, held: float | None, column: Column, unsure: Any, fit_rest: FitRest
+    recipe: Any, held: float | None, column: Column, unsure: Any, fit_rest: Fit
 ) -> FittedWithZeros:
     """Each `unsure` row may be an added zero or come from the rest, and is split between them."""
-    weights, flags = _weights_of(column), _flags_of(column)
+    weights, flags = weights_of(column), _flags_of(column)
     added = np.where(unsure, 0.5, exact_zeros(column))
     for _ in range(_MOST_STEPS):
         share = float((weights * added).sum() / weights.sum()) if held is None else held
         rest = fit_rest(recipe, reweighted(column, weights * (1 - added)))
         if not unsure.any():
-            return _joined(rest, share, held)
+            return with_zeros(rest, share, held)
         recipe, before = rest.recipe, added[unsure]
         others = (1 - share) * _chance_under(rest.margin, column.values[unsure], flags[unsure])
         added[unsure] = share / (share + others) if share else 0.0
         if np.abs(added[unsure] - before).max() < _SETTLED:
-            return _joined(rest, share, held)
-    return _joined(rest, share, held, settled=False)
+            return with_zeros(rest, share, held)
+    return with_zeros(rest, share, held, settled=False)
 
 
 def _merged(column: Column) -> Column:
@@ -162,7 +167,7 @@ def _merged(column: Column) -> Column:
 
 
 def fit_zero_inflated(
-    recipe: ZeroInflated, column: Column, label: str, fit_rest: FitRest
+    recipe: ZeroInflated, column: Column, label: str, fit_rest: Fit
 ) -> FittedWithZeros:
     rest, held = _starting_at_zero(recipe._rest, column), recipe.probability
     counts = _has_own_zeros(rest)
@@ -175,7 +180,7 @@ def fit_zero_inflated(
         )
     if counts:
         column = _merged(column)
-    may_hide_zero = column.values * _flags_of(column) < 0
-    if counts and held is None and not may_hide_zero.any():
+    hiding = may_hide_zeros(column)
+    if counts and held is None and not hiding.any():
         return _by_root(rest, column, fit_rest)
-    return _by_em(rest, held, column, may_hide_zero | (counts & exact_zeros(column)), fit_rest)
+    return _by_em(rest, held, column, hiding | (counts & exact_zeros(column)), fit_rest)
