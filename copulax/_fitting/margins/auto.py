@@ -117,7 +117,12 @@ def _among_counts(column: Column, tally: Tally, fit: Fit, asked: ZeroInflated | 
         if unseen and entry.fitted.margin.cdf(0) > _MOST_UNSEEN_ZEROS:
             entry = entry._replace(fault="it would draw zeros, and the data have none")
         contest.entries.append(entry)
-    return contest.winner() or contest.fall_back_on(fit(_the_sample(asked), column))
+    if (choice := contest.winner()) is not None:
+        return choice
+    sample = fit(_the_sample(asked), column)
+    choice = contest.fall_back_on(sample)
+    # For grades and codes the sample is the natural model, and needs no note.
+    return choice._replace(best=sample) if kinds.has_few_values(tally) else choice
 
 
 def _the_sample(asked: ZeroInflated | None) -> ZeroInflated | str:
