@@ -11,6 +11,8 @@ from .._core.types import Floats
 _CEILINGS = (1.0, 100.0)
 # A sample crowds a ceiling if the top of its bulk, nine rows in ten, is a third of the way there.
 _BULK, _CROWDING = 0.9, 1 / 3
+# With a median below this share of the ceiling, that is only a long tail.
+_LEAST_MEDIAN = 0.03
 # A record of this many times that is beyond an exponential tail.
 _LONG_TAIL = 4
 
@@ -59,8 +61,9 @@ class Tally(NamedTuple):
         if least < 0:
             return -math.inf, 0.0 if greatest <= 0 else math.inf
         ceiling = next((ceiling for ceiling in _CEILINGS if greatest <= ceiling), math.inf)
-        bulk = self.quantile(_BULK)
-        bounded = greatest == ceiling or bulk >= _CROWDING * ceiling
+        median, bulk = self.quantile(np.array([0.5, _BULK]))
+        crowded = bulk >= _CROWDING * ceiling and median >= _LEAST_MEDIAN * ceiling
+        bounded = greatest == ceiling or crowded
         if generous and not bounded:
             bounded = ceiling == 1 or ceiling / 2 < greatest <= _LONG_TAIL * bulk
         return 0.0, ceiling if bounded else math.inf

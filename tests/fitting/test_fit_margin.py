@@ -36,11 +36,13 @@ TWO_PEAKS = np.append(draws(stats.norm(-4), 300), draws(stats.norm(4), 500))
         ("norm", draws(stats.norm(0, 3), 5000).round(1)),
         ("beta", draws(stats.beta(2, 0.8), 500)),
         ("beta", 100 * draws(stats.beta(5, 2), 1500)),
+        ("norm", draws(stats.norm(1e9), 300)),
         ("uniform", draws(stats.uniform(-3, 7), 500)),
         ("nbinom", draws(stats.nbinom(3, 0.2), 3000)),
         ("zero-inflated poisson", CLAIMS),
         ("zero-inflated gamma", RAIN),
         ("empirical", R(1).choice([0.5, 2.5, 6, 9, 13], 200)),
+        ("empirical", R(1).choice(np.geomspace(1e3, 1e7, 20), 400) + 0.5),
         ("empirical", R(1).integers(1, 6, 400)),
         ("empirical", draws(stats.expon(), 500).clip(max=1.5)),
         ("kernel", TWO_PEAKS),
@@ -72,9 +74,9 @@ def test_auto_finds_a_pareto_tail():
 
 
 def test_a_mean_is_infinite_only_if_the_data_demand_it():
-    x = draws(stats.pareto(1.3), 30, seed=8)
+    x = draws(stats.pareto(1.3), 30, seed=24)
     assert cx.fit_margin(x, cx.Margin("pareto", loc=0)).params["b"] < 1
-    assert cx.fit_margin(x).margin.ppf(1 - 1e-12) < 1e12
+    assert cx.fit_margin(x).margin.ppf(1 - 1e-12) < 1e12 / 5
     assert cx.fit_margin(draws(stats.pareto(0.7), 1000)).margin.mean() == np.inf
 
 
@@ -152,6 +154,29 @@ def test_zero_inflated_counts_reach_the_greatest_likelihood(side):
     )
     assert list(result.params.values()) == approx(best.x, rel=1e-4)
     assert result.loglik == approx(-best.fun)
+
+
+def test_a_trace_may_be_a_zero():
+    traces = (RAIN < 1) & (np.arange(len(RAIN)) % 2 == 0)
+    x = np.where(traces, 1, RAIN)
+
+    def cost(values):
+        share, rest = values[0], stats.expon(scale=values[1])
+        exact = np.where(x == 0, share, (1 - share) * rest.pdf(x))
+        return -np.log(np.where(traces, share + (1 - share) * rest.cdf(1), exact)).sum()
+
+    best = optimize.minimize(cost, [0.7, 7], method="Nelder-Mead", tol=1e-7)
+    result = cx.fit_margin(x, cx.ZeroInflated("expon"), censored=-1 * traces)
+    assert list(result.params.values()) == approx(best.x, rel=1e-4)
+
+
+def test_a_smooth_margin_says_that_it_loses_the_zeros():
+    assert "ZeroInflated('kernel')" in cx.fit_margin(RAIN, "kernel").notes[0]
+
+
+def test_a_limit_below_1_makes_no_share():
+    x = draws(stats.gamma(2), 300)
+    assert cx.fit_margin(x.clip(max=0.8), censored=x > 0.8).margin.sf(1) > 0.5
 
 
 def test_counts_with_too_few_zeros_are_not_inflated():

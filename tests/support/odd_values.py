@@ -94,7 +94,7 @@ _BY_CALL = [
     ("Vine.tree", "level", ZERO),
     ("plot.vine", "tree", ZERO),
     ("fit_vine NestedArchimedean.conditional_cdf", "given", COLUMNS),
-    ("fit_margin", "x", VECTOR | {"words"}),
+    ("fit_margin", "x", VECTOR),
     ("fit_margin", "censored", set()),
     ("fit_joint", "margins", {"{}"}),
     ("vuong_test", "correction", {"None"}),

@@ -22,8 +22,9 @@ _NO_CHANCE = 1e-6
 _RARELY = 1e-3
 # A count that is never 0 may be drawn as 0 this often.
 _MOST_UNSEEN_ZEROS = 0.01
-# In standard errors. With a long tail, a sample's mean often falls three short of the true one.
-_MOST_STRAY_OF_THE_MEAN = 4
+# In standard errors.
+_MOST_STRAY_OF_THE_MEAN = 3
+_QUANTILES_FOR_A_SPREAD = 100
 # The parameter that decides whether a family has a mean, and its value at a tail index of 1.1.
 # A heavier tail has no mean, or one that no sample comes near.
 _HEAVIEST_WITH_A_MEAN = {
@@ -57,21 +58,40 @@ def _checked_for_bounds(entry: Entry, bounds: tuple[float, float]) -> Entry:
     return entry._replace(fault=reason)
 
 
-def _fault_of_the_mean(entry: Entry, contest: Contest, moments: kinds.Moments) -> str | None:
-    fitted, tally = entry.fitted, contest.tally
-    family = fitted.recipe.distribution
-    if family.name in _HEAVIEST_WITH_A_MEAN:
-        name, limit = _HEAVIEST_WITH_A_MEAN[family.name]
-        if fitted.estimates[name] < limit:
-            lighter = contest.attempt(Margin(family, **fitted.recipe.fixed, **{name: limit}))
-            demanded = lighter is None or lighter.aic - entry.aic > _SIGNIFICANT
-            return None if demanded else "the data do not demand so heavy a tail"
-    if contest.column.flags is not None:
+def _is_beyond_a_mean(fitted: FittedMargin) -> bool:
+    name, limit = _HEAVIEST_WITH_A_MEAN.get(fitted.recipe.distribution.name, ("", -math.inf))
+    return fitted.estimates.get(name, math.inf) < limit
+
+
+def _no_heavier_than_demanded(entry: Entry, contest: Contest) -> Entry:
+    """With the tail index held at its limit, unless that is significantly worse."""
+    if entry.fault or not _is_beyond_a_mean(entry.fitted):
+        return entry
+    recipe = entry.fitted.recipe
+    name, limit = _HEAVIEST_WITH_A_MEAN[recipe.distribution.name]
+    lighter = contest.attempt(Margin(recipe.distribution, **recipe.fixed, **{name: limit}))
+    if lighter is None or lighter.aic - entry.aic > _SIGNIFICANT:
+        return entry
+    return lighter
+
+
+def _usual_deviation(fitted: FittedMargin, size: float) -> float:
+    """The standard deviation of a usual sample, which is finite however heavy the tails are."""
+    chances = np.geomspace(0.5 / size, 0.5, _QUANTILES_FOR_A_SPREAD)
+    masses = np.tile(np.diff(chances, prepend=0), 2)
+    return kinds.Moments.of(
+        Tally(fitted.margin._quantile(np.r_[chances, -chances]), masses, size)
+    ).deviation
+
+
+def _fault_of_the_mean(fitted: FittedMargin, size: float, moments: kinds.Moments) -> str | None:
+    if _is_beyond_a_mean(fitted):
         return None
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-        mean = float(family.mean(*fitted.values))
-    error = moments.deviation / math.sqrt(tally.size)
-    if abs(mean - moments.mean) <= _MOST_STRAY_OF_THE_MEAN * error:
+        mean = float(fitted.recipe.distribution.mean(*fitted.values))
+    # A sample that lacks its share of records falls short in its mean, and in its spread too.
+    deviation = max(moments.deviation, _usual_deviation(fitted, size))
+    if abs(mean - moments.mean) <= _MOST_STRAY_OF_THE_MEAN * deviation / math.sqrt(size):
         return None
     return f"its mean is {mean:.4g}, and the data's is {moments.mean:.4g}"
 
@@ -87,15 +107,17 @@ def _is_heavy_tailed(margin: TailMargin, size: float) -> bool:
 def _among_densities(column: Column, tally: Tally, fit: Fit) -> Choice:
     contest, bounds = Contest(column, tally, fit), natural_bounds(tally)
     moments, with_ends = kinds.Moments.of(tally), kinds.families_with_ends(tally)
-    for recipe in kinds.continuous_families(tally, bounds) + with_ends:
+    censored = column.flags is not None
+    for recipe in kinds.continuous_families(tally, bounds, censored) + with_ends:
         if (entry := contest.attempt(recipe)) is None:
             continue
+        entry = _no_heavier_than_demanded(entry, contest)
         if recipe in with_ends:
             entry = entry._replace(doubt="it would end where the sample happens to")
         if entry.fault is None:
             entry = _checked_for_bounds(entry, bounds)
-        if entry.fault is None:
-            entry = entry._replace(fault=_fault_of_the_mean(entry, contest, moments))
+        if entry.fault is None and not censored:
+            entry = entry._replace(fault=_fault_of_the_mean(entry.fitted, tally.size, moments))
         contest.entries.append(entry)
     if (choice := contest.winner()) is not None:
         return choice
@@ -106,10 +128,11 @@ def _among_densities(column: Column, tally: Tally, fit: Fit) -> Choice:
 
 
 def _among_counts(column: Column, tally: Tally, fit: Fit, asked: ZeroInflated | None) -> Choice:
-    families, has_zeros = kinds.count_families(tally), tally.values[0] == 0
+    censored, has_zeros = column.flags is not None, tally.values[0] == 0
     held = None if asked is None else asked.probability
-    recipes: list[Margin | ZeroInflated] = [] if asked else list(families)
-    if has_zeros or asked:
+    recipes: list[Margin | ZeroInflated] = [] if asked else [*kinds.count_families(tally, censored)]
+    if asked or kinds.may_have_added_zeros(tally):
+        families = kinds.count_families_beside_zeros(tally, censored)
         recipes += [ZeroInflated(family, held) for family in families]
     contest = Contest(column, tally, fit)
     for entry in filter(None, map(contest.attempt, recipes)):

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 from ..._core.errors import DataError
 from ..._models.joint.margins import Margin, Marginal
-from ..._models.joint.zero_inflated import ZeroInflated
 from ..._numerics.tally import Tally
 from ..._observations.recorded import Column
 from .fitted import FittedMargin
@@ -20,8 +19,6 @@ _CLEAR_LEAD = 6
 
 def name_of(margin: Any) -> str:
     """Of a margin or a recipe."""
-    if isinstance(margin, ZeroInflated):
-        return f"zero-inflated {name_of(margin._rest)}"
     if isinstance(margin, Marginal):
         return str(getattr(margin, "name", None) or getattr(margin, "_kind", "as given"))
     if isinstance(margin, Margin):

@@ -12,6 +12,7 @@ from ..._core.categories import (
     categories_of,
     codes_of,
     columns_of,
+    dtype_of,
     items_of,
     plain_column,
 )
@@ -45,7 +46,7 @@ def _named_vector(x: Any) -> tuple[Any, str | None]:
         raise DataError(
             f"x must be one column of values; got a {type(x).__name__}. fit_joint takes a table."
         )
-    if len(getattr(x, "shape", (0,))) != 1 or not hasattr(x, "__len__"):
+    if len(getattr(x, "shape", (0,))) != 1 or not hasattr(x, "__getitem__"):
         raise DataError("x must be a vector, with one value for each row. fit_joint takes a table.")
     return x, None if name is None or name == "" else str(name)
 
@@ -53,7 +54,7 @@ def _named_vector(x: Any) -> tuple[Any, str | None]:
 def _labels_of(x: Any, label: str) -> Categories | None:
     """Of text, of a categorical column, or of truths."""
     if (categories := categories_of(x)) is not None:
-        if len(np.unique(categories.codes)) == len(categories.labels) > 2:
+        if not isinstance(dtype_of(x), tuple):
             check_repeats(categories, label)
         return categories
     first = next((item for item in items_of(x[:1000]) if item is not None), None)
@@ -229,8 +230,8 @@ def fit_margin(
     --------
     >>> visits = np.random.default_rng(1).poisson(2, 1000)
     >>> result = cx.fit_margin(visits)
-    >>> result.family, round(result.params["mu"], 1)
-    ('poisson', 2.0)
+    >>> result.family, round(result.params["mu"], 2)
+    ('poisson', 1.94)
     """
     check_option("nan_policy", nan_policy, ("raise", "omit"))
     x, name = _named_vector(x)

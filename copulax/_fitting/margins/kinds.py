@@ -10,14 +10,21 @@ from ..._numerics.tally import Tally
 
 # So few values, each in this many rows on average, are grades or codes and no measurements.
 _FEW_VALUES, _ROWS_FOR_EACH = 12, 3
+# So are more, if they lie on no grid that rounding would give: a usual gap is this many least ones.
+_FEW_UNEVEN_VALUES, _UNEVEN = 30, 2.5
 # Whole numbers with a wider interquartile range are amounts, rounded to their unit.
 _WIDEST_COUNTS = 1000
 # Rounding ties a value about as often as its neighbours. An atom has this many times their mass.
 _STANDS_OUT = 4
 # Smaller atoms are left to a continuous margin: 0 among values of both signs, and any other value.
 _SHARE_OF_ZEROS, _SHARE_OF_AN_ATOM, _FEWEST_IN_AN_ATOM = 0.05, 0.1, 5
+# A family that widens a simpler one is tried if a moment is this far from the simpler one's.
+# Otherwise it would win by chance, or run off to the simpler one as its limit.
+_STANDARD_ERRORS = 2
 # A family of any sign keeps clear of 0 only if the data do, by this many standard deviations.
 _CLEAR_OF_ZERO = 3
+# With less spread for its mean, a positive family is one of any sign, and loses its digits.
+_LEAST_VARIATION = 1e-3
 # Fewer rows cannot tell four parameters apart.
 _ROWS_FOR_FOUR = 100
 # The density starts abruptly if the first tenth is packed half as densely as the next four.
@@ -42,7 +49,13 @@ class Moments(NamedTuple):
 
 def has_few_values(tally: Tally) -> bool:
     count = len(tally.values)
-    return count <= 2 or count <= min(_FEW_VALUES, tally.size / _ROWS_FOR_EACH)
+    # Weights can leave a few rows with all the say.
+    if min(count, round(tally.size)) <= 2:
+        return True
+    if count > min(_FEW_UNEVEN_VALUES, tally.size / _ROWS_FOR_EACH):
+        return False
+    gaps = np.diff(tally.values)
+    return count <= _FEW_VALUES or bool(np.median(gaps) > _UNEVEN * gaps.min())
 
 
 def are_counts(tally: Tally) -> bool:
@@ -77,29 +90,62 @@ def main_atom(exact: Tally) -> float | None:
     return float(exact.values[place]) if _is_an_atom(exact, place, _SHARE_OF_AN_ATOM) else None
 
 
-def count_families(tally: Tally) -> list[Margin]:
-    moments, start = Moments.of(tally), 0 if tally.values[0] == 0 else 1
-    families = [Margin("poisson", loc=0)]
-    # Each of these has Poisson's as its limit, and comes to it from one side only.
-    if moments.deviation**2 > moments.mean:
-        families.append(Margin("nbinom", loc=0))
-    else:
-        families.append(Margin("binom", loc=0))
-    return [*families, Margin("geom", loc=start - 1)]
+def _dispersed(ratio: float, size: float) -> list[str]:
+    """Poisson's family; and the one on its side, if the variance is not Poisson's by this ratio."""
+    if abs(ratio - 1) <= _STANDARD_ERRORS * math.sqrt(2 / size):
+        return ["poisson"]
+    return ["poisson", "nbinom" if ratio > 1 else "binom"]
 
 
-def _of_any_sign(tally: Tally, moments: Moments) -> list[Margin]:
+def _count_margins(names: list[str], tally: Tally, censored: bool) -> list[Margin]:
+    if censored:  # which hides some of the variance
+        names = ["poisson", "nbinom", "binom"]
+    geometric = Margin("geom", loc=-1 if tally.values[0] == 0 else 0)
+    return [*(Margin(name, loc=0) for name in names), geometric]
+
+
+def count_families(tally: Tally, censored: bool) -> list[Margin]:
+    moments = Moments.of(tally)
+    return _count_margins(
+        _dispersed(moments.deviation**2 / moments.mean, tally.size), tally, censored
+    )
+
+
+def count_families_beside_zeros(tally: Tally, censored: bool) -> list[Margin]:
+    """Judged by the other values, of which there must be two."""
+    from scipy import special
+
+    positive = tally.values > 0
+    share = tally.masses[positive].sum()
+    moments = Moments.of(Tally(tally.values[positive], tally.masses[positive] / share, 0))
+    mean = moments.mean
+    # The rate, and then the variance, of a Poisson count that has this mean without its zeros.
+    rate = mean + special.lambertw(-mean * math.exp(-mean)).real
+    ratio = moments.deviation**2 / (mean * (1 + rate - mean))
+    return _count_margins(_dispersed(ratio, share * tally.size), tally, censored)
+
+
+def may_have_added_zeros(tally: Tally) -> bool:
+    """Unless the counts have both the zeros and the variance that Poisson's would."""
+    if tally.values[0] > 0:
+        return False
+    moments = Moments.of(tally)
+    expected = math.exp(-moments.mean)
+    error = math.sqrt(expected * (1 - expected) / tally.size)
+    unlike = len(_dispersed(moments.deviation**2 / moments.mean, tally.size)) > 1
+    return unlike or bool(tally.masses[0] - expected > _STANDARD_ERRORS * error)
+
+
+def _of_any_sign(tally: Tally, moments: Moments, censored: bool) -> list[Margin]:
     names = ["norm", "logistic", "laplace", "gumbel_r" if moments.skewness > 0 else "gumbel_l"]
-    # With lighter tails than the normal's these would run off to it.
-    if moments.kurtosis > 3:
+    if censored or moments.kurtosis - 3 > _STANDARD_ERRORS * math.sqrt(24 / tally.size):
         names += ["t", "johnsonsu"] if tally.size >= _ROWS_FOR_FOUR else ["t"]
     return [Margin(name) for name in names]
 
 
-def _positive(moments: Moments, ceiling: float) -> list[Margin]:
+def _positive(tally: Tally, moments: Moments, ceiling: float, censored: bool) -> list[Margin]:
     names = ["expon", "gamma", "lognorm", "weibull_min", "fisk", "invgamma"]
-    # With less spread than the exponential's it would run off to that.
-    if moments.deviation > moments.mean:
+    if censored or moments.deviation / moments.mean - 1 > _STANDARD_ERRORS / math.sqrt(tally.size):
         names.append("lomax")
     families = [Margin(name, loc=0) for name in names]
     return [*families, Margin("beta", loc=0, scale=ceiling)] if ceiling < math.inf else families
@@ -119,14 +165,16 @@ def families_with_ends(tally: Tally) -> list[Margin]:
     return [Margin("expon"), Margin("pareto", loc=0)] if tally.values[0] > 0 else [Margin("expon")]
 
 
-def continuous_families(tally: Tally, bounds: tuple[float, float]) -> list[Margin]:
+def continuous_families(tally: Tally, bounds: tuple[float, float], censored: bool) -> list[Margin]:
     moments, (least, greatest) = Moments.of(tally), tally.values[[0, -1]]
     families = []
-    if least > 0:
-        ceiling = 1.0 if greatest < 1 else bounds[1]
-        families += _positive(moments, ceiling if greatest < ceiling else math.inf)
+    if least > 0 and moments.deviation > _LEAST_VARIATION * moments.mean:
+        ceiling = 1.0 if greatest < 1 and not tally.above else bounds[1]
+        families += _positive(tally, moments, ceiling if greatest < ceiling else math.inf, censored)
     elif least == 0:
         families.append(Margin("expon", loc=0))
     if 0 not in bounds or abs(moments.mean) > _CLEAR_OF_ZERO * moments.deviation:
-        families += _of_any_sign(tally, moments)
-    return [*families, Margin("genextreme")]
+        families += _of_any_sign(tally, moments, censored)
+    if censored or abs(moments.skewness) > _STANDARD_ERRORS * math.sqrt(6 / tally.size):
+        families.append(Margin("genextreme"))
+    return families

@@ -11,6 +11,9 @@ from ..._numerics.tally import Tally, effective_size
 from ..._observations.recorded import Column
 from .fitted import FittedMargin
 
+# So many zeros are an atom, and no effect of rounding.
+_MANY_ZEROS, _FEWEST_ZEROS = 0.1, 5
+
 
 def tally_of(column: Column) -> Tally:
     """With censoring, by Kaplan and Meier's estimate or Turnbull's."""
@@ -39,19 +42,30 @@ def natural_bounds(tally: Tally, generous: bool = False) -> tuple[float, float]:
     low, high = tally.natural_bounds(generous)
     if tally.below and tally.values[0] == low:
         low = -math.inf
-    if tally.above and tally.values[-1] == high:
+    if tally.above and (tally.values[-1] == high or (high > 0 and not generous)):
         high = math.inf
     return low, high
 
 
+def _notes_on_zeros(word: str, tally: Tally) -> tuple[str, ...]:
+    """Counts need none, since their draws are rounded."""
+    zeros = tally.masses[tally.values == 0].sum() - tally.below - tally.above
+    if zeros < _MANY_ZEROS or zeros * tally.size < _FEWEST_ZEROS:
+        return ()
+    if (tally.values == np.rint(tally.values)).all():
+        return ()
+    remedy = f"ZeroInflated({word!r})"
+    return (f"{zeros:.0%} of the values are 0; draws will not be, as those of {remedy} would",)
+
+
 def fit_nonparametric(word: str, column: Column) -> FittedMargin:
-    margin: Marginal
     if word == "empirical":
-        margin = EmpiricalMargin(column.values, weights=_row_weights(column))
-    elif word == "kernel":
-        bounds = natural_bounds(tally_of(column), generous=True)
+        return FittedMargin(EmpiricalMargin(column.values, weights=_row_weights(column)), word)
+    margin: Marginal
+    tally = tally_of(column)
+    if word == "kernel":
+        bounds = natural_bounds(tally, generous=True)
         margin = KernelMargin(column.values, weights=_row_weights(column), bounds=bounds)
     else:
-        tally = tally_of(column)
         margin = TailMargin._of(tally, natural_bounds(tally))
-    return FittedMargin(margin, word)
+    return FittedMargin(margin, word, notes=_notes_on_zeros(word, tally))

@@ -19,7 +19,9 @@ Fit = Callable[[Any, Column], FittedMargin]
 
 # EM ends when no row's chance of being an added zero moves by more than this.
 _SETTLED = 1e-7
-_MOST_STEPS = 500
+_MOST_ROUNDS = 100
+# A leap keeps this share of the way to 0 or 1, from where EM could never return.
+_LEAST_KEPT = 0.01
 # The search for the share of zeros that are the count family's own starts from this one.
 _LEAST_OWN_SHARE = 1e-12
 
@@ -139,22 +141,38 @@ def _by_root(recipe: Any, column: Column, fit_rest: Fit) -> FittedWithZeros:
     return with_zeros(taking(own)[0], (1 - own) * observed, None)
 
 
+def _extrapolated(start: Floats, once: Floats, twice: Floats) -> Floats:
+    """Where two steps of EM are heading (Varadhan and Roland, 2008), kept clear of 0 and 1."""
+    step, bend = once - start, twice - 2 * once + start
+    if not bend.any():
+        return twice
+    length = max(float(np.linalg.norm(step) / np.linalg.norm(bend)), 1.0)
+    ahead = start + 2 * length * step + length**2 * bend
+    return np.asarray(ahead.clip(_LEAST_KEPT * twice, 1 - _LEAST_KEPT * (1 - twice)))
+
+
 def _by_em(
     recipe: Any, held: float | None, column: Column, unsure: Any, fit_rest: Fit
 ) -> FittedWithZeros:
     """Each `unsure` row may be an added zero or come from the rest, and is split between them."""
     weights, flags = weights_of(column), _flags_of(column)
-    added = np.where(unsure, 0.5, exact_zeros(column))
-    for _ in range(_MOST_STEPS):
+
+    def step(chances: Floats) -> tuple[Floats, FittedMargin, float]:
+        added = exact_zeros(column).astype(np.float64)
+        added[unsure] = chances
         share = float((weights * added).sum() / weights.sum()) if held is None else held
         rest = fit_rest(recipe, reweighted(column, weights * (1 - added)))
-        if not unsure.any():
-            return with_zeros(rest, share, held)
-        recipe, before = rest.recipe, added[unsure]
+        if not (share and unsure.any()):
+            return np.zeros(len(chances)), rest, share
         others = (1 - share) * _chance_under(rest.margin, column.values[unsure], flags[unsure])
-        added[unsure] = share / (share + others) if share else 0.0
-        if np.abs(added[unsure] - before).max() < _SETTLED:
+        return share / (share + others), rest, share
+
+    chances = np.full(unsure.sum(), 0.5)
+    for _ in range(_MOST_ROUNDS):
+        once, rest, share = step(chances)
+        if np.abs(once - chances).max(initial=0) < _SETTLED:
             return with_zeros(rest, share, held)
+        chances = _extrapolated(chances, once, step(once)[0])
     return with_zeros(rest, share, held, settled=False)
 
 

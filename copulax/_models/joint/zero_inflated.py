@@ -85,6 +85,13 @@ class ZeroInflated(Marginal):
         return self._rest._public() if isinstance(self._rest, Marginal) else self._rest
 
     @property
+    def name(self) -> str:
+        """In words, such as "zero-inflated gamma"."""
+        rest = self._rest.distribution if isinstance(self._rest, Margin) else self._rest
+        word = rest if isinstance(rest, str) else getattr(rest, "_kind", "as given")
+        return f"{self._kind} {getattr(rest, 'name', word)}"
+
+    @property
     def _is_recipe(self) -> bool:
         return self.probability is None or not isinstance(self._rest, Marginal)
 
