@@ -30,6 +30,8 @@ _REMOTE = 1e7
 _SMOOTH = 3.0
 # The coordinates of shapes stay within this. Beyond, loc would cancel the digits of the values.
 _REACH, _REACH_WITH_LOC_HELD = 14.0, 30.0
+# A sample whose range in standard units is beyond this, or its reciprocal, is about to overflow.
+_WIDEST = 1e200
 _SCALE_STARTS = (-9.0, -5.0, -3.0, -1.5, 0.0, 1.5, 4.0)
 
 
@@ -124,7 +126,8 @@ class Layout(abc.ABC):
         standard = self._standard(chosen)
         origin, start, rate = self._place(standard, chosen[:, self.shapes.count :])
         members = Members(standard.shapes, origin, start, rate, standard.low, standard.high)
-        placed = (np.isfinite(start + rate) & (rate > 0))[:, 0]
+        span = rate * (self.extremes[1] - self.extremes[0])
+        placed = (np.isfinite(start) & (span > 1 / _WIDEST) & (span < _WIDEST))[:, 0]
         valid[valid] = placed
         return (members if placed.all() else members.take(placed)), valid
 
