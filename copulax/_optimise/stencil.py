@@ -27,8 +27,8 @@ _OVERLONG = 100
 _KINK = 0.1
 # A rise of the log-likelihood that counts as none; and one that is left where rounding hides it.
 _NO_RISE, _HIDDEN_RISE = 1e-6, 1e-4
-# Near a peak the steps shrink. On the way to a limit they stay near 1.
-_SHORT_STEP = 0.1
+# Near a peak the steps shrink, and the last needs no trial. On the way to a limit they do not.
+_SHORT_STEP, _UNCHECKED_STEP = 0.1, 2e-3
 # The trials of a step: a limit for its part along each axis, and a multiple of the result.
 _TRIALS = np.array([(2, 1), (2, 2), (2, 4), (2, 0.5), (0.5, 1), (0.15, 1), (0.5, 0.25)])
 _TIMID_TRIALS = np.array([(0.3**k, share) for k in range(2, 8) for share in (1, 0.3**k)])
@@ -49,7 +49,7 @@ class Ascent(NamedTuple):
     point: Floats
     value: float
     outcome: Outcome
-    # The last differences, as columns, with which a search of a similar function may start.
+    # The last differences, as columns, the flattest first. A similar search may start from them.
     basis: Floats | None = None
 
 
@@ -140,15 +140,19 @@ def ascend(
         parts = np.nan_to_num(slopes / np.abs(sizes))
         rise = float(slopes @ np.clip(parts, -1, 1)) / 2
         trusted = here.is_local and here.is_smooth
-        is_near = trusted and np.abs(parts).max() < _SHORT_STEP and sizes.min() > 0
-        arrival = Outcome.LEVEL if blocked.any() or not is_near else Outcome.PEAK
-        if is_near and rise < _NO_RISE:
+        length = float(np.linalg.norm(parts))
+        is_near = trusted and length < _SHORT_STEP and sizes.min() > 0
+        arrival = Outcome.PEAK if is_near and not blocked.any() else Outcome.LEVEL
+        if is_near and rise < _NO_RISE and length < _UNCHECKED_STEP:
             return Ascent(point + axes @ parts, value + rise, arrival, basis)
         there, reached = _best_trial(function, point, axes, parts, reach, _TRIALS)
         if reached <= value and rise > _NO_RISE:
             there, reached = _best_trial(function, point, axes, parts, reach, _TIMID_TRIALS)
         gain = reached - value
         if gain > 0:
+            # At a peak, twice the step would have gained nothing.
+            if np.linalg.norm(there - point) > 1.5 * length > _UNCHECKED_STEP:
+                arrival = Outcome.LEVEL
             point, value = there, reached
         if abandon is not None and abandon(point):
             return Ascent(point, value, Outcome.ABANDONED, basis)

@@ -1,8 +1,6 @@
 """Estimating a family of scipy.stats: the checks, and the choice of an estimator."""
 
-import math
 import warnings
-from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -12,19 +10,21 @@ from ..._models.joint.margins import Margin
 from ..._observations.recorded import Column
 from .estimation import closed_forms
 from .estimation.continuous import fit_continuous
-from .estimation.discrete import fit_discrete, loglik
+from .estimation.discrete import fit_counts
 from .estimation.ends import End, censored_at_ends, ends_of
 from .estimation.family import Family
 from .estimation.sample import Sample
 from .estimation.shapes import FreeShapes, limit_note
 from .estimation.solution import LIKELIHOOD, PROFILE, Solution
-from .estimation.whole import best_whole
+from .estimation.whole import with_whole_shape
 from .fitted import FittedMargin
 
 # More than this share of the rows on an end of the support is an atom, not rounding.
 _MANY = 0.05
-# A whole shape is searched up to this many times the largest value.
-_WHOLE_REACH = 10**5
+# Beyond this shape SciPy's gamma density has rounding errors of 1e-5 and more in each row.
+_LARGEST_GAMMA = 1e10
+# The likelihood cannot tell their scale from their shapes; and von Mises' density repeats for ever.
+_WITHOUT_SCALE = ("genexpon", "loguniform", "reciprocal", "vonmises")
 
 
 def _bearing(column: Column) -> Column:
@@ -60,101 +60,6 @@ def _check_held(recipe: Margin, family: Family) -> None:
         raise ParameterError(f"{recipe!r} holds shapes for which the family has no member.")
 
 
-def _with_whole_shape(
-    family: Family,
-    held: Mapping[str, float],
-    sample: Sample,
-    fit: Callable[[Mapping[str, float]], Solution | None],
-) -> Solution | None:
-    """`fit`, which needs whole shapes held, at the best value of the one that is not."""
-    shape = next((s for s in family.shapes if s.is_whole and s.name not in held), None)
-    if shape is None:
-        return fit(held)
-    greatest = round(sample.extremes[1] - held["loc"]) if family.is_discrete else 1
-    others = [round(value) for name, value in held.items() if name != "loc"]
-    solution, runs_off = best_whole(
-        lambda k: fit({**held, shape.name: float(k)}),
-        lambda found: float(loglik(family, sample, found.values)),
-        [greatest, greatest + 1, *others, sum(others), *(2**k for k in range(30))],
-        (int(shape.low), _WHOLE_REACH * max(1, greatest, *others)),
-    )
-    if solution is None or not runs_off:
-        return solution
-    return solution._replace(converged=False, notes=(limit_note(family, shape, 1),))
-
-
-def _discrete_loc(family: Family, recipe: Margin, sample: Sample) -> float | None:
-    """Where loc is held; None if it is to be estimated."""
-    if "loc" in recipe.fixed:
-        return recipe.fixed["loc"]
-    if family.key == "dlaplace":  # nothing else moves its centre
-        return None
-    # A family that counts from 1 is moved down to a column that counts from 0.
-    return -1.0 if family.distribution.a == 1 and sample.extremes[0] == 0 else 0.0
-
-
-def _fit_randint(held: Mapping[str, float], sample: Sample, family: Family) -> Solution | None:
-    """Its ends are as near as the values allow; a censored row may draw one further out."""
-    least, greatest = (extreme - held["loc"] for extreme in sample.extremes)
-    values = {"low": least, "high": greatest + 1, **held}
-
-    def height(found: Solution) -> float:
-        return float(loglik(family, sample, found.values))
-
-    def at(name: str, k: int) -> Solution:
-        return Solution(tuple({**values, name: float(k)}[key] for key in family.names))
-
-    if sample.is_censored:
-        width = round(greatest - least) + 2
-        limits = round(least) - _WHOLE_REACH * width, round(greatest) + _WHOLE_REACH * width
-        values = {"low": least - 1, "high": greatest + 2, **held}
-        before = None
-        while values != before:
-            before = dict(values)
-            for place, name in enumerate(("low", "high")):
-                if name not in held:
-                    found, _ = best_whole(
-                        lambda k, name=name: at(name, k),  # type: ignore[misc]
-                        height,
-                        [round(values[name])],
-                        limits,
-                    )
-                    values[name] = values[name] if found is None else found.values[place]
-    solution = at("low", round(values["low"]))
-    return solution if height(solution) > -math.inf else None
-
-
-def _discrete(
-    family: Family, recipe: Margin, column: Column, label: str
-) -> tuple[Margin, Solution | None]:
-    sample = Sample.of(column)
-    loc = _discrete_loc(family, recipe, sample)
-    places = sample.recorded.values - (loc or 0.0)
-    broken = np.flatnonzero(np.rint(places) + (loc or 0.0) != sample.recorded.values)
-    if len(broken) and not hasattr(family.distribution, "xk"):
-        raise DataError(
-            f"{recipe!r} takes whole numbers, but {label} holds "
-            f"{float(sample.recorded.values[broken[0]])!r}; use a continuous family, or round it."
-        )
-    if loc is None:
-        centre = round(closed_forms.median(sample))
-        solution, _ = best_whole(
-            lambda k: fit_discrete(family, {**recipe.fixed, "loc": float(k)}, sample),
-            lambda found: float(loglik(family, sample, found.values)),
-            [centre],
-            (round(places[0]) - 1, round(places[-1]) + 2),
-        )
-        return recipe, solution
-    held = {**recipe.fixed, "loc": loc}
-    if family.key == "randint":
-        solution = _fit_randint(held, sample, family)
-    else:
-        solution = _with_whole_shape(
-            family, held, sample, lambda h: fit_discrete(family, h, sample)
-        )
-    return Margin(recipe.distribution, **held), solution
-
-
 def _notes_on_ends(column: Column, censored: Column, ends: tuple[End, End]) -> tuple[str, ...]:
     notes = []
     for end, word in zip(ends, ("below", "above"), strict=True):
@@ -186,6 +91,8 @@ def _continuous(
     formula = closed_forms.CONTINUOUS.get(family.key)
     if formula and column.flags is None and not (is_known or (moves and clear_of_ends)):
         values = formula(column, held)
+        if values is not None and family.key == "gamma" and values[0] > _LARGEST_GAMMA:
+            return Solution(values, LIKELIHOOD, False, (limit_note(family, family.shapes[0], 1),))
         if values is not None:
             return Solution(values, PROFILE if moves else LIKELIHOOD)
     censored = censored_at_ends(column, (end.place for end in ends))
@@ -198,13 +105,13 @@ def _continuous(
             f"{label} has too few different values that are neither censored nor on an end of the "
             f"support to estimate {recipe!r}; use 'empirical'."
         )
-    solution = _with_whole_shape(
+    solution = with_whole_shape(
         family,
         held,
         sample,
         lambda h: fit_continuous(family, h, ends_of(family, h), sample, clear_of_ends),
     )
-    return solution and solution._replace(notes=(*notes, *solution.notes))
+    return solution and solution.noting(notes)
 
 
 def fit_family(
@@ -216,10 +123,10 @@ def fit_family(
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
         _check_held(recipe, family)
         if family.is_discrete:
-            recipe, solution = _discrete(family, recipe, column, label)
+            recipe, solution = fit_counts(family, recipe, Sample.of(column), label)
         else:
-            if family.key == "vonmises":  # its density repeats for ever, so scale has no optimum
-                recipe = Margin(recipe.distribution, **{"scale": 1.0, **recipe.fixed})
+            if family.key in _WITHOUT_SCALE and set(recipe.fixed) <= {"loc"}:
+                recipe = Margin(recipe.distribution, **recipe.fixed, scale=1)
             solution = _continuous(family, recipe, column, label, clear_of_ends)
     if solution is None:
         raise DataError(

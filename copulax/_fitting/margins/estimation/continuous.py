@@ -11,7 +11,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...._core.types import Floats
+from ...._core.types import Floats, Integers
 from ...._optimise.stencil import Ascent, Outcome
 from .criteria import Criterion, likelihood, spacings
 from .ends import LOWER, UPPER, End, power_at_end
@@ -31,6 +31,8 @@ _NO_POWER = 1e-3
 # A density times the distance to the nearest other value is about a probability. Above this, the
 # law has shrunk to a spike on one value.
 _SPIKE = 100.0
+# A value with this share of the rows is watched for a spike at every step.
+_PILE = 0.05
 # How many quantiles SciPy's own fit is given, when it is asked for a start.
 _THINNED = 200
 
@@ -43,6 +45,7 @@ class _Estimator:
         third = min(2, len(values) - 1)
         self.reached = _REACHED * np.abs(values[[third, -1 - third]] - layout.extremes)
         self.moving = [side for side in (LOWER, UPPER) if layout.ends[side].moves]
+        self.piles = np.flatnonzero(sample.counts > max(1, _PILE * sample.rows))
 
     def _shapes_by_scipy(self) -> Floats:
         """For families whose shapes are tied to each other or to the data, as ends are."""
@@ -87,15 +90,20 @@ class _Estimator:
     def _jumps_at(self, point: Floats, side: int) -> bool:
         return all(abs(power) < _NO_POWER for power in self._powers(point, side))
 
-    def _is_spike(self, point: Floats) -> bool:
-        members, _ = self.layout.members(point[None])
+    def _is_spike(self, point: Floats, among: Integers) -> bool:
+        """On one of the exact values at these places."""
         values = self.sample.exact.values
-        if len(values) < 2:
+        if len(values) < 2 or not len(among):
             return False
-        gaps = np.diff(values)
-        nearest = np.minimum(np.append(gaps, np.inf), np.append(np.inf, gaps))
-        logs = self.family.logpdf(members.standardised(values), members.shapes)
-        return bool((logs + np.log(nearest * members.rate) > math.log(_SPIKE)).any())
+        members, _ = self.layout.members(point[None])
+        before = np.where(among > 0, values[among] - values[among - 1], np.inf)
+        after = np.where(
+            among + 1 < len(values), values.take(among + 1, mode="clip") - values[among], np.inf
+        )
+        logs = self.family.logpdf(members.standardised(values[among]), members.shapes)
+        return bool(
+            (logs + np.log(np.minimum(before, after) * members.rate) > math.log(_SPIKE)).any()
+        )
 
     def _pinned(self, point: Floats, side: int, pins: Pins) -> tuple[Floats, Pins]:
         options = [(k, value) for k, value in self.layout.pins(side) if k not in pins]
@@ -109,15 +117,16 @@ class _Estimator:
         return point, pins
 
     def by_likelihood(self, starts: list[Floats], may_pin: bool) -> tuple[Ascent, str]:
-        """The outcome is ABANDONED if an end reached an extreme and could not stay there."""
+        """The outcome is ABANDONED at a spike, or if an end reached an extreme and cannot stay."""
         pins: Pins = {}
         settled: set[int] = set()
 
-        def reaches_another(point: Floats) -> bool:
-            return not settled.issuperset(self.sides_reached(point))
+        def is_lost(point: Floats) -> bool:
+            reaches_another = not settled.issuperset(self.sides_reached(point))
+            return reaches_another or self._is_spike(point, self.piles)
 
         while True:
-            ascent = self.likelihood.run(starts, pins, reaches_another)
+            ascent = self.likelihood.run(starts, pins, is_lost)
             point, sides = ascent.point, set(self.sides_reached(ascent.point)) - settled
             if not sides:
                 return ascent, PROFILE if settled else LIKELIHOOD
@@ -144,18 +153,17 @@ class _Estimator:
         if not starts:
             return None
         ascent, method = self.by_likelihood(starts, not clear_of_ends)
-        if ascent.outcome is not Outcome.ABANDONED:
-            # Newton's method leaves a basis, and cannot have settled on a spike.
-            is_regular = ascent.outcome is Outcome.PEAK and ascent.basis is not None
-            if is_regular or not self._is_spike(ascent.point):
-                return ascent, method
-        spaced = self.by_spacings(exactly=ascent.outcome is not Outcome.ABANDONED)
+        # Newton's method leaves a basis, and cannot have settled on a spike.
+        if ascent.outcome is Outcome.PEAK and ascent.basis is not None:
+            return ascent, method
+        is_lost = ascent.outcome is Outcome.ABANDONED
+        if not (is_lost or self._is_spike(ascent.point, np.arange(len(self.sample.counts)))):
+            return ascent, method
+        sides = self.sides_reached(ascent.point) if is_lost else []
+        spaced = self.by_spacings(exactly=not sides)
         if spaced is None:
             return ascent._replace(outcome=Outcome.STALLED), method
-        if ascent.outcome is Outcome.ABANDONED and all(
-            self._powers(spaced.point, side)[0] > _NO_POWER
-            for side in self.sides_reached(ascent.point)
-        ):
+        if sides and all(self._powers(spaced.point, side)[0] > _NO_POWER for side in sides):
             # The density has no pole after all, so the first climb may have passed a peak.
             again, method = self.by_likelihood([spaced.point], not clear_of_ends)
             if again.outcome is Outcome.PEAK:

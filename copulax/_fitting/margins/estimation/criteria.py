@@ -1,8 +1,9 @@
-"""What a continuous family is fitted by: its likelihood, or the product of its spacings.
+"""What a family is fitted by: its likelihood, or the product of its spacings.
 
 Both are weighted sums of log densities at points and of log probabilities of intervals.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -155,3 +156,17 @@ def spacings(sample: Sample, growth: float | None, narrow: float) -> Criterion:
         Intervals.of(*np.hstack([wide[[1, 0, 2]][:, is_upper], _tail(above, np.inf)])),
         float((weights[is_narrow] * np.log(widths[is_narrow])).sum()),
     )
+
+
+def loglik(family: Family, sample: Sample, values: Sequence[Any]) -> Floats:
+    """Of either kind of family, by SciPy's methods. Values may be columns, for many members."""
+    distribution, step = family.distribution, int(family.is_discrete)
+    log_mass = distribution.logpmf if family.is_discrete else distribution.logpdf
+    total = (log_mass(sample.exact.values, *values) * sample.exact.weights).sum(axis=-1)
+    for (limits, weights), tail, shift in (
+        (sample.below, distribution.cdf, step),
+        (sample.above, distribution.sf, 0),
+    ):
+        if len(limits):
+            total = total + (np.log(tail(limits - shift, *values)) * weights).sum(axis=-1)
+    return np.where(np.isfinite(total), total, -np.inf)

@@ -78,16 +78,13 @@ class Search:
 
         found = ascend(function, start.point[moving], self.rows, reach, is_lost, start.basis)
         stalled = found.outcome is Outcome.STALLED and found.value > -math.inf
-        if stalled and persist and not self._runs_off(whole(found.point[None])[0]):
+        if stalled and persist and not self.layout.shapes.are_hopeless(whole(found.point[None])[0]):
             found = by_simplex(function, found, reach)
             if is_lost(found.point):
                 found = found._replace(outcome=Outcome.ABANDONED)
-            elif self._runs_off(whole(found.point[None])[0]):
+            elif self.layout.shapes.runs_off(whole(found.point[None])[0]):
                 found = found._replace(outcome=Outcome.STALLED)
         return found._replace(point=whole(found.point[None])[0])
-
-    def _runs_off(self, point: Floats) -> bool:
-        return self.layout.shapes.runs_off(point) is not None
 
     def run(
         self, starts: Sequence[Floats], pins: Pins, abandon: Callable[[Floats], bool] | None = None

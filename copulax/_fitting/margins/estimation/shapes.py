@@ -19,9 +19,15 @@ _MANY_SHAPES = 3
 _FAR = 5.0
 # This near the limit of a search, a peak is one of rounding errors.
 _NOISY = 2.0
+# A shape with less than this share in a direction does not move along it.
+_STILL = 0.05
+# Beyond this a stalled search is not worth continuing by slower means.
+_HOPELESS = 9.0
 # What a family becomes as one shape grows (1) or falls (-1) without bound.
 _LIMITS = {
+    ("beta", "b", 1): "gamma",
     ("betabinom", "a", 1): "binom",
+    ("betabinom", "b", 1): "binom",
     ("binom", "n", 1): "poisson",
     ("chi2", "df", 1): "norm",
     ("fisk", "c", 1): "logistic",
@@ -29,6 +35,7 @@ _LIMITS = {
     ("invgamma", "a", 1): "norm",
     ("invgauss", "mu", -1): "norm",
     ("invweibull", "c", 1): "gumbel_r",
+    ("johnsonsu", "a", -1): "lognorm",
     ("johnsonsu", "b", 1): "norm",
     ("lognorm", "s", -1): "norm",
     ("lomax", "c", 1): "expon",
@@ -81,19 +88,30 @@ class FreeShapes:
             return points
         return np.asarray(points[np.ravel(self.family.has_member(self.at(points)))])
 
-    def runs_off(self, point: Floats) -> tuple[Shape, int] | None:
-        """A shape that is far towards an open end of its range, with the direction."""
-        for shape, coordinate in zip(self.free, point, strict=False):
-            bound = shape.high if coordinate > 0 else shape.low
-            if abs(coordinate) > _FAR and not (shape.is_closed and math.isfinite(bound)):
-                return shape, 1 if coordinate > 0 else -1
-        return None
+    def _furthest(self, point: Floats) -> tuple[Shape, int, bool]:
+        """The shape furthest out, its direction, and whether the family has a member that way."""
+        k = int(np.abs(point[: self.count]).argmax())
+        shape, direction = self.free[k], 1 if point[k] > 0 else -1
+        bound = shape.high if direction > 0 else shape.low
+        return shape, direction, shape.is_closed and math.isfinite(bound)
+
+    def runs_off(self, point: Floats) -> bool:
+        """Whether a shape is far towards an open end of its range."""
+        return bool((np.abs(point[: self.count]) > _FAR).any()) and not self._furthest(point)[2]
+
+    def are_hopeless(self, point: Floats) -> bool:
+        return self.runs_off(point) and bool(np.abs(point[: self.count]).max() > _HOPELESS)
 
     def verdict(self, ascent: Ascent, reach: Floats) -> tuple[bool, tuple[str, ...]]:
         """Whether a search ended at an optimum, and what to say if it did not."""
+        if ascent.outcome is Outcome.STALLED and not self.runs_off(ascent.point):
+            return False, (NO_OPTIMUM,)
         within = np.abs(ascent.point[: self.count]) < reach[: self.count] - _NOISY
-        if ascent.outcome is Outcome.PEAK and within.all():
+        if not self.count or (ascent.outcome is Outcome.PEAK and within.all()):
             return True, ()
-        if (course := self.runs_off(ascent.point)) is not None:
-            return False, (limit_note(self.family, *course),)
-        return (False, (NO_OPTIMUM,)) if ascent.outcome is Outcome.STALLED else (True, ())
+        if ascent.basis is not None and not self.runs_off(ascent.point):
+            flattest = np.abs(ascent.basis[:, 0])
+            if flattest[: self.count].max() < _STILL * flattest.max():
+                return True, ()  # only loc or scale is loose, as when an end is within rounding
+        shape, direction, is_member = self._furthest(ascent.point)
+        return (True, ()) if is_member else (False, (limit_note(self.family, shape, direction),))

@@ -14,3 +14,6 @@ class Solution(NamedTuple):
     method: str = LIKELIHOOD
     converged: bool = True
     notes: tuple[str, ...] = ()
+
+    def noting(self, notes: tuple[str, ...]) -> "Solution":
+        return self._replace(notes=(*notes, *self.notes))
