@@ -27,6 +27,8 @@ _OVERLONG = 100
 _KINK = 0.1
 # A rise of the log-likelihood that counts as none; and one that is left where rounding hides it.
 _NO_RISE, _HIDDEN_RISE = 1e-6, 1e-4
+# A curvature below this may be all rounding.
+_FLAT, _FLAT_FOR_EACH_ROW = 1e-6, 1e-11
 # Near a peak the steps shrink, and the last needs no trial. On the way to a limit they do not.
 _SHORT_STEP, _UNCHECKED_STEP = 0.1, 2e-3
 # The trials of a step: a limit for its part along each axis, and a multiple of the result.
@@ -141,7 +143,9 @@ def ascend(
         rise = float(slopes @ np.clip(parts, -1, 1)) / 2
         trusted = here.is_local and here.is_smooth
         length = float(np.linalg.norm(parts))
-        is_near = trusted and length < _SHORT_STEP and sizes.min() > 0
+        is_near = (
+            trusted and length < _SHORT_STEP and sizes.min() > _FLAT + _FLAT_FOR_EACH_ROW * rows
+        )
         arrival = Outcome.PEAK if is_near and not blocked.any() else Outcome.LEVEL
         if is_near and rise < _NO_RISE and length < _UNCHECKED_STEP:
             return Ascent(point + axes @ parts, value + rise, arrival, basis)

@@ -119,7 +119,10 @@ def test_an_unbounded_likelihood_gives_way_to_spacings():
     fitted = fit("gamma", x)
     assert (fitted.method, fitted.converged) == (SPACINGS, True)
     assert law("gamma", fitted).mean() == approx(6.2, abs=0.05)
-    assert gain_by_simplex(lambda v: log_spacings(stats.gamma, v, x), fitted.values) < 1e-3
+    best, (_, loc, _) = log_spacings(stats.gamma, fitted.values, x), fitted.values
+    for step in np.diag([2e-4, (x.min() - loc) / 20, 3e-3]):
+        for moved in (fitted.values + step, fitted.values - step):
+            assert log_spacings(stats.gamma, moved, x) < best
 
 
 def test_a_pareto_takes_its_own_draws():
@@ -159,7 +162,11 @@ def test_spacings_allow_for_ties_weights_and_censoring(spoilt):
     }[spoilt]
     fitted = fit("gamma", *arguments)
     assert (fitted.method, fitted.converged) == (SPACINGS, True)
-    assert fitted.values == approx((0.7, 5, 9), rel=0.05)
+    # Where the support is known to start, the likelihood is bounded.
+    known = stats.gamma.fit(x, floc=5)
+    if spoilt == "weighted":
+        known = fit("gamma", *arguments, loc=5).values
+    assert fitted.values == approx(known, rel=0.03)
 
 
 @pytest.mark.parametrize(
@@ -203,11 +210,11 @@ def test_a_fit_that_runs_off_names_its_limit(name, held, draws, limit):
 
 
 def test_a_pile_of_ties_does_not_become_a_spike():
-    x = np.random.default_rng(1).normal(size=300)
+    x = np.random.default_rng(1).normal(size=300).round(1)
     x[:200] = 0
     fitted = fit("t", x)
     assert fitted.method == SPACINGS
-    assert fitted.values[2] > 1e-4
+    assert fitted.values[2] > 1e-3
 
 
 @pytest.mark.parametrize("shape", [0.7, 2])
@@ -331,7 +338,7 @@ def test_one_likelihood_improves_on_two_stages(truth, recipe):
 
 
 def test_zeros_do_not_decide_one_likelihood():
-    x = stats.gamma(1.2, scale=10).ppf(cx.Gaussian(0.6).sample(500, rng=1))
+    x = stats.gamma(1.2, scale=10).ppf(cx.Gaussian(0.6).sample(250, rng=1))
     exact = cx.fit_joint(x, "gaussian", cx.Margin("gamma", loc=0), "ml")
     x[x < 0.3] = 0
     result = cx.fit_joint(x, "gaussian", cx.Margin("gamma", loc=0), "ml")

@@ -50,11 +50,12 @@ def levels_under(margin: Marginal, column: Column) -> Cells:
 def _is_on_an_end(fitted: FittedMargin, column: Column, cells: Cells) -> Any:
     """Which exact values have a level of 0 or 1 that only says where the support ends."""
     on_end = np.zeros(len(column.values), dtype=bool)
-    for end in fitted.margin._quantile(np.array([0.0, 1.0])):
+    ends = fitted.margin._quantile(np.array([0.0, 1.0]))
+    for end, on_its_side in zip(ends, (cells.upper >= 0, cells.upper < 0), strict=True):
         if np.isfinite(end):
             on_end |= np.abs(column.values - end) <= _ROUNDING * abs(end)
             if fitted.support_moves:
-                on_end |= np.abs(cells.upper) < _LEVEL_OF_AN_END
+                on_end |= on_its_side & (np.abs(cells.upper) < _LEVEL_OF_AN_END)
     return on_end if cells.left is None else on_end & (cells.left == cells.upper)
 
 

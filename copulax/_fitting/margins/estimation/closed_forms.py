@@ -92,7 +92,8 @@ def _uniform(column: Column, held: Held) -> Values:
 def median(sample: Sample) -> float:
     values, weights = sample.recorded
     reached = weights.cumsum()
-    places = [np.searchsorted(reached, reached[-1] / 2, side) for side in ("left", "right")]
+    # If exactly half is reached, but for rounding, the median lies between two values.
+    places = np.searchsorted(reached, reached[-1] / 2 * np.array([1 - 1e-12, 1 + 1e-12]))
     return float(values[places].mean())
 
 

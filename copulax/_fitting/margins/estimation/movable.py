@@ -27,12 +27,21 @@ class Trial(Marginal):
 
     family: Family
     values: tuple[float, ...]
+    _answers: dict[str, tuple[Floats, Floats]]
 
     def __init__(self, family: Family, values: tuple[float, ...]) -> None:
-        self._set(family=family, values=values, _continuous=not family.is_discrete)
+        self._set(family=family, values=values, _continuous=not family.is_discrete, _answers={})
+
+    def _call(self, method: str, x: Floats) -> Floats:
+        """While other parameters of the search move, this margin is asked the same again."""
+        asked, answer = self._answers.get(method, (None, x))
+        if asked is None or not np.array_equal(asked, x):
+            answer = self._compute(method, x)
+            self._answers[method] = x.copy(), answer
+        return answer.copy()
 
     @quietly
-    def _call(self, method: str, x: Floats) -> Floats:
+    def _compute(self, method: str, x: Floats) -> Floats:
         function = getattr(self.family.distribution, method)
         if self._continuous:
             return np.asarray(function(x, *self.values))
@@ -79,6 +88,7 @@ class Movable:
     ) -> None:
         self.family = family = Family.of(recipe.distribution)
         self.start = dict(zip(family.names, values, strict=True))
+        self._last = Trial(family, values)
         self.held_sides = [] if family.is_discrete else self._irregular(recipe, method, hold_ends)
         # These follow from the shapes and the ends that are held.
         placing = [name for name in ("loc", "scale") if name not in recipe.fixed]
@@ -121,4 +131,6 @@ class Movable:
                 values["loc"] = float(places[0] - values["scale"] * standard[0])
             else:
                 values["scale"] = float((places[0] - values["loc"]) / standard[0])
-        return Trial(self.family, tuple(values.values()))
+        if self._last.values != tuple(values.values()):
+            self._last = Trial(self.family, tuple(values.values()))
+        return self._last

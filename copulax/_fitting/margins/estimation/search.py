@@ -25,6 +25,8 @@ _FEW, _MODERATE = 250, 4000
 _AGREEMENT = 1e-4
 # A family with several shapes can have several peaks, and a search from one start can stall.
 _MOST_STARTS = 3
+# Two starts that end within this of each other have found the same peak.
+_SAME = 1e-4
 
 
 class Search:
@@ -96,7 +98,9 @@ class Search:
             ascents.append(
                 self._climb(Ascent(point, 0.0, Outcome.STALLED), first, pins, abandon, False)
             )
-            if self.layout.shapes.count < 2 and ascents[-1].outcome is not Outcome.STALLED:
+            heights = [ascent.value for ascent in ascents]
+            is_sure = self.layout.shapes.count < 2 or (len(heights) > 1 and np.ptp(heights) < _SAME)
+            if is_sure and ascents[-1].outcome is not Outcome.STALLED:
                 break
         best = max(ascents, key=lambda ascent: ascent.value)
         if not later and best.outcome is Outcome.STALLED:
