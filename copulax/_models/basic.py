@@ -11,11 +11,12 @@ from .._core.input import by_row
 from .._core.randomness import uniforms
 from .._core.types import Floats
 from .._kernels.pair import Operation
-from .._numerics.folding import off_the_edges
+from .._numerics.folding import log_of, logit_of, off_the_edges
 from .archimedean.family import ArchimedeanFamily
 from .base import keep_missing
-from .cells import Cells, point_within, reflect, width
+from .cells import Cells, complement, point_within, reflect, width
 from .pair import GIVEN_COLUMN, PairCopula
+from .rare import Mass
 
 
 def _on_a_diagonal(operation: Operation, a: Floats, b: Floats, falling: bool) -> Floats:
@@ -86,6 +87,15 @@ class Independence(ArchimedeanFamily):
 
     def _kendall_cdf(self, t: Floats) -> Floats:
         return super()._kendall_cdf(t) if self.dim == 2 else special.gammaincc(self.dim, -np.log(t))
+
+    def _small_prob(self, lower: Floats, upper: Floats, rough: Floats) -> Mass:
+        return Mass.exact(width(lower, upper).prod(axis=1))
+
+    def _union(self, levels: Floats) -> Mass:
+        return Mass.exact(-np.expm1(log_of(levels).sum(axis=1)))
+
+    def _kendall_exceedance(self, t: Floats) -> Mass:
+        return Mass.exact(special.gammainc(self.dim, -log_of(t)))
 
     def _margin(self, columns: list[int]) -> Self:
         return self._replace(_dim=len(columns))
@@ -159,8 +169,17 @@ class Comonotone(PairCopula):
     def _prob(self, lower: Floats, upper: Floats) -> Floats:
         return np.asarray(np.maximum(by_row(np.minimum, upper) - by_row(np.maximum, lower), 0))
 
+    def _small_prob(self, lower: Floats, upper: Floats, rough: Floats) -> Mass:
+        rows = np.arange(len(rough))
+        start = lower[rows, logit_of(lower).argmax(axis=1)]
+        end = upper[rows, logit_of(upper).argmin(axis=1)]
+        return Mass.exact(np.maximum(width(start, end), 0))
+
     def _kendall_cdf(self, t: Floats) -> Floats:
         return t
+
+    def _kendall_exceedance(self, t: Floats) -> Mass:
+        return Mass.exact(complement(t))
 
     def _margin(self, columns: list[int]) -> Self:
         return self._replace(_dim=len(columns))
@@ -218,6 +237,9 @@ class Countermonotone(PairCopula):
 
     def _kendall_cdf(self, t: Floats) -> Floats:
         return np.ones_like(t)
+
+    def _kendall_exceedance(self, t: Floats) -> Mass:
+        return Mass.exact(0 * np.abs(t))
 
     def _kendall_at_zero(self) -> float:
         return 1.0

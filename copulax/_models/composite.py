@@ -10,7 +10,15 @@ import numpy as np
 
 from .._core.types import Floats, Integers
 from .._kernels.pair import Operation
-from .._numerics.folding import from_log, log_of, logit_of, off_the_edges, side_by_side, unfold
+from .._numerics.folding import (
+    fold,
+    from_log,
+    log_of,
+    logit_of,
+    off_the_edges,
+    side_by_side,
+    unfold,
+)
 from .._numerics.roots import conditional_quantiles
 from .._numerics.taylor import quietly
 from . import many_cells
@@ -18,13 +26,24 @@ from .base import Copula
 from .cells import CANCELLED
 from .generic import GenericPair
 from .many_cells import CellMass
-from .pair import GIVEN_COLUMN
+from .pair import GIVEN_COLUMN, PairCopula
 
 HFUNC = (Operation.HFUNC1, Operation.HFUNC2)
 
 
 def power(folded: Floats, exponent: float) -> Floats:
     return off_the_edges(from_log(exponent * log_of(folded)))
+
+
+def log_share_below(copula: PairCopula, a: Floats, b: Floats, given: int) -> Floats:
+    """log P(the other column is at most its value | the `given` one is at most its own)."""
+    upper = side_by_side([a, b])
+    lower = np.zeros_like(upper)
+    below = copula._folded_prob(lower, upper).value
+    lower[:, 1 - given], upper[:, 1 - given] = upper[:, 1 - given], 1
+    above = copula._folded_prob(lower, upper).value
+    whole = unfold(upper[:, given])
+    return log_of(fold(below / whole, above / whole))
 
 
 def _near_an_edge(folded: Floats) -> Floats:

@@ -15,9 +15,11 @@ from .._kernels.boxes import BoxKernel
 from .._kernels.pair import Operation, Output, PairKernel
 from .._kernels.rows import Finish
 from .._numerics.tables import KernelTable
-from . import measures
+from . import level_curves, measures
+from .cells import reflect
 from .pair import PairCopula
 from .parameter import Builder, Free, Parameter
+from .rare import ROUNDING, SMALL, Mass
 from .value import cached
 
 Measure: TypeAlias = Literal["tau", "rho"]
@@ -108,6 +110,11 @@ class PairFamily(PairCopula):
 
     def _kendall_cdf(self, t: Floats) -> Floats:
         return measures.kendall_function(self, t)
+
+    def _small_kendall_exceedance(self, t: Floats, rough: Floats) -> Mass:
+        if self.dim != 2:
+            return super()._small_kendall_exceedance(t, rough)
+        return level_curves.kendall_exceedance(self, t, rough)
 
     # Estimation.
 
@@ -271,16 +278,38 @@ class PairFamily(PairCopula):
         self._kernel.map(Operation.HINV1, u[:, 0], u[:, 1], u[:, 1], Output.INTERIOR)
         return u
 
+    def _reflected_kernels(self) -> dict[tuple[bool, bool], PairKernel]:
+        """For each corner: the kernel whose cdf measures from there."""
+        corners = [(first, second) for first in (False, True) for second in (False, True)]
+        return {c: self._make_kernel(self._values, self._rotation, reflect=c) for c in corners}
+
     def _prob(self, lower: Floats, upper: Floats) -> Floats:
-        kernels = [
-            self._make_kernel(self._values, self._rotation, reflect=(first, second))
-            for first in (False, True)
-            for second in (False, True)
-        ]
+        kernels = list(self._reflected_kernels().values())
         mass = np.empty((len(lower), 1))
         sides = np.array([*lower.T, *upper.T]).T
         BoxKernel(kernels).run(sides, mass, [4], Finish.AS_IS)
         return mass[:, 0]
+
+    def _small_prob(self, lower: Floats, upper: Floats, rough: Floats) -> Mass:
+        if self.dim != 2:
+            return super()._small_prob(lower, upper, rough)
+        mass, enclosing = Mass.exact(rough.copy()), np.ones(len(rough))
+        in_a_corner = np.zeros(len(rough), dtype=bool)
+        for corner, kernel in self._reflected_kernels().items():
+            reach, found = np.where(corner, reflect(lower), upper), np.empty(len(rough))
+            kernel.map(Operation.CDF, *reach.T, found)
+            touches = np.where(corner, upper == 1, lower == 0).all(axis=1)
+            mass.value[touches] = found[touches]
+            in_a_corner |= touches
+            enclosing = np.minimum(enclosing, found)
+        # `_prob` measured from the corner that encloses least, but with bounds rounded near 1.
+        enclosing[((lower < 0) | (upper < 0)).any(axis=1)] = 1
+        rows = np.flatnonzero(~in_a_corner & (rough < SMALL * enclosing))
+        if self._has_density():
+            mass.value[rows] = self._prob_as_cells(lower[rows], upper[rows])
+        else:
+            mass.error[rows] = ROUNDING * enclosing[rows]
+        return mass
 
     def _margin(self, columns: list[int]) -> Self:
         return self._transposed()

@@ -11,11 +11,12 @@ from .._kernels.pair import Operation
 from .._numerics.folding import BELOW_ONE
 from .._numerics.roots import conditional_quantiles
 from .._numerics.special import logit
-from . import measures
+from . import level_curves, measures
 from .base import Copula, in_slabs, interior, keep_missing, within_bounds
 from .cells import Cells, reflect
 from .concordance import concordance_of, rho_on_grid
 from .pair import GIVEN_COLUMN, PairCopula
+from .rare import Mass
 
 # Each operation once the two variables have traded places.
 _TRANSPOSED = {
@@ -78,6 +79,11 @@ class GenericPair(PairCopula):
 
     def _kendall_cdf(self, t: Floats) -> Floats:
         return measures.kendall_function(self, t)
+
+    def _small_kendall_exceedance(self, t: Floats, rough: Floats) -> Mass:
+        if self.dim != 2:
+            return super()._small_kendall_exceedance(t, rough)
+        return level_curves.kendall_exceedance(self, t, rough)
 
     def _kendall_at_zero(self) -> float:
         return 0.0 if self._has_density() else float(self._kendall_cdf(np.zeros(1))[0])
@@ -171,6 +177,13 @@ class Rotated(GenericPair):
     def _prob(self, lower: Floats, upper: Floats) -> Floats:
         a, b = self._turned(lower), self._turned(upper)
         return self.base._prob(np.minimum(a, b), np.maximum(a, b))
+
+    def _folded_prob(self, lower: Floats, upper: Floats) -> Mass:
+        reflected = self.rotation == 180 or np.array([self.rotation == 90, self.rotation == 270])
+        low = np.where(reflected, reflect(upper), lower)
+        high = np.where(reflected, reflect(lower), upper)
+        order = 1 if self.rotation == 180 else -1
+        return self.base._folded_prob(low[:, ::order], high[:, ::order])
 
     def _cdf(self, u: Floats) -> Floats:
         return within_bounds(self._prob(0 * u, u), u)

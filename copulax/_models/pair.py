@@ -12,7 +12,8 @@ from .._kernels.pair import Operation, Output, PairKernel
 from .._numerics.folding import unfold
 from . import pair_cells
 from .base import Copula, interior, keep_missing
-from .cells import Cells, point_within
+from .cells import Cells, complement, point_within, reflect
+from .rare import Mass, mass_on_segments
 
 ROTATIONS = (0, 90, 180, 270)
 # The column that each h-function, or its inverse, is given.
@@ -110,6 +111,23 @@ class PairCopula(Copula):
             return super()._folded_logpdf(columns)
         self._require_density()
         return self._folded(Operation.LOGPDF, *columns)
+
+    def _small_prob(self, lower: Floats, upper: Floats, rough: Floats) -> Mass:
+        segments = self._segments()
+        if segments is None:
+            return super()._small_prob(lower, upper, rough)
+        return Mass.exact(mass_on_segments(segments, lower, upper))
+
+    def _exceedance(self, levels: Floats) -> Mass:
+        if self._pair_kernel() is None:
+            return super()._exceedance(levels)
+        return Mass.exact(self.survival()._folded(Operation.CDF, *reflect(levels).T))
+
+    def _union(self, levels: Floats) -> Mass:
+        if self.dim != 2:
+            return super()._union(levels)
+        both, (first, second) = self._exceedance(levels), complement(levels).T
+        return Mass(first + second - both.value, both.error)
 
     def _pair_kernel(self) -> PairKernel | None:
         """The compiled form of this pair, if it has one: fast, and precise in both tails."""

@@ -17,6 +17,7 @@ from ..._numerics.taylor import quietly, vectorised
 from .. import measures
 from ..base import interior, keep_missing, within_bounds
 from ..generic import GenericPair
+from ..rare import ROUNDING, Mass
 from ..value import cached
 from . import sources
 from .family import tails_from_indices
@@ -334,6 +335,10 @@ class Archimedean(ManyVariables, GenericPair):
         z = self._locate(t)
         terms = (self._source.derivative(z, k) / math.factorial(k) for k in range(1, self.dim))
         return np.asarray(t + sum(terms))
+
+    def _small_kendall_exceedance(self, t: Floats, rough: Floats) -> Mass:
+        # K has a closed form, which is as precise as the generator is.
+        return Mass(rough, np.full(len(t), ROUNDING))
 
     def _kendall_at_zero(self) -> float:
         low, high = self._kendall_cdf(np.array([self._floor, self._floor**0.5]))

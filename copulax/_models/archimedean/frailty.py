@@ -1,12 +1,13 @@
 """The classical families in more than two dimensions, on their own kernels."""
 
+import contextlib
 import math
 from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ..._core.errors import ParameterError, check_integer
+from ..._core.errors import NotSupportedError, ParameterError, check_integer
 from ..._core.input import Table, check_unit_range
 from ..._core.randomness import generator, is_engine, uniforms
 from ..._core.types import Floats
@@ -20,8 +21,10 @@ from ..estimate import NoExactFormError
 from ..family import OneParameter
 from ..many_cells import CellMass
 from ..parameter import Parameter
+from ..rare import ROUNDING, Mass
 from .family import ArchimedeanFamily
-from .many import ManyVariables
+from .frailty_integral import Frailty
+from .many import MOST_CELLS, ManyVariables
 
 MAX_DIM = 10_000
 
@@ -116,6 +119,33 @@ class ClassicalFamily(ManyVariables, ArchimedeanFamily, OneParameter):
             return self._rotate(180)._cell_mass(reflect(high), reflect(low), cells)
         return super()._cell_mass(low, high, cells)
 
+    def _frailty(self) -> Frailty | None:
+        """A negative theta has none."""
+        theta, independent = self._values[0], self._independent_theta
+        return Frailty.of(self.family, theta, independent) if theta >= independent else None
+
+    def _log_share_of_cells(self, low: Floats, high: Floats, cells: list[int]) -> Floats:
+        frailty = self._frailty()
+        if frailty is None:
+            return super()._log_share_of_cells(low, high, cells)
+        return frailty.log_share_of_cells(low, high, cells)
+
+    def _folded_prob(self, lower: Floats, upper: Floats) -> Mass:
+        if self.dim > 2 and self._rotation:
+            return self._rotate(180)._folded_prob(reflect(upper), reflect(lower))
+        if self.dim > MOST_CELLS and np.count_nonzero(lower.any(axis=0)) > MOST_CELLS:
+            with contextlib.suppress(NotSupportedError):
+                return Mass.exact(self._prob_as_cells(lower, upper))
+        return super()._folded_prob(lower, upper)
+
+    def _small_kendall_exceedance(self, t: Floats, rough: Floats) -> Mass:
+        frailty = self._frailty()
+        if frailty is not None and self.dim > 2:
+            found = frailty.kendall_exceedance(t, self.dim)
+            missing = np.isnan(found)
+            return Mass(np.where(missing, rough, found), ROUNDING * missing)
+        return super()._small_kendall_exceedance(t, rough)
+
     def _reordered(self, order: Sequence[int]) -> Self:
         return self._transposed() if list(order) == [1, 0] else self
 
@@ -140,7 +170,7 @@ class ClassicalFamily(ManyVariables, ArchimedeanFamily, OneParameter):
             return super()._cdf(u)
         if self._rotation:
             check_unit_range(Table(u))
-            return within_bounds(self._prob(0 * u, u), u)
+            return within_bounds(self._folded_prob(0 * u, u).value, u)
         return within_bounds(np.exp(self._log_partial(u, 0)), u)
 
     def _prob(self, lower: Floats, upper: Floats) -> Floats:

@@ -1,18 +1,22 @@
 """Conditioning in Archimedean copulas of any dimension."""
 
+import contextlib
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
 
+from ..._core.errors import NotSupportedError
 from ..._core.input import check_unit_range, column_indices
 from ..._core.types import Floats
 from ..._numerics.folding import unfold
 from ..base import Copula, box_mass, interior
+from ..cells import CANCELLED
 from ..many_cells import CellMass, no_cell_likelihood
+from ..rare import Mass
 
 # A row with k cells has 2^k corners, and a sum over more than this has few digits left.
-_MOST_CELLS = 12
+MOST_CELLS = 12
 
 
 class ManyVariables(Copula):
@@ -42,8 +46,6 @@ class ManyVariables(Copula):
 
     def _cell_mass(self, low: Floats, high: Floats, cells: list[int]) -> CellMass:
         """The cdf's derivative in the exact columns, summed with signs over the cells' corners."""
-        if len(cells) > _MOST_CELLS:
-            raise no_cell_likelihood(self, f"more than {_MOST_CELLS} cells in a row")
         exact = sorted(set(range(self.dim)) - set(cells))
         model = self._reordered(exact + cells)
         log_largest = model._folded_partial(high[:, exact + cells], len(exact))
@@ -54,10 +56,39 @@ class ManyVariables(Copula):
             logs = model._folded_partial(points, len(exact)) - np.tile(log_largest, repeats)
             return np.where((corners == 0).any(axis=1), 0, np.exp(logs))
 
-        share = box_mass(share_of_largest, low[:, cells], high[:, cells])
+        few = np.count_nonzero(low[:, cells].any(axis=0)) <= MOST_CELLS
+        share = np.zeros(len(high))
+        if few:
+            share = box_mass(share_of_largest, low[:, cells], high[:, cells])
         # Outside the support every term is 0, and so nothing has cancelled.
         share[log_largest == -np.inf] = 1
-        return CellMass(log_largest + np.log(share), share)
+        mass = CellMass(log_largest + np.log(share), share)
+        if len(rows := np.flatnonzero(~(share > CANCELLED))):
+            logs = self._log_share_of_cells(low[rows], high[rows], cells)
+            found = ~np.isnan(logs)
+            if not (few or found.all()):
+                raise no_cell_likelihood(self, f"more than {MOST_CELLS} cells in a row")
+            mass.log[rows[found]] = log_largest[rows[found]] + logs[found]
+            mass.share_of_terms[rows[found]] = 1
+        return mass
+
+    def _log_share_of_cells(self, low: Floats, high: Floats, cells: list[int]) -> Floats:
+        """The cells' share of the orthant below them, without differences; or else NaN."""
+        return np.full(len(high), np.nan)
+
+    def _small_prob(self, lower: Floats, upper: Floats, rough: Floats) -> Mass:
+        mass = super()._small_prob(lower, upper, rough)
+        rows = np.flatnonzero(mass.error > 0)
+        if self.dim > 2 and not self._rounded_edges():
+            with contextlib.suppress(NotSupportedError):
+                mass.value[rows] = self._prob_as_cells(lower[rows], upper[rows])
+                mass.error[rows] = 0
+        return mass
+
+    def _union(self, levels: Floats) -> Mass:
+        if self.dim == 2 or self._rounded_edges() or getattr(self, "rotation", 0):
+            return super()._union(levels)
+        return Mass.exact(-np.expm1(self._folded_partial(levels, 0)))
 
     def _log_partial(self, u: Floats, order: int) -> Floats:
         """The log of the derivative in the first `order` of however many columns `u` has."""

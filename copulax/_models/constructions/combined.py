@@ -9,18 +9,23 @@ from ..._core.errors import ParameterError
 from ..._core.input import as_floats
 from ..._core.randomness import generator, is_engine
 from ..._core.types import Floats
+from ..._kernels.pair import Operation
+from ..._numerics.folding import fold, log_of, off_the_edges, unfold
 from ..._numerics.taylor import quietly
 from ..base import Copula, interior, keep_missing, within_bounds
-from ..basic import Comonotone
+from ..basic import Comonotone, Independence
+from ..cells import complement, width
+from ..composite import HFUNC, CompositePair, log_share_below, power
 from ..concordance import check_pair
-from ..generic import ConditionalPair, GenericPair, conditional
+from ..generic import ConditionalPair, conditional
 from ..pair import PairCopula
 from ..parameter import Builder, Free
+from ..rare import Mass
 from ..value import frozen
 from .mixture import check_copulas
 
 
-class Khoudraji(ConditionalPair):
+class Khoudraji(ConditionalPair, CompositePair):
     """C(u, v) = first(u^(1 - a), v^(1 - b)) second(u^a, v^b), for shapes (a, b) in [0, 1].
 
     Unequal shapes make it asymmetric. ``fit(data, model)`` estimates the shapes and the two
@@ -114,6 +119,41 @@ class Khoudraji(ConditionalPair):
         one, two = self._terms(u, density=True)
         return keep_missing(u, np.log(sum(one[k] * two[3 - k] for k in range(4))))
 
+    def _ingredients(self) -> Sequence[PairCopula]:
+        # A factor with a power of 0 is a function of one variable, whatever its copula.
+        return [copula if powers.all() else Independence() for copula, powers in self._factors()]
+
+    def _edge_factors(self, a: Floats, b: Floats) -> list[tuple[PairCopula, Floats, Floats, Any]]:
+        """Each factor's copula, its folded arguments and its powers."""
+        return [
+            (copula, power(a, powers[0]), power(b, powers[1]), powers)
+            for copula, (_, powers) in zip(self._ingredients(), self._factors(), strict=True)
+        ]
+
+    def _edge_logpdf(self, a: Floats, b: Floats) -> Floats:
+        def log_terms(copula: PairCopula, x: Floats, y: Floats, powers: Floats) -> list[Floats]:
+            """As in `_terms`."""
+            first, second = np.log(powers)
+            return [
+                log_share_below(copula, x, y, 0) - log_of(y),
+                first + log_of(copula._folded(Operation.HFUNC1, x, y)) - log_of(y),
+                second + log_of(copula._folded(Operation.HFUNC2, x, y)) - log_of(x),
+                first + second + copula._folded(Operation.LOGPDF, x, y),
+            ]
+
+        one, two = (log_terms(*factor) for factor in self._edge_factors(a, b))
+        return np.asarray(np.logaddexp.reduce([one[k] + two[3 - k] for k in range(4)]))
+
+    def _edge_hfunc(self, a: Floats, b: Floats, given: int) -> Floats:
+        factors = self._edge_factors(a, b)
+        below, above = np.zeros((2, len(a)))
+        for (copula, x, y, powers), (other, *at, _) in zip(factors, factors[::-1], strict=True):
+            logs = log_of(copula._folded(HFUNC[given], x, y))
+            logs += log_share_below(other, at[0], at[1], given)
+            below += powers[given] * np.exp(logs)
+            above -= powers[given] * np.expm1(logs)
+        return fold(below, above)
+
     @quietly
     def _sample(self, n: int, rng: Any) -> Floats:
         if is_engine(rng):
@@ -129,7 +169,14 @@ class Khoudraji(ConditionalPair):
         )
 
 
-class OrdinalSum(GenericPair):
+def _within_block(folded: Floats, start: float, size: float) -> Floats:
+    """The place within a block, folded, and 0 or 1 outside it."""
+    below = np.clip((unfold(folded) - start) / size, 0, 1)
+    above = np.clip((complement(folded) - (1 - (start + size))) / size, 0, 1)
+    return np.where(above == 0, 1.0, fold(below, above))
+
+
+class OrdinalSum(CompositePair):
     """Each copula, shrunk into a square on the diagonal; M fills any gaps.
 
     Parameters
@@ -212,6 +259,41 @@ class OrdinalSum(GenericPair):
             return np.where(inside, copula._logpdf(w) - np.log(size), -np.inf)
 
         return self._by_block(u, 0, value)
+
+    def _ingredients(self) -> Sequence[PairCopula]:
+        return self.copulas
+
+    def _edge_blocks(self, column: Floats) -> Iterator[tuple[Any, float, float, PairCopula]]:
+        """Each block, after the rows in which a folded column lies in it."""
+        blocks = self._blocks()
+        which = np.searchsorted([start for start, _, _ in blocks[1:]], unfold(column))
+        for k in np.unique(which).tolist():
+            yield which == k, *blocks[k]
+
+    def _edge_logpdf(self, a: Floats, b: Floats) -> Floats:
+        out = np.empty(len(a))
+        for rows, start, size, copula in self._edge_blocks(a):
+            x, y = (_within_block(column[rows], start, size) for column in (a, b))
+            inside = (unfold(b[rows]) >= start) & (unfold(b[rows]) <= start + size)
+            out[rows] = np.where(inside, copula._folded_logpdf((x, y)) - np.log(size), -np.inf)
+        return out
+
+    def _edge_hfunc(self, a: Floats, b: Floats, given: int) -> Floats:
+        out = np.empty(len(a))
+        for rows, start, size, copula in self._edge_blocks(b if given else a):
+            at = [_within_block(column[rows], start, size) for column in (a, b)]
+            other = at[1 - given]
+            inside = copula._folded(HFUNC[given], *map(off_the_edges, at))
+            out[rows] = np.where((other == 0) | (other == 1), other, inside)
+        return out
+
+    def _small_prob(self, lower: Floats, upper: Floats, rough: Floats) -> Mass:
+        total = Mass.exact(np.zeros(len(rough)))
+        for start, size, copula in self._blocks():
+            low, high = (_within_block(bound, start, size) for bound in (lower, upper))
+            if (width(low, high) > 0).all(axis=1).any():
+                total = total.plus(copula._folded_prob(low, high), size)
+        return total
 
     def _conditional(self, u: Floats, given: int, inverse: bool) -> Floats:
         def value(copula: Any, w: Floats, rows: Floats, start: float, size: float) -> Floats:

@@ -21,6 +21,7 @@ from ..generic import conditional
 from ..measures import solve_increasing
 from ..pair import PairCopula
 from ..parameter import LINEAR, Builder, Free
+from ..rare import Mass
 from ..value import frozen
 
 
@@ -89,6 +90,12 @@ class ConvexSum(CompositePair):
 
     def _prob(self, lower: Floats, upper: Floats) -> Floats:
         return np.asarray(self._sum(lambda c: c._prob(lower, upper)))
+
+    def _small_prob(self, lower: Floats, upper: Floats, rough: Floats) -> Mass:
+        total = Mass.exact(np.zeros(len(rough)))
+        for weight, part in self._parts():
+            total = total.plus(part._folded_prob(lower, upper), weight)
+        return total
 
     @quietly
     def _logpdf(self, u: Floats) -> Floats:

@@ -19,10 +19,11 @@ from ..._numerics.interpolation import evaluate_smooth
 from .. import measures
 from ..base import in_slabs, interior
 from ..cells import width
-from ..estimate import Estimate, NoExactFormError
+from ..estimate import Estimate, NoExactFormError, with_rare_boxes
 from ..family import Measure, OneParameter, PairFamily
 from ..many_cells import CellMass, no_cell_likelihood
 from ..parameter import ATANH, RECIPROCAL, Builder, Free, Parameter
+from ..rare import is_bounded
 from .correlation import Correlation, Exchangeable, Graphical, Unstructured, to_correlation
 from .law import Law
 
@@ -216,7 +217,21 @@ class EllipticalFamily(PairFamily):
         if self._law.df < 1:
             # SciPy's integrator mis-scales its limits there.
             return super()._estimated_prob(lower, upper, rng, n_draws)
-        return self._law.estimated_prob(lower, upper, rng, n_draws)
+        lower = np.zeros_like(upper) if lower is None else lower
+        bounded = is_bounded(lower, upper)
+        # A box that bounds only two columns is a pair's, and so has an exact form.
+        of_pair = (bounded.sum(axis=1) == 2) & ~np.isnan(lower + upper).any(axis=1)
+        found, many = Estimate(*np.zeros((2, len(upper)))), (lower[~of_pair], upper[~of_pair])
+        lattice = self._law.estimated_prob(*many, rng, n_draws)
+        if self._law.df < math.inf:
+            # A t law's far tails come from radii that the lattice does not reach.
+            lattice = with_rare_boxes(self, lattice, *many, rng, n_draws)
+        found.value[~of_pair], found.error[~of_pair] = lattice
+        for pattern in np.unique(bounded[of_pair], axis=0):
+            rows, columns = of_pair & (bounded == pattern).all(axis=1), np.flatnonzero(pattern)
+            box = lower[rows][:, columns], upper[rows][:, columns]
+            found.value[rows] = self._margin(columns.tolist())._folded_prob(*box).value
+        return found
 
     def _margin(self, columns: list[int]) -> Self:
         if self._correlation is None:

@@ -11,8 +11,11 @@ from ..._core.types import Floats
 from ..._kernels import scores as kernels
 from ..._kernels.rows import Finish
 from ..._numerics import tables
+from ..._numerics.folding import unfold
 from ..base import in_slabs, keep_missing
+from ..cells import complement, reflect, width
 from ..estimate import REPLICATES, Estimate, averaged, replicate_size
+from ..rare import is_bounded
 from .correlation import Correlation
 
 
@@ -133,24 +136,27 @@ class Law(NamedTuple):
 
         return in_slabs(draws, np.broadcast_to(0.0, (n, correlation.dim)))
 
-    def estimated_prob(
-        self, lower: Floats | None, upper: Floats, rng: Any, n_draws: int
-    ) -> Estimate:
-        """Each box's probability by SciPy's lattice rules, randomly shifted to give the error."""
+    def estimated_prob(self, lower: Floats, upper: Floats, rng: Any, n_draws: int) -> Estimate:
+        """Each folded box's probability by SciPy's lattice rules, shifted to give the error."""
         from scipy import stats
 
         source, size = generator(rng), replicate_size(n_draws)
         matrix = self.correlation.matrix
         margin = stats.norm() if self.df == math.inf else stats.t(self.df)
         values = np.full((REPLICATES, len(upper)), np.nan)
-        for row, (a, b) in enumerate(
-            zip(0 * upper if lower is None else lower, upper, strict=True)
-        ):
-            kept = np.flatnonzero((a > 0) | (b < 1))
-            if np.isnan(a + b).any() or (a >= b).any() or len(kept) < 2:
-                values[:, row] = np.prod(b - a)
+        for row, (a, b) in enumerate(zip(lower, upper, strict=True)):
+            kept, sides = np.flatnonzero(is_bounded(a, b)), width(a, b)
+            if not (sides > 0).all() or len(kept) < 2:
+                values[:, row] = np.prod(sides)
                 continue
-            low, high, part = margin.ppf(a[kept]), margin.ppf(b[kept]), matrix[np.ix_(kept, kept)]
+            # The rules keep their digits in the lower tail, where symmetry can put any side.
+            turned = complement(a[kept]) < unfold(b[kept])
+            low, high = (
+                margin.ppf(unfold(np.where(turned, reflect(far[kept]), near[kept])))
+                for near, far in ((a, b), (b, a))
+            )
+            signs = np.where(turned, -1, 1)
+            part = matrix[np.ix_(kept, kept)] * np.outer(signs, signs)
             for k in range(REPLICATES):
                 if self.df == math.inf:
                     normal: Any = stats.multivariate_normal(

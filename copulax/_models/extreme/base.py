@@ -4,13 +4,17 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from ..._core.errors import NotSupportedError
 from ..._core.input import as_bounded, as_points, shaped_like
 from ..._core.types import Floats
+from ..._numerics.folding import log_of
 from ..._numerics.quadrature import integrate
+from ..cells import complement
 from ..family import PairFamily
 from ..pair import PairCopula
+from ..rare import Mass
 
 
 def _ray_points(t: Floats) -> Floats:
@@ -69,6 +73,12 @@ class MaxStable(PairCopula):
 
     def _kendall_of_pair(self, t: Floats) -> Floats:
         return np.asarray(t - (1 - self._tau()) * t * np.log(t))
+
+    def _small_kendall_exceedance(self, t: Floats, rough: Floats) -> Mass:
+        if self.dim > 2 or getattr(self, "rotation", 0):
+            return super()._small_kendall_exceedance(t, rough)
+        tau = self._tau()
+        return Mass.exact(tau * complement(t) + (1 - tau) * special.gammainc(2, -log_of(t)))
 
 
 class ExtremeValueFamily(MaxStable, PairFamily):

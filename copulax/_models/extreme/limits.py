@@ -1,5 +1,6 @@
 """The copula of maxima, and its limit."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,12 +8,15 @@ import numpy as np
 from ..._core.errors import NotSupportedError, ParameterError, check_integer
 from ..._core.randomness import generator, is_engine
 from ..._core.types import Floats
+from ..._kernels.pair import Operation
+from ..._numerics.folding import from_log, log_of
 from ..._numerics.taylor import quietly
 from ..archimedean.classical import Gumbel
 from ..archimedean.custom import Archimedean
 from ..archimedean.family import ArchimedeanFamily
 from ..base import Copula, interior, within_bounds
 from ..basic import Comonotone, Independence
+from ..composite import HFUNC, CompositePair, log_share_below, power
 from ..elliptical.copulas import Gaussian, StudentT
 from ..generic import ConditionalPair, Rotated, conditional
 from .base import MaxStable
@@ -22,7 +26,7 @@ from .families import TEV, Galambos
 _MOST_DIRECT_DRAWS = 50
 
 
-class Maxima(ConditionalPair):
+class Maxima(ConditionalPair, CompositePair):
     """The copula of the columnwise maxima of `n` independent draws: C(u^(1/n))^n.
 
     With more than two variables it has a cdf and draws, and its pairs are its margins.
@@ -82,6 +86,26 @@ class Maxima(ConditionalPair):
         terms = (n - 1) * inner._hfunc1(root) * inner._hfunc2(root) + cdf * inner._pdf(root)
         value = (n - 2) * np.log(cdf) + np.log(terms / n) - (n - 1) * np.log(root).sum(axis=1)
         return np.where(cdf == 0, -np.inf, value)
+
+    def _ingredients(self) -> Sequence[Copula]:
+        return [self.copula]
+
+    def _edge_logpdf(self, a: Floats, b: Floats) -> Floats:
+        inner, n = self.copula, self.n
+        x, y = power(a, 1 / n), power(b, 1 / n)
+        density: Floats = inner._folded(Operation.LOGPDF, x, y)
+        if n == 1:
+            return density
+        cdf = log_share_below(inner, x, y, 0) + log_of(x)
+        slopes = sum(log_of(inner._folded(operation, x, y)) for operation in HFUNC)
+        terms = np.logaddexp(np.log(n - 1) + slopes, cdf + density) - np.log(n)
+        value = (n - 2) * cdf + terms - (n - 1) * (log_of(x) + log_of(y))
+        return np.where(cdf == -np.inf, -np.inf, value)
+
+    def _edge_hfunc(self, a: Floats, b: Floats, given: int) -> Floats:
+        x, y = power(a, 1 / self.n), power(b, 1 / self.n)
+        others = (self.n - 1) * log_share_below(self.copula, x, y, given) if self.n > 1 else 0
+        return from_log(others + log_of(self.copula._folded(HFUNC[given], x, y)))
 
     def _sample(self, n: int, rng: Any) -> Floats:
         if is_engine(rng) or (self.dim == 2 and self.n > _MOST_DIRECT_DRAWS):

@@ -8,6 +8,7 @@ import numpy as np
 from ..._core.types import Floats
 from ..._numerics.folding import unfold
 from ..._ranks.empirical import count_at_or_below
+from ..base import interior
 from ..cells import Cells, middle
 from ..estimate import Estimate, simulate
 from ..vine.cells import Route, Walk
@@ -16,7 +17,7 @@ from .margins import Marginal
 
 
 class VineWithAtoms(Vine):
-    """Its draws are each margin's cdf at a draw of the whole distribution.
+    """Its draws are the levels whose quantiles are draws of the whole distribution.
 
     Those are at most F(x) just when that draw is at most x, so the simulated `cdf` and `prob` that
     it inherits are the whole distribution's.
@@ -31,7 +32,7 @@ class VineWithAtoms(Vine):
 
     def draw(self, n: int, held: Mapping[int, Floats], rng: Any) -> Floats:
         """Draws on the margins' own scales, as are the `held` values."""
-        draws = self._draw_cells(n, held, rng)
+        draws = self._draw_cells(n, held, rng, as_levels=False)
         for j, margin in enumerate(self._margins):
             if j in held:
                 draws[:, j] = held[j]
@@ -46,6 +47,10 @@ class VineWithAtoms(Vine):
         """
 
         def share(draws: Floats) -> Floats:
+            for j, margin in enumerate(self._margins):
+                if not margin._continuous:
+                    values = margin._quantile(np.ascontiguousarray(draws[:, j]))
+                    draws[:, j] = margin._tails(values)[0]
             counts = np.sort(count_at_or_below(draws, draws))
             not_above = np.searchsorted(counts, count_at_or_below(draws, u), side="right")
             return np.where(np.isnan(u).any(axis=1), np.nan, 1 - not_above / len(draws))
@@ -53,25 +58,28 @@ class VineWithAtoms(Vine):
         return simulate(self, share, rng, n_draws, quasi=False)
 
     def _sample(self, n: int, rng: Any) -> Floats:
-        draws = self._draw_cells(n, {}, rng)
-        for j, margin in enumerate(self._margins):
-            if not margin._continuous:
-                column = np.ascontiguousarray(draws[:, j])
-                values = column if j in self._with_cells else margin._quantile(column)
-                draws[:, j] = margin._tails(values)[0]
-        return unfold(draws)
+        return interior(unfold(self._draw_cells(n, {}, rng, as_levels=True)))
 
-    def _draw_cells(self, n: int, held: Mapping[int, Floats], rng: Any) -> Floats:
-        """Values in the columns that condition by their cells, and folded draws in the others."""
+    def _sample_given(
+        self, n: int, held: Mapping[int, Floats], rng: Any, folded: bool = False
+    ) -> Floats:
+        draws = self._draw_cells(n, held, rng, as_levels=True)
+        return draws if folded else interior(unfold(draws))
+
+    def _draw_cells(self, n: int, held: Mapping[int, Floats], rng: Any, as_levels: bool) -> Floats:
+        """Folded levels. Unless `as_levels`, `held` and the columns with cells have values."""
         route = Route.of(self._structure, self._copulas, self._order_given(held))
         draws = self._uniforms_with(n, held, rng)
         for rows in route.blocks(n):
             walk, block = Walk(route), draws[rows]
             for j in route.order:
-                if j in held:
+                if j in held and not as_levels:
                     cells = self._held_cells(j, block[:, j])
                 else:
-                    block[:, j], cells = self._observed(j, walk.quantile(j, block[:, j].copy()))
+                    level = block[:, j].copy()
+                    level = level if j in held else walk.quantile(j, level)
+                    recorded, cells = self._observed(j, level)
+                    block[:, j] = level if as_levels else recorded
                 walk.join(j, cells)
         return draws
 

@@ -1,7 +1,7 @@
 """A copula with margins."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal, TypeGuard
+from typing import Any, Literal
 
 import numpy as np
 
@@ -16,18 +16,19 @@ from ..._core.errors import (
     warn,
 )
 from ..._core.input import Table, all_within, as_points, column_label, held_columns, is_lazy
+from ..._core.randomness import generator
 from ..._core.types import Floats, Names
-from ..._numerics.folding import FLOOR, unfold
+from ..._numerics.folding import FLOOR, fold, side_by_side, unfold
 from ..._numerics.taylor import quietly
 from ..._partitions import lazy
 from ..base import Copula, keep_missing
 from ..cells import Cells, complement, middle
 from ..estimate import DRAWS, Estimate
-from ..pair import PairCopula
 from ..value import Value, cached
 from ..vine.model import Vine
+from . import events
 from .discrete_vine import VineWithAtoms
-from .margins import Marginal, as_marginal
+from .margins import EmpiricalMargin, Marginal, as_marginal
 from .tables import (
     Margins,
     as_table_of,
@@ -40,17 +41,28 @@ from .tables import (
 
 # This near an edge, a probability that is rounded to 1e-16 keeps fewer than four digits.
 _ROUNDS_BADLY = 1e-12
+_EVENTS = {"and": events.all_exceed, "or": events.any_exceeds, "kendall": events.cdf_exceeds}
 
 
-def _keeps_both_tails(copula: Copula) -> TypeGuard[PairCopula]:
-    """Whether the copula can use a margin's upper tail at full precision, as pair kernels do."""
-    return isinstance(copula, PairCopula) and copula._pair_kernel() is not None
+def _plotting_position(level: Floats, x: Floats, n: int) -> Floats:
+    """A sample's folded cdf times n / (n + 1), as in the ranks that a copula is fitted to."""
+    position = fold(unfold(level) * (n / (n + 1)), (complement(level) * n + 1) / (n + 1))
+    return np.where(x == np.inf, level, position)
+
+
+def _as_given(found: Estimate, single: bool, rng: Any) -> Any:
+    """Floats for a single point, and the error only if there is an `rng`."""
+    value, error = (float(part[0]) for part in found) if single else found
+    return value if rng is None else Estimate(value, error)
 
 
 class Joint(Value):
     """A multivariate distribution, from its copula and its margins. Points are on the data's scale.
 
     Where the copula has no exact cdf, pass `rng` and get ``Estimate(value, error)``.
+
+    Both tails of each margin reach the copula with all their digits, down to 1e-304. A copula that
+    is a user's function or a sample rounds the upper one, and warns of a point where that matters.
 
     Each value of an empirical or discrete margin is an atom, and reaches the copula as its cell
     (F(x-), F(x)]. On a vine, the columns in ``vine.discrete`` condition the others by those cells,
@@ -136,7 +148,9 @@ class Joint(Value):
         """P(every column is at most x)."""
         if is_lazy(x) and rng is None:
             return lazy.map_rows(self.cdf, x, "x")
-        return self._dependence(rng).cdf(self._tails(x)[0], rng=rng, n_draws=n_draws)
+        levels, single = self._folded_levels(x)
+        below = unfold(levels[0] if single else levels)
+        return self._dependence(rng).cdf(below, rng=rng, n_draws=n_draws)
 
     def logpdf(self, x: Any) -> Any:
         """The log of `pdf`."""
@@ -152,11 +166,14 @@ class Joint(Value):
         return np.exp(self.logpdf(x))
 
     def exceedance(self, x: Any, *, rng: Any = None, n_draws: int = DRAWS) -> Any:
-        """P(every column exceeds x). A coordinate of -inf leaves its column free."""
-        below, above = self._tails(x)
-        if _keeps_both_tails(self.copula):
-            return self.copula.survival().cdf(above, rng=rng)
-        return self._dependence(rng).prob(below, np.ones(self.dim), rng=rng, n_draws=n_draws)
+        """P(every column exceeds x). A coordinate of -inf leaves its column free.
+
+        A tiny one keeps its digits, or is refused if the copula has no way to keep them.
+        """
+        levels, single = self._folded_levels(x)
+        source = None if rng is None else generator(rng)
+        found = events.all_exceed(self._dependence(rng), levels, source, n_draws)
+        return _as_given(found, single, rng)
 
     @quietly
     def return_period(
@@ -171,38 +188,30 @@ class Joint(Value):
         """The mean time between events, when observations come every `interarrival`.
 
         An event exceeds x in every column ("and"), in any column ("or"), or has a greater cdf
-        than x has ("kendall").
+        than x has ("kendall"). A long period keeps its digits or is refused, as in `exceedance`.
+
+        An `EmpiricalMargin` of n values counts by the plotting position, its cdf times n / (n + 1).
+        So its record, and any value beyond, is exceeded once in n + 1 observations.
         """
         check_option("kind", kind, ("and", "or", "kendall"))
         if not check_real("interarrival", interarrival) > 0:
             raise ParameterError(f"interarrival must be positive; got {interarrival!r}.")
-        options: dict[str, Any] = {"rng": rng, "n_draws": n_draws}
-
-        def split(result: Any) -> Any:
-            return (result, 0.0) if rng is None else result
-
-        if kind == "and" or (kind == "or" and self.dim == 2):
-            chance, error = split(self.exceedance(x, **options))
-            if kind == "or":
-                # From the upper tails, since 1 - cdf would lose a rare event's digits.
-                chance = self._tails(x)[1].sum(axis=-1) - chance
-        elif kind == "kendall" and rng is not None and self._vine_with_atoms is not None:
-            below = self._tails(x)[0]
-            found = self._vine_with_atoms.kendall_exceedance(np.atleast_2d(below), rng, n_draws)
-            chance, error = (part.reshape(below.shape[:-1]) for part in found)
+        source = None if rng is None else generator(rng)
+        if kind == "kendall" and rng is not None and self._vine_with_atoms is not None:
+            levels, single = self._folded_levels(x)
+            chance, error = self._vine_with_atoms.kendall_exceedance(
+                unfold(levels), source, n_draws
+            )
         else:
-            level, error = split(self.cdf(x, **options))
-            if kind == "kendall":
-                ends = np.clip([level - error, level, level + error], 0, 1)
-                (low, level, high), errors = split(self.copula.kendall_cdf(ends, **options))
-                error = (high - low) / 2 + np.max(errors, axis=0)
-            chance = 1 - level
-        period = np.divide(interarrival, chance)
-        period, error = (
-            float(v) if np.ndim(v) == 0 else v
-            for v in (period, np.nan_to_num(period * error / chance))
-        )
-        return period if rng is None else Estimate(period, error)
+            levels, single = self._folded_levels(x, plotting_positions=True)
+            chance, error = _EVENTS[kind](self._dependence(rng), levels, source, n_draws)
+        if unseen := np.count_nonzero((error >= chance) & (error > 0)):
+            warn(
+                f"the event is too rare for the draws in {unseen:,} row(s), whose periods are only "
+                "known to be long, even where they are given as inf. Raise n_draws."
+            )
+        period = interarrival / chance
+        return _as_given(Estimate(period, np.nan_to_num(period * (error / chance))), single, rng)
 
     def sample(
         self,
@@ -293,13 +302,17 @@ class Joint(Value):
                 dtypes[j] = None
         return as_table_of(values, self._margins, dtypes, self.frame, self._labels or self.columns)
 
-    def _tails(self, x: Any) -> tuple[Floats, Floats]:
+    def _folded_levels(self, x: Any, plotting_positions: bool = False) -> tuple[Floats, bool]:
+        """The table of each margin's cdf at a user's points, and whether that was a single one."""
         points, single = self._points(x)
-        tails = np.array(
-            [m._tails(column) for m, column in zip(self._margins, points.values.T, strict=True)]
-        )
-        below, above = tails.transpose(1, 2, 0)
-        return (below[0], above[0]) if single else (below, above)
+        columns = []
+        for margin, values in zip(self._margins, points.values.T, strict=True):
+            level = margin._folded_cdf(values)
+            if plotting_positions and isinstance(margin, EmpiricalMargin):
+                level = _plotting_position(level, values, len(margin.data))
+            # The floor stands for an upper tail of 0, which nothing exceeds.
+            columns.append(np.where(level == -FLOOR, 1.0, level))
+        return side_by_side(columns), single
 
     @quietly
     def _logpdf(self, x: Floats, warns: bool = False) -> Floats:

@@ -10,7 +10,7 @@ from ..._core.input import as_table, complete_rows
 from ..._core.randomness import generator, is_engine, uniforms
 from ..._core.types import Floats, Integers, Labels, NanPolicy, Ties
 from ..._kernels import windows
-from ..._numerics.folding import BELOW_ONE
+from ..._numerics.folding import BELOW_ONE, unfold
 from ..._numerics.roots import invert_increasing
 from ..._numerics.taylor import quietly
 from ..._ranks.correlation import rho_matrix, tau_matrix
@@ -20,6 +20,7 @@ from ..base import Copula, box_mass, interior, keep_missing, within_bounds
 from ..concordance import concordance_on_grid
 from ..estimate import NoExactFormError
 from ..generic import GenericPair
+from ..rare import Mass
 from ..value import cached
 
 
@@ -184,6 +185,23 @@ class EmpiricalCopula(GenericPair):
 
     def _prob(self, lower: Floats, upper: Floats) -> Floats:
         return box_mass(self._cdf, lower, upper)
+
+    def _has_uniform_margins(self) -> bool:
+        return self.smoothing is not None
+
+    def _small_prob(self, lower: Floats, upper: Floats, rough: Floats) -> Mass:
+        if self.smoothing is None:
+            return Mass.exact(np.zeros(len(rough)))  # less than one row
+        mass = super()._small_prob(lower, upper, rough)
+        if self.smoothing == "checkerboard":
+            n = len(self._u)
+            first = np.minimum(np.floor(unfold(lower) * n), n - 1)
+            empty = self._prob(first / n, np.ceil(unfold(upper) * n) / n) < 0.5 / n
+            mass.value[empty] = mass.error[empty] = 0
+        return mass
+
+    def _small_kendall_exceedance(self, t: Floats, rough: Floats) -> Mass:
+        return Mass.exact(rough)  # a count of rows
 
     @quietly
     def _logpdf(self, u: Floats) -> Floats:
