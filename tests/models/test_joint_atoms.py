@@ -68,8 +68,10 @@ def test_simulated_figures_come_from_the_same_law():
         assert (np.abs(value - expected) <= 5 * error + 1e-12).all()
     row = GRID.tolist().index([0, 0, 2])
     chances = {"or": 1 - cdf[row], "kendall": masses[cdf > cdf[row] + 1e-12].sum()}
+    # The same law, without the plotting position that a sample's return periods go by.
+    joint = cx.Joint(VINE, [*MARGINS[:2], stats.rv_discrete(values=(range(3), MASSES[2]))])
     for kind, chance in chances.items():
-        value, error = JOINT.return_period(GRID[row], kind, **options)
+        value, error = joint.return_period(GRID[row], kind, **options)
         assert abs(value - 1 / chance) < 4 * error < 0.1
     with pytest.raises(cx.NotSupportedError, match="this Vine has no exact cdf"):
         JOINT.cdf(GRID)

@@ -109,7 +109,10 @@ def test_other_models_periods_match_mpmath():
         (cx.Comonotone(3), min),
         (cx.Clayton(2, 3).survival(), survival),
         (cx.Clayton(-0.25, 3), cdf_of(cx.Clayton, -0.25)),
-        (cx.Mixture([cx.Clayton(2, 3), cx.Gumbel(2, 3)]), lambda *u: (clayton(*u) + gumbel(*u)) / 2),
+        (
+            cx.Mixture([cx.Clayton(2, 3), cx.Gumbel(2, 3)]),
+            lambda *u: (clayton(*u) + gumbel(*u)) / 2,
+        ),
         (cx.Mixture([cx.Clayton(2)]).survival(), survival),
         (cx.Mixture([cx.Clayton(2)]).rotate(90), lambda u, v: v - (u != 1 and clayton(v, 1 - u))),
         (cx.Frechet(0, 0.5), lambda u, v: (u * v + max(u + v - 1, 0)) / 2),

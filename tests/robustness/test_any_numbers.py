@@ -1,6 +1,7 @@
 """Any finite or non-finite numbers give a right answer or a clear error."""
 
 import inspect
+import warnings
 
 import numpy as np
 import pytest
@@ -56,7 +57,9 @@ def check_points(model, u, bounded=True, unsupported=()):
             assert not (values > u.min(axis=1)).any()
             assert not (values < u.sum(axis=1) - (model.dim - 1) - 1e-14).any()
     if "prob" not in unsupported:
-        mass = model.prob(np.minimum(u, u[::-1]), np.maximum(u, u[::-1]))
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*loses their digits", cx.CopulaWarning)
+            mass = model.prob(np.minimum(u, u[::-1]), np.maximum(u, u[::-1]))
         assert (np.isnan(mass) == missing | missing[::-1]).all()
         if bounded:
             assert not (mass > np.abs(u - u[::-1]).min(axis=1) + 1e-9).any()

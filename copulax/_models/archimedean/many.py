@@ -13,7 +13,7 @@ from ..._numerics.folding import unfold
 from ..base import Copula, box_mass, interior
 from ..cells import CANCELLED
 from ..many_cells import CellMass, no_cell_likelihood
-from ..rare import Mass
+from ..rare import ROUNDING, SMALL, Mass
 
 # A row with k cells has 2^k corners, and a sum over more than this has few digits left.
 MOST_CELLS = 12
@@ -78,8 +78,8 @@ class ManyVariables(Copula):
 
     def _small_prob(self, lower: Floats, upper: Floats, rough: Floats) -> Mass:
         mass = super()._small_prob(lower, upper, rough)
-        rows = np.flatnonzero(mass.error > 0)
-        if self.dim > 2 and not self._rounded_edges():
+        rows = np.flatnonzero(rough < SMALL / ROUNDING * mass.error)
+        if len(rows) and self.dim > 2 and not self._rounded_edges():
             with contextlib.suppress(NotSupportedError):
                 mass.value[rows] = self._prob_as_cells(lower[rows], upper[rows])
                 mass.error[rows] = 0

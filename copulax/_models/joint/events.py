@@ -12,6 +12,7 @@ from ..._core.errors import NotSupportedError
 from ..._core.types import Floats
 from ..._numerics.folding import FLOOR, fold, unfold
 from ..base import Copula
+from ..cells import complement
 from ..estimate import Estimate, NoExactFormError, with_rare_unions
 from ..rare import Mass
 
@@ -48,7 +49,11 @@ def any_exceeds(copula: Copula, levels: Floats, rng: Any, n_draws: int) -> Estim
         if rng is None:
             raise
         below, error = copula._simulated(None, levels, rng, n_draws)
-        return with_rare_unions(copula, Estimate(1 - below, error), levels, rng, n_draws)
+        value, error = with_rare_unions(copula, Estimate(1 - below, error), levels, rng, n_draws)
+        # The union lies between the greatest of the columns' own chances and their sum.
+        tails = complement(levels)
+        least, most = tails.max(axis=1), tails.sum(axis=1)
+        return Estimate(np.clip(value, least, most), np.minimum(error, most - least))
     return _exact(copula, mass, "any column exceeds x")
 
 

@@ -61,11 +61,6 @@ class Marginal(Value, abc.ABC):
             return Cells(upper)
         return Cells(upper, self._folded_cdf(np.nextafter(x, -np.inf)))
 
-    def _level(self, x: Floats) -> Floats:
-        """The cdf, taken at the middle of any jump."""
-        here = self._tails(x)[0]
-        return here if self._continuous else (here + self._tails(np.nextafter(x, -np.inf))[0]) / 2
-
     def _public(self) -> Any:
         return self
 

@@ -47,7 +47,8 @@ _EVENTS = {"and": events.all_exceed, "or": events.any_exceeds, "kendall": events
 def _plotting_position(level: Floats, x: Floats, n: int) -> Floats:
     """A sample's folded cdf times n / (n + 1), as in the ranks that a copula is fitted to."""
     position = fold(unfold(level) * (n / (n + 1)), (complement(level) * n + 1) / (n + 1))
-    return np.where(x == np.inf, level, position)
+    # Rounding must not leave it below its own rank, where an empirical copula has a step.
+    return np.where((x == np.inf) | (level == 0), level, position + np.finfo(np.float64).eps)
 
 
 def _as_given(found: Estimate, single: bool, rng: Any) -> Any:
