@@ -8,7 +8,7 @@ import copulax as cx
 
 
 def two_columns(n):
-    margins = [stats.gamma(3, scale=2), stats.t(5, 10, 2)]
+    margins = [stats.gamma(3, scale=2), stats.t(5)]
     return list(np.ascontiguousarray(cx.Joint(cx.Gumbel(2), margins).sample(n, rng=1).T))
 
 

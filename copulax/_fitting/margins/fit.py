@@ -38,7 +38,8 @@ from .result import MarginFitResult
 def _named_vector(x: Any) -> tuple[Any, str | None]:
     if is_lazy(x):
         raise needs_memory("fit_margin")
-    if hasattr(x, "columns") and len(columns := columns_of(x) or ()) == 1:
+    columns = columns_of(x) if hasattr(x, "columns") else None
+    if columns and len(columns) == 1:
         name, x = columns[0]
     else:
         name = getattr(x, "name", None)

@@ -151,7 +151,7 @@ class ZeroInflated(Marginal):
         above = np.maximum(above - share * ~positive, 0) / (1 - share)
         found = rest._quantile(np.where(above == 0, 1.0, fold(below, above)))
         values[rows] = np.where(positive, np.maximum(found, 0), np.minimum(found, 0))
-        return values
+        return np.asarray(values)
 
     def _identity(self) -> tuple[Any, ...]:
         # A Margin has no equality of its own.
