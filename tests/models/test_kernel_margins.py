@@ -84,6 +84,16 @@ def test_awkward_samples_are_followed(name):
     assert np.isfinite(margin.logpdf(np.append(values, between))).all()
 
 
+def test_a_value_on_a_bound_reaches_the_copula_by_its_rank():
+    capped = cx.KernelMargin(AWKWARD["capped"][0], bounds=(0, 100))
+    joint = cx.Joint(cx.Gaussian(0.8), [capped, stats.norm()])
+    for x, level in [(0, 0.5 / 900), (100, 1 - np.mean(capped.data == 100) / 2)]:
+        expected = joint.copula.logpdf([level, 0.5]) + capped.logpdf(x) + stats.norm.logpdf(0)
+        assert joint.logpdf([x, 0]) == pytest.approx(expected)
+        draws = joint.sample(2000, rng=1, given={0: x})
+        assert draws[:, 1].mean() == pytest.approx(0.8 * stats.norm.ppf(level), abs=0.05)
+
+
 @pytest.mark.parametrize("x", [[0, 1], [0, 0, 1], [1, 1, 1 + 2e-16], [0, 1e-300, 1e-200, 1]])
 @pytest.mark.parametrize("bounds", [None, (0, None), (0, 1 + 2e-16)])
 def test_the_smallest_samples(x, bounds):

@@ -11,6 +11,7 @@ from ..._core.types import Floats
 from ..._numerics.diffusion import DiffusionEstimator
 from ..._numerics.log_linear import LogLinear
 from ..._numerics.smoothing import Epanechnikov
+from ..cells import Cells
 from ..value import cached
 from .empirical import if_weighted, ordered_sample
 from .tabulated import TabulatedMarginal
@@ -111,6 +112,23 @@ class KernelMargin(TabulatedMarginal):
 
     def _exact_quantile(self, q: Floats) -> Floats:
         return self._law.quantile(q)  # type: ignore[no-any-return]
+
+    def _cells(self, x: Floats) -> Cells:
+        levels = self._folded_cdf(x)
+        for bound, level in self._levels_on_bounds:
+            levels[x == bound] = level
+        return Cells(levels)
+
+    @cached
+    def _levels_on_bounds(self) -> list[tuple[float, float]]:
+        """A copula has no density on its edge, so a value on a bound goes where its rank would."""
+        weights = np.ones(len(self.data)) if self.weights is None else self.weights
+        levels = []
+        for bound, sign in zip(self.bounds or (None, None), (1, -1), strict=True):
+            if bound is not None:
+                share = weights[self.data == bound].sum() / weights.sum()
+                levels.append((bound, sign * max(share, 1 / len(self.data)) / 2))
+        return levels
 
     def _kinks(self) -> Floats:
         if self.bounds is None:

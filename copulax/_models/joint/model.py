@@ -272,9 +272,7 @@ class Joint(Value):
         else:
             draws = self.copula._sample(n, rng)
         for j, margin in enumerate(self._margins):
-            draws[:, j] = (
-                held[j] if j in held else margin._quantile(np.ascontiguousarray(draws[:, j]))
-            )
+            draws[:, j] = held[j] if j in held else margin._quantile(draws[:, j])
         return draws
 
     @cached
