@@ -62,6 +62,14 @@ def test_the_density_on_a_bound_has_no_bias(name, at):
     assert np.mean(logs) == pytest.approx(LAWS[name][0].logpdf(at), abs=0.08)
 
 
+@pytest.mark.parametrize("column", ["loss", "alae"])
+def test_real_losses_keep_their_mean_and_upper_quantiles(real, column):
+    x, levels = real("loss")[column], [0.5, 0.9, 0.95, 0.99]
+    margin = cx.KernelMargin(x, bounds=(0, None))
+    assert margin.ppf(GRID).mean() == pytest.approx(x.mean(), rel=0.005)
+    np.testing.assert_allclose(margin.ppf(levels), np.quantile(x, levels), rtol=0.12)
+
+
 RNG = np.random.default_rng(2)
 AWKWARD = {
     "zeros": (RNG.gamma(0.7, 5, 900).round(1) * (RNG.random(900) > 0.69), (0, None)),

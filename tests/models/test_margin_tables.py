@@ -25,6 +25,7 @@ SMOOTH = {
     "tiny": stats.norm(0, 1e-200),
     "new style": stats.Normal(mu=1, sigma=2),
     "kernel": cx.KernelMargin(RNG.lognormal(size=300), bounds=(0, None)),
+    "tails": cx.TailMargin(RNG.standard_t(3, 300)),
 }
 ROUGH = {
     "a pole": stats.gamma(0.1),

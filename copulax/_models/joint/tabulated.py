@@ -16,8 +16,9 @@ from .marginal import Marginal
 _TOLERANCE = 1e-11
 # No table can beat the rounding of the quantiles that it is made from.
 _ROUNDING = 4 * np.finfo(np.float64).eps
-# The tails' probabilities at the first edges: half octaves, from 2^-32 to 1/2.
-_LEVELS = 2.0 ** (np.arange(-64, -1) / 2)
+# The tails' probabilities at the first edges: half octaves, from 2^-19 to 1/2. Few points lie
+# further out, and there some of SciPy's families turn to slow quadrature.
+_LEVELS = 2.0 ** (np.arange(-38, -1) / 2)
 _BOTH_TAILS = np.append(-_LEVELS[::-1], _LEVELS)
 # A table takes some milliseconds to build, as do this many points of a closed form.
 USUAL_TABLE_SIZE = 2**16

@@ -16,7 +16,7 @@ from ..._numerics.taylor import quietly
 from ..cells import complement
 from ..value import cached, frozen
 from .empirical import ordered_sample
-from .margins import Marginal
+from .tabulated import TabulatedMarginal
 
 # By default a tail takes a tenth of the rows; of a small sample ten rows, up to a quarter.
 _USUAL_SHARE, _FEWEST_ROWS, _LARGEST_SHARE = 0.1, 10, 0.25
@@ -114,7 +114,7 @@ def _body(tally: Tally, ends: tuple[float, float], shares: tuple[float, float]) 
     return np.array([points[kept], levels[kept]])
 
 
-class TailMargin(Marginal):
+class TailMargin(TabulatedMarginal):
     """A sample's body between generalised Pareto tails, so that draws go beyond the record.
 
     The body is a histogram whose bins follow the data, so the margin is continuous. A tail ends
@@ -245,7 +245,7 @@ class TailMargin(Marginal):
             if tail is not None
         ]
 
-    def _tails(self, x: Floats) -> tuple[Floats, Floats]:
+    def _exact_tails(self, x: Floats) -> tuple[Floats, Floats]:
         below = np.interp(x, self._corners, self.levels)
         above = 1 - below
         for sign, mass, tail in self._sides:
@@ -256,7 +256,7 @@ class TailMargin(Marginal):
         return below, above
 
     @quietly
-    def _logpdf(self, x: Floats) -> Floats:
+    def _exact_logpdf(self, x: Floats) -> Floats:
         points = self._corners
         heights = np.log(np.diff(self.levels)) - np.log(np.diff(points))
         logs = heights[np.searchsorted(points[1:-1], x, side="right")]
@@ -267,7 +267,7 @@ class TailMargin(Marginal):
             logs[rows] = math.log(mass) + tail.logpdf(sign * x[rows])
         return np.asarray(logs)
 
-    def _quantile(self, q: Floats) -> Floats:
+    def _exact_quantile(self, q: Floats) -> Floats:
         below = unfold(q)
         values = np.interp(below, self.levels, self._corners)
         for sign, mass, tail in self._sides:
@@ -275,6 +275,9 @@ class TailMargin(Marginal):
             rows = np.flatnonzero(beyond < mass)
             values[rows] = sign * tail.exceeded_with(beyond[rows] / mass) + 0.0
         return values
+
+    def _kinks(self) -> Floats:
+        return self._corners
 
     def _arguments(self) -> dict[str, Any]:
         bounds = tuple(None if math.isinf(bound) else bound for bound in self.bounds)
