@@ -139,7 +139,7 @@ class DiffusionEstimator:
         left += group * count
         masses = np.bincount(left, self._shares - to_right, groups * count)
         masses[1:] += np.bincount(left, to_right, groups * count)[:-1]
-        return masses.reshape(groups, count)
+        return np.asarray(masses, dtype=np.float64).reshape(groups, count)
 
     def _with_spare_rows(self, density: Floats) -> Floats:
         share = _SPARE_ROWS / (self._size + _SPARE_ROWS)
