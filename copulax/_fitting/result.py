@@ -158,7 +158,8 @@ class FitResult(Displayed):
             errors = bootstrap(self, rng=0).stderr
         else:
             rows, n = self._origin.sample(), self._origin.n
-            errors = _checked(formula, self.copula, inside, self.method, rows, n)
+            method = "mpl" if self.method in _JOINT_METHODS else self.method
+            errors = _checked(formula, self.copula, inside, method, rows, n)
         return {k: errors[k] if k in inside else value * math.nan for k, value in estimates.items()}
 
     def _known_errors(self) -> dict[str, Any]:

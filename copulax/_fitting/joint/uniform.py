@@ -119,16 +119,15 @@ def uniform_rows(
     for j in parametric:
         column, margin = Column.of(recorded, j), fitted[j].margin
         _check_support(fitted[j], column, column_label(ranked.names, j))
-        cells = _off_the_edge(levels_under(margin, column))
-        modelled[j] = _among_gaps(cells, column, ranks.size)
+        cells = levels_under(margin, column)
+        modelled[j] = cells
         if margin._continuous and j in treatment.discrete:
             tied.append(j)
-        elif (on_end := _is_on_an_end(fitted[j], column, cells)).any():
+            continue
+        if (on_end := _is_on_an_end(fitted[j], column, cells)).any():
             on_ends.append((j, int(on_end.sum())))
             cells = _at_ranks(cells, on_end, ranks.columns[j][column.rows])
-            used[j] = _among_gaps(cells, column, ranks.size)
-        else:
-            used[j] = modelled[j]
+        used[j] = _among_gaps(_off_the_edge(cells), column, ranks.size)
     known = len(parametric) - len(tied) == ranks.dim and not any(m.nparams for m in fitted)
     rows = InMemory(
         _as_block(used, ranks),
@@ -140,4 +139,5 @@ def uniform_rows(
         return Uniform(rows, None, tuple(on_ends))
     with_cells = tuple(j for j in treatment.discrete if j not in tied)
     as_modelled = replace(treatment, discrete=with_cells)
-    return Uniform(rows, InMemory(_as_block(modelled, ranks), None, as_modelled), tuple(on_ends))
+    block = Block([c.upper for c in modelled], [c.left for c in modelled], ranks.weights)
+    return Uniform(rows, InMemory(block, None, as_modelled), tuple(on_ends))
