@@ -7,6 +7,7 @@ import abc
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._core.types import Floats, Integers
 from .._kernels.pair import Operation
@@ -46,7 +47,7 @@ def log_share_below(copula: PairCopula, a: Floats, b: Floats, given: int) -> Flo
     return log_of(fold(below / whole, above / whole))
 
 
-def _near_an_edge(folded: Floats) -> Floats:
+def _near_an_edge(folded: Floats) -> NDArray[np.bool_]:
     """Whether a plain probability would hold fewer than ten digits of the distance."""
     return np.asarray(np.abs(np.abs(folded) - 0.5) > 0.5 - CANCELLED)
 
@@ -69,10 +70,10 @@ class CompositePair(GenericPair):
     @quietly
     def _folded(self, operation: Operation, a: Floats, b: Floats) -> Floats:
         out = super()._folded(operation, a, b)
-        near = _near_an_edge(a) + _near_an_edge(b)
+        near = _near_an_edge(a) | _near_an_edge(b)
         if operation != Operation.LOGPDF:
-            near += _near_an_edge(out)
-        rows = np.flatnonzero(near * ~np.isnan(a + b))
+            near |= _near_an_edge(out)
+        rows = np.flatnonzero(near & ~np.isnan(a + b))
         if not len(rows):
             return out
         a, b = off_the_edges(a[rows]), off_the_edges(b[rows])
@@ -116,5 +117,6 @@ class CompositePair(GenericPair):
         if len(cells) == 2:
             mass = self._prob(unfold(low), unfold(high))
             return CellMass(np.log(mass), mass)
-        start, end = (self._edge_hfunc(*off_the_edges(x).T, 1 - cells[0]) for x in (low, high))
+        bounds = off_the_edges(low), off_the_edges(high)
+        start, end = (self._edge_hfunc(x[:, 0], x[:, 1], 1 - cells[0]) for x in bounds)
         return CellMass.between(start, end)

@@ -297,7 +297,7 @@ class PairFamily(PairCopula):
         in_a_corner = np.zeros(len(rough), dtype=bool)
         for corner, kernel in self._reflected_kernels().items():
             reach, found = np.where(corner, reflect(lower), upper), np.empty(len(rough))
-            kernel.map(Operation.CDF, *reach.T, found)
+            kernel.map(Operation.CDF, reach[:, 0], reach[:, 1], found)
             touches = np.where(corner, upper == 1, lower == 0).all(axis=1)
             mass.value[touches] = found[touches]
             in_a_corner |= touches

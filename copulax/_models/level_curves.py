@@ -64,7 +64,7 @@ def _log_arms(copula: PairCopula, level: int, log_union: Floats) -> Floats:
         return np.asarray((complement(below).reshape(len(union), -1) * weights).sum(axis=1))
 
     both = 2 * mean_above(0) if copula._is_exchangeable() else mean_above(0) + mean_above(1)
-    return np.log(length) + np.log(both)
+    return np.asarray(np.log(length) + np.log(both))
 
 
 def kendall_exceedance(copula: PairCopula, t: Floats, rough: Floats) -> Mass:

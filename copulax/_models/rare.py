@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._core.types import Floats
 from .cells import width
@@ -26,7 +27,7 @@ class Mass(NamedTuple):
         return cls(value, np.zeros(len(value)))
 
     @property
-    def lost(self) -> Floats:
+    def lost(self) -> NDArray[np.bool_]:
         """The rows that have too few digits left."""
         return np.asarray(self.error > _TOLERATED * self.value)
 
@@ -34,7 +35,7 @@ class Mass(NamedTuple):
         return Mass(self.value + weight * other.value, self.error + weight * other.error)
 
 
-def is_bounded(lower: Floats, upper: Floats) -> Floats:
+def is_bounded(lower: Floats, upper: Floats) -> NDArray[np.bool_]:
     """Which sides of the boxes leave out any of (0, 1]."""
     return np.asarray((lower != 0) | (upper != 1))
 

@@ -45,12 +45,14 @@ def from_log(logs: Floats) -> Floats:
 def logit_of(folded: Floats) -> Floats:
     near = np.abs(folded)
     with np.errstate(divide="ignore"):
-        return np.where(folded < 0, -1, 1) * (np.log(near) - np.log1p(-near))
+        logits = np.log(near) - np.log1p(-near)
+    return np.where(folded < 0, -logits, logits)
 
 
 def from_logit(logits: Floats) -> Floats:
     odds = np.maximum(np.exp(-np.abs(logits)), FLOOR)
-    return np.where(logits > 0, -odds, odds) / (1 + odds)
+    near = odds / (1 + odds)
+    return np.where(logits > 0, -near, near)
 
 
 def side_by_side(columns: Sequence[Floats]) -> Floats:

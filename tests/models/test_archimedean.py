@@ -162,7 +162,7 @@ def test_tail_indices():
         (lambda: cx.Frank(-1, 3), "at least 0"),
         (lambda: cx.AMH(1, 3), "below 1"),
         (lambda: cx.Gumbel(2, 3).rotate(90), "needs 2 variables"),
-        (lambda: cx.Gumbel(2, 30).survival().cdf([0.5] * 30), "rng="),
+        (lambda: cx.Clayton(-0.01, 30).survival().cdf([0.5] * 30), "rng="),
         (lambda: cx.NestedArchimedean("gumbel", (3, [0, (2, [1, 2])])), "nesting condition"),
         (lambda: cx.NestedArchimedean("gumbel", (2, [0, (3, [1, 1])])), "each column"),
         (lambda: cx.NestedArchimedean("gumbel", (2, [0, (3, [1])])), "two children"),

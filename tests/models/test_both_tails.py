@@ -192,6 +192,16 @@ def test_draws_given_a_far_value_invert_the_conditional_cdf(name):
             assert float(mass / (end - start)) == approx(level, abs=1e-8)
 
 
+def test_a_far_draw_reaches_every_kind_of_margin():
+    count, data = stats.poisson(2), [0, 1, 3]
+    margins = [N, count, stats.gamma(2), cx.EmpiricalMargin(data), cx.KernelMargin(data)]
+    draws = cx.Joint(cx.Comonotone(5), margins).sample(3, given={0: 12})[-1]
+    assert count.sf(draws[1]) <= N.sf(12) < count.sf(draws[1] - 1)
+    assert draws[3] == 3
+    for j in (2, 4):
+        assert margins[j].sf(draws[j]) == approx(N.sf(12), rel=1e-6, abs=0)
+
+
 def test_the_bounds_copy_a_far_value():
     assert normal_joint(cx.Comonotone(3)).sample(1, given={0: 9})[0] == approx([9, 9, 9])
     assert normal_joint(cx.Countermonotone()).sample(1, given={0: -9})[0] == approx([-9, 9])

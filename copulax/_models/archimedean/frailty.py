@@ -138,6 +138,10 @@ class ClassicalFamily(ManyVariables, ArchimedeanFamily, OneParameter):
                 return Mass.exact(self._prob_as_cells(lower, upper))
         return super()._folded_prob(lower, upper)
 
+    def _union(self, levels: Floats) -> Mass:
+        # The generator's formula is for the unrotated cdf.
+        return ArchimedeanFamily._union(self, levels) if self._rotation else super()._union(levels)
+
     def _small_kendall_exceedance(self, t: Floats, rough: Floats) -> Mass:
         frailty = self._frailty()
         if frailty is not None and self.dim > 2:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from ..._core.types import Floats
@@ -27,7 +28,7 @@ class Rule(NamedTuple):
     # Up to a constant, except for the gamma law.
     log_weights: Floats
     # The rows whose integrands the nodes cover.
-    serves: Floats
+    serves: NDArray[np.bool_]
 
 
 def _step(power: float) -> float:

@@ -86,7 +86,7 @@ class ManyVariables(Copula):
         return mass
 
     def _union(self, levels: Floats) -> Mass:
-        if self.dim == 2 or self._rounded_edges() or getattr(self, "rotation", 0):
+        if self.dim == 2 or self._rounded_edges():
             return super()._union(levels)
         return Mass.exact(-np.expm1(self._folded_partial(levels, 0)))
 

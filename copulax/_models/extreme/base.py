@@ -75,7 +75,8 @@ class MaxStable(PairCopula):
         return np.asarray(t - (1 - self._tau()) * t * np.log(t))
 
     def _small_kendall_exceedance(self, t: Floats, rough: Floats) -> Mass:
-        if self.dim > 2 or getattr(self, "rotation", 0):
+        rotation = getattr(self, "rotation", 0)
+        if self.dim > 2 or rotation:
             return super()._small_kendall_exceedance(t, rough)
         tau = self._tau()
         return Mass.exact(tau * complement(t) + (1 - tau) * special.gammainc(2, -log_of(t)))
