@@ -35,7 +35,7 @@ _SHORT_STEP, _UNCHECKED_STEP = 0.1, 2e-3
 _TRIALS = np.array([(2, 1), (2, 2), (2, 4), (2, 0.5), (0.5, 1), (0.15, 1), (0.5, 0.25)])
 _TIMID_TRIALS = np.array([(0.3**k, share) for k in range(2, 8) for share in (1, 0.3**k)])
 _MOST_STEPS = 80
-_SIMPLEX_SIZES = (0.1, 0.01, 0.03, 0.003, 0.03, 0.003)
+_SIMPLEX_SIZES = (0.1, 0.01, 0.03, 0.003)
 _SIMPLEX_CALLS = 250  # for each coordinate
 
 

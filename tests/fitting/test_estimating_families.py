@@ -1,5 +1,6 @@
 """Estimating one family of scipy.stats, alone and together with a copula."""
 
+import contextlib
 import warnings
 
 import numpy as np
@@ -48,6 +49,7 @@ MEMBERS = [
     *[("weibull_min", (0.6,)), ("weibull_max", (3,)), ("lognorm", (2,)), ("pareto", (2.5,))],
     *[("beta", (0.6, 3)), ("t", (1.5,)), ("johnsonsu", (1, 1.5)), ("fisk", (4,))],
     *[("invgauss", (0.5,)), ("skewnorm", (-3,)), ("truncexpon", (3,)), ("exponnorm", (1.5,))],
+    ("loguniform", (1, 30)),
     *[(name, ()) for name in ("expon", "uniform", "laplace", "gumbel_r", "rayleigh")],
 ]
 
@@ -71,7 +73,8 @@ def test_no_worse_than_the_truth_or_than_scipy(name, shapes):
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
             rivals = [criterion((*shapes, loc, scale))]
             if held:
-                rivals.append(criterion(family.fit(x, floc=loc)))
+                with contextlib.suppress(stats.FitError):  # then SciPy has no fit to beat
+                    rivals.append(criterion(family.fit(x, floc=loc)))
         assert criterion(fitted.values) > np.nanmax(rivals) - 1e-3
         assert np.isfinite(family.logpdf(x, *fitted.values)).all()
         assert fitted.converged or "runs off" in fitted.notes[0]
@@ -207,6 +210,13 @@ def test_a_fit_that_runs_off_names_its_limit(name, held, draws, limit):
     assert not fitted.converged
     assert repr(limit) in fitted.notes[0]
     assert fitted.loglik(Column(x)) == approx(fit(limit, x, **held).loglik(Column(x)), abs=0.2)
+
+
+def test_far_outliers_leave_a_light_tail_a_fit():
+    x = np.append(np.random.default_rng(1).normal(size=300), [-1e7, 1e9])
+    fitted = fit("gumbel_r", x)
+    assert fitted.converged
+    assert fitted.values == approx(stats.gumbel_r.fit(x), rel=1e-5)
 
 
 def test_a_pile_of_ties_does_not_become_a_spike():

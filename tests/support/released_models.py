@@ -43,6 +43,11 @@ def plain_kernel(x):
     return cx.KernelMargin(x, spread * (2.345 * len(x) ** -0.2))
 
 
+def touching_expon(x):
+    """What the first release estimated. An estimated support now starts below the least value."""
+    return stats.expon(x.min(), x.mean() - x.min())
+
+
 def joint(*margins, **options):
     return cx.Joint(cx.Gumbel(2, len(margins)), list(margins), **options)
 
@@ -171,7 +176,9 @@ FITTED = {
     "fit_joint, empirical": lambda: cx.fit_joint(named_table(30, 2), "frank").joint,
     "fit_joint, ifm": lambda: (
         cx.fit_joint(
-            table(40, 3), "frank", [plain_kernel(table(40, 3)[:, 0]), "norm", "expon"]
+            table(40, 3),
+            "frank",
+            [plain_kernel(table(40, 3)[:, 0]), "norm", touching_expon(table(40, 3)[:, 2])],
         ).joint
     ),
     "fit_joint, ml": lambda: cx.fit_joint(named_table(60, 2), "frank", "norm", "ml").joint,

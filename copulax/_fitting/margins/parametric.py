@@ -23,8 +23,8 @@ from .fitted import FittedMargin
 _MANY = 0.05
 # Beyond this shape SciPy's gamma density has rounding errors of 1e-5 and more in each row.
 _LARGEST_GAMMA = 1e10
-# The likelihood cannot tell their scale from their shapes; and von Mises' density repeats for ever.
-_WITHOUT_SCALE = ("genexpon", "loguniform", "reciprocal", "vonmises")
+# What is held at 1 because it has no optimum: it is redundant, or the density repeats for ever.
+_SURPLUS = {"genexpon": "scale", "loguniform": "a", "reciprocal": "a", "vonmises": "scale"}
 
 
 def _bearing(column: Column) -> Column:
@@ -125,8 +125,8 @@ def fit_family(
         if family.is_discrete:
             recipe, solution = fit_counts(family, recipe, Sample.of(column), label)
         else:
-            if family.key in _WITHOUT_SCALE and set(recipe.fixed) <= {"loc"}:
-                recipe = Margin(recipe.distribution, **recipe.fixed, scale=1)
+            if family.key in _SURPLUS and set(recipe.fixed) <= {"loc"}:
+                recipe = Margin(recipe.distribution, **recipe.fixed, **{_SURPLUS[family.key]: 1})
             solution = _continuous(family, recipe, column, label, clear_of_ends)
     if solution is None:
         raise DataError(

@@ -33,6 +33,8 @@ _NO_POWER = 1e-3
 _SPIKE = 100.0
 # A value with this share of the rows is watched for a spike at every step.
 _PILE = 0.05
+# The grid of starting shapes is stretched while none of its members can take the sample.
+_STRETCHES = (1.0, 2.5, 5.5)
 # How many quantiles SciPy's own fit is given, when it is asked for a start.
 _THINNED = 200
 
@@ -64,11 +66,11 @@ class _Estimator:
         ]
 
     def starts(self, search: Search) -> list[Floats]:
-        grid = self.layout.shapes.grid()
-        starts = search.best_starts(grid) if len(grid) else []
-        if not starts and self.layout.shapes.count:
-            return search.best_starts(self._shapes_by_scipy())
-        return starts
+        for stretch in _STRETCHES:
+            grid = self.layout.shapes.grid(stretch)
+            if len(grid) and (starts := search.best_starts(grid)):
+                return starts
+        return search.best_starts(self._shapes_by_scipy()) if self.layout.shapes.count else []
 
     def sides_reached(self, point: Floats) -> list[int]:
         if not self.moving:
@@ -107,10 +109,12 @@ class _Estimator:
 
     def _pinned(self, point: Floats, side: int, pins: Pins) -> tuple[Floats, Pins]:
         options = [(k, value) for k, value in self.layout.pins(side) if k not in pins]
+        if not options:
+            return point, pins
         trials = np.tile(point, (len(options), 1))
         for trial, (k, value) in zip(trials, options, strict=True):
             trial[k] = value
-        scores = self.likelihood.scores(trials, self.likelihood.stages[0]) if options else []
+        scores = self.likelihood.scores(trials, self.likelihood.stages[0])
         for best in np.argsort(scores)[::-1]:
             if scores[best] > -math.inf and side in self.sides_reached(trials[best]):
                 return trials[best], {**pins, options[best][0]: options[best][1]}

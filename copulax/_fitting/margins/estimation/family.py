@@ -65,7 +65,8 @@ def _declared_shapes(distribution: Any, names: list[str]) -> list[Shape]:
     return [
         Shape(
             info.name,
-            *map(float, info.endpoints),
+            float(info.endpoints[0]),
+            float(info.endpoints[1]),
             # SciPy lists nbinom's n as whole, but takes any, and counts are fitted with any.
             is_whole=bool(info.integrality) and distribution.name != "nbinom",
             is_closed=bool(info.inclusive[0]),

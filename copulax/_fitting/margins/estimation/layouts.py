@@ -81,7 +81,8 @@ class Layout(abc.ABC):
         self.shapes = FreeShapes(family, held)
         self.extremes = np.array(sample.extremes)
         recorded = sample.recorded
-        self.quartiles = np.clip(quantiles(recorded, [0.25, 0.75]), *self.extremes)
+        first, self.median, third = quantiles(recorded, [0.25, 0.5, 0.75])
+        self.quartiles = np.clip([first, third], *self.extremes)
         if self.quartiles[0] == self.quartiles[1]:
             self.quartiles = self.extremes
         # On each side, the extreme if an end may come near it; and the shares below those values.
@@ -98,7 +99,10 @@ class Layout(abc.ABC):
     ) -> "Layout":
         if "loc" in held:
             return (_ShapesOnly if "scale" in held else _ScaleFree)(family, held, ends, sample)
-        return (_LocFree if "scale" in held else _BothFree)(family, held, ends, sample)
+        if "scale" in held:
+            return _LocFree(family, held, ends, sample)
+        has_ends = ends[LOWER].moves or ends[UPPER].moves
+        return (_BothFree if has_ends else _Endless)(family, held, ends, sample)
 
     @functools.cached_property
     def _plain_quartiles(self) -> Floats:
@@ -193,6 +197,22 @@ class _ScaleFree(Layout):
     def _placings(self, standard: _Standard) -> list[Floats]:
         starts = _SCALE_STARTS if any(end.moves for end in self.ends) else (0.0,)
         return [np.full_like(standard.low, start) for start in starts]
+
+
+class _Endless(Layout):
+    """On the whole line: where the median stands, and the log of the rate over the matching one."""
+
+    placing = 2
+
+    def _place(self, standard: _Standard, placing: Floats) -> tuple[float, Floats, Floats]:
+        spread = np.diff(standard.quartiles)
+        start = standard.quartiles[:, :1] + spread * (1 + placing[:, :1]) / 2
+        return float(self.median), start, spread / np.diff(self.quartiles) * np.exp(placing[:, 1:])
+
+    def _placings(self, standard: _Standard) -> list[Floats]:
+        # A light tail may give a far outlier no density, unless the law is as wide as the range.
+        wide = np.log(np.diff(self.quartiles) / np.diff(self.extremes))[0]
+        return [np.tile([0.0, rate], (len(standard.low), 1)) for rate in (0.0, wide)]
 
 
 class _Anchored(Layout):

@@ -38,7 +38,7 @@ class Trial(Marginal):
         if asked is None or not np.array_equal(asked, x):
             answer = self._compute(method, x)
             self._answers[method] = x.copy(), answer
-        return answer.copy()
+        return np.array(answer)
 
     @quietly
     def _compute(self, method: str, x: Floats) -> Floats:

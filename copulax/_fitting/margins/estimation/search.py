@@ -50,7 +50,8 @@ class Search:
     def best_starts(self, shape_points: Floats) -> list[Floats]:
         """The best first, and no two with the same shapes."""
         points = self.layout.starts(shape_points)
-        scores, best = self.scores(points, self.stages[0]), {}
+        scores = self.scores(points, self.stages[0])
+        best: dict[bytes, Floats] = {}
         for k in np.argsort(-scores)[: np.isfinite(scores).sum()]:
             best.setdefault(points[k, : self.layout.shapes.count].tobytes(), points[k])
         return list(best.values())[:_MOST_STARTS]
@@ -105,6 +106,7 @@ class Search:
         best = max(ascents, key=lambda ascent: ascent.value)
         if not later and best.outcome is Outcome.STALLED:
             later = [first]
+        persist = True
         for stage in later:
             if best.outcome is Outcome.ABANDONED:
                 break
@@ -113,5 +115,6 @@ class Search:
                 agrees = abs(value - best.value) < _AGREEMENT * math.sqrt(self.rows)
                 if agrees or best.outcome is Outcome.STALLED:
                     return best._replace(value=value)
-            best = self._climb(best, stage, pins, abandon, True)
+            best = self._climb(best, stage, pins, abandon, persist)
+            persist = best.outcome is not Outcome.STALLED
         return best

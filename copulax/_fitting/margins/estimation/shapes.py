@@ -76,14 +76,14 @@ class FreeShapes:
     def coordinates(self, values: Mapping[str, float]) -> Floats:
         return np.array([shape.coordinate(values[shape.name]) for shape in self.free])
 
-    def grid(self) -> Floats:
+    def grid(self, stretch: float = 1.0) -> Floats:
         """Points to start from, at which the family has members."""
         sparse = self.count >= _MANY_SHAPES or not self.family.has_quantiles
         axes = [
             (_SIGNED_STARTS if shape.low == -math.inf else _OTHER_STARTS)[sparse]
             for shape in self.free
         ]
-        points = np.array(list(itertools.product(*axes)))
+        points: Floats = stretch * np.array(list(itertools.product(*axes)))
         if not self.family.shapes:
             return points
         return np.asarray(points[np.ravel(self.family.has_member(self.at(points)))])
