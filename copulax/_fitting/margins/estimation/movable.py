@@ -55,10 +55,9 @@ class Trial(Marginal):
         return self._call("cdf", x), self._call("sf", x)
 
     def _quantile(self, q: Floats) -> Floats:
-        distribution = self.family.distribution
-        return np.where(
-            q < 0, distribution.isf(-q, *self.values), distribution.ppf(q, *self.values)
-        )
+        upper: Floats = self.family.distribution.isf(-q, *self.values)
+        lower: Floats = self.family.distribution.ppf(q, *self.values)
+        return np.where(q < 0, upper, lower)
 
     def _logpdf(self, x: Floats) -> Floats:
         return self._call("logpdf" if self._continuous else "logpmf", x)
