@@ -24,10 +24,11 @@ from .._numerics.roots import conditional_quantiles
 from .._numerics.taylor import quietly
 from . import many_cells
 from .base import Copula
-from .cells import CANCELLED
+from .cells import CANCELLED, complement
 from .generic import GenericPair
 from .many_cells import CellMass
 from .pair import GIVEN_COLUMN, PairCopula
+from .rare import ROUNDING, Mass
 
 HFUNC = (Operation.HFUNC1, Operation.HFUNC2)
 
@@ -45,6 +46,30 @@ def log_share_below(copula: PairCopula, a: Floats, b: Floats, given: int) -> Flo
     above = copula._folded_prob(lower, upper).value
     whole = unfold(upper[:, given])
     return log_of(fold(below / whole, above / whole))
+
+
+@quietly
+def with_upper_corners(
+    mass: Mass, lower: Floats, upper: Floats, factors: Sequence[tuple[Copula, Floats, int]]
+) -> Mass:
+    """`mass`, with the boxes that reach (1, 1) found without differences of cdfs.
+
+    The cdf is the product of copula(u ** powers) ** times, over the `factors`.
+    """
+    rows = np.flatnonzero((upper == 1).all(axis=1))
+    levels = lower[rows]
+    if_independent = complement(levels).prod(axis=1)
+    log_ratio, error = np.zeros(len(rows)), ROUNDING * if_independent
+    for copula, powers, times in factors:
+        roots = side_by_side([power(levels[:, j], powers[j]) for j in (0, 1)])
+        both = copula._exceedance(roots)
+        # A cdf is above u v by as much as the upper corner's mass is above (1 - u) (1 - v).
+        excess = both.value - complement(roots).prod(axis=1)
+        log_ratio += times * np.log1p(np.maximum(excess / unfold(roots).prod(axis=1), -1))
+        error += times * both.error
+    value = if_independent + unfold(levels).prod(axis=1) * np.expm1(log_ratio)
+    mass.value[rows], mass.error[rows] = np.maximum(value, 0), error
+    return mass
 
 
 def _near_an_edge(folded: Floats) -> NDArray[np.bool_]:

@@ -40,7 +40,7 @@ def _diagonal(copula: PairCopula, union: Floats) -> Floats:
         return np.log(gap + _only_other(copula, 0, gap, gap))
 
     target = np.log(union)
-    return np.exp(invert_increasing(log_union, target, target - np.log(2), target))
+    return np.asarray(np.exp(invert_increasing(log_union, target, target - np.log(2), target)))
 
 
 def _log_arms(copula: PairCopula, level: int, log_union: Floats) -> Floats:

@@ -52,7 +52,7 @@ def logit_of(folded: Floats) -> Floats:
 def from_logit(logits: Floats) -> Floats:
     odds = np.maximum(np.exp(-np.abs(logits)), FLOOR)
     near = odds / (1 + odds)
-    return np.where(logits > 0, -near, near)
+    return np.asarray(np.where(logits > 0, -near, near))
 
 
 def side_by_side(columns: Sequence[Floats]) -> Floats:

@@ -84,7 +84,8 @@ def test_draws_and_measures(c):
         c.kendall_cdf(t), (c.cdf(u)[:, None] <= t + 1e-12).mean(axis=0), atol=0.015
     )
     side = 2.0**-26
-    limits = c.cdf([side, side]) / side, c.prob([1 - side] * 2, [1, 1]) / side
+    # With rng, a corner that is too small for its digits comes with its error and no warning.
+    limits = c.cdf([side, side]) / side, c.prob([1 - side] * 2, [1, 1], rng=1).value / side
     assert c.tail_dependence() == approx(limits, abs=0.01)
 
 

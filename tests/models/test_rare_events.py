@@ -115,6 +115,11 @@ def test_other_models_periods_match_mpmath():
         ),
         (cx.Mixture([cx.Clayton(2)]).survival(), survival),
         (cx.Mixture([cx.Clayton(2)]).rotate(90), lambda u, v: v - (u != 1 and clayton(v, 1 - u))),
+        (cx.Maxima(cx.Clayton(2), 4), lambda u, v: clayton(u**0.25, v**0.25) ** 4),
+        (
+            cx.Khoudraji(cx.Frank(-3), cx.Clayton(2), (0.25, 0.75)),
+            lambda u, v: cdf_of(cx.Frank, -3)(u**0.75, v**0.25) * clayton(u**0.25, v**0.75),
+        ),
         (cx.Frechet(0, 0.5), lambda u, v: (u * v + max(u + v - 1, 0)) / 2),
         (
             cx.OrdinalSum([cx.Frank(1), cx.Clayton(2)], [0, 0.5, 1]),

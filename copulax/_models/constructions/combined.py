@@ -15,7 +15,7 @@ from ..._numerics.taylor import quietly
 from ..base import Copula, interior, keep_missing, within_bounds
 from ..basic import Comonotone, Independence
 from ..cells import complement, width
-from ..composite import HFUNC, CompositePair, log_share_below, power
+from ..composite import HFUNC, CompositePair, log_share_below, power, with_upper_corners
 from ..concordance import check_pair
 from ..generic import ConditionalPair, conditional
 from ..pair import PairCopula
@@ -122,6 +122,11 @@ class Khoudraji(ConditionalPair, CompositePair):
     def _ingredients(self) -> Sequence[PairCopula]:
         # A factor with a power of 0 is a function of one variable, whatever its copula.
         return [copula if powers.all() else Independence() for copula, powers in self._factors()]
+
+    def _small_prob(self, lower: Floats, upper: Floats, rough: Floats) -> Mass:
+        powers = [powers for _, powers in self._factors()]
+        factors = list(zip(self._ingredients(), powers, (1, 1), strict=True))
+        return with_upper_corners(super()._small_prob(lower, upper, rough), lower, upper, factors)
 
     def _edge_factors(self, a: Floats, b: Floats) -> list[tuple[PairCopula, Floats, Floats, Any]]:
         """Each factor's copula, its folded arguments and its powers."""

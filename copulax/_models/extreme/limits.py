@@ -16,9 +16,10 @@ from ..archimedean.custom import Archimedean
 from ..archimedean.family import ArchimedeanFamily
 from ..base import Copula, interior, within_bounds
 from ..basic import Comonotone, Independence
-from ..composite import HFUNC, CompositePair, log_share_below, power
+from ..composite import HFUNC, CompositePair, log_share_below, power, with_upper_corners
 from ..elliptical.copulas import Gaussian, StudentT
 from ..generic import ConditionalPair, Rotated, conditional
+from ..rare import Mass
 from .base import MaxStable
 from .families import TEV, Galambos
 
@@ -89,6 +90,13 @@ class Maxima(ConditionalPair, CompositePair):
 
     def _ingredients(self) -> Sequence[Copula]:
         return [self.copula]
+
+    def _small_prob(self, lower: Floats, upper: Floats, rough: Floats) -> Mass:
+        mass = super()._small_prob(lower, upper, rough)
+        if self.dim > 2:
+            return mass
+        factor = self.copula, np.full(2, 1 / self.n), self.n
+        return with_upper_corners(mass, lower, upper, [factor])
 
     def _edge_logpdf(self, a: Floats, b: Floats) -> Floats:
         inner, n = self.copula, self.n
