@@ -78,7 +78,8 @@ COMMON_FLAGS = {
 # These modules are written in vectors throughout. They run as fast with the few passes that make
 # multiply-adds as with all of -O2's, and compile in little over half the time.
 LIGHTLY_OPTIMISED = {"archimedean", "formulas", "intervals"}
-LIGHT_FLAGS = ["-O1", "-fexpensive-optimizations", "-fstrict-aliasing"]
+# Points-to analysis would be a third of what is left, and their vectors are all local.
+LIGHT_FLAGS = ["-O1", "-fexpensive-optimizations", "-fstrict-aliasing", "-fno-tree-pta"]
 SANITIZE = os.environ.get("COPULAX_SANITIZE") == "1"
 SANITIZERS = [
     *("-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"),

@@ -238,10 +238,10 @@ class Copula(Value, abc.ABC):
     def _simulated(self, lower: Floats | None, upper: Floats, rng: Any, n_draws: int) -> Estimate:
         """The probabilities of boxes with folded bounds, which start at 0 if `lower` is None."""
         value, error = self._estimated_prob(lower, upper, rng, n_draws)
-        # A box that is empty, or bounds one column alone, has its size whatever the copula.
+        # A box that bounds one column alone has its size whatever the copula.
         lower = np.zeros_like(upper) if lower is None else lower
         widths = width(lower, upper)
-        plain = (is_bounded(lower, upper).sum(axis=1) < 2) | (widths == 0).any(axis=1)
+        plain = is_bounded(lower, upper).sum(axis=1) < 2
         value = np.where(plain, widths.prod(axis=1), value)
         return Estimate(value, np.where(plain & ~np.isnan(error), 0.0, error))
 

@@ -14,6 +14,8 @@ ROUNDING = 1e-8
 OPTIMISER = 1e-4
 # SciPy compares its distributions by identity, so no two of these models are equal.
 HOLD_A_DISTRIBUTION = ("Archimedean of a frailty", "Archimedean of a radial law")
+# These hold values of NumPy's exp, whose last bit depends on the processor.
+HOLD_COMPUTED_DATA = ("KernelCopula", "KernelCopula, 90")
 CASES = recorded("models")
 every = pytest.mark.parametrize(("name", "content", "expected"), CASES)
 
@@ -31,7 +33,7 @@ def test_equals_a_new_model(name, content, expected):
     if name in FITTED:
         assert_same_figures(figures(new), expected, OPTIMISER)
         assert pickle.loads(pickle.dumps(opened)) == opened
-    elif name in HOLD_A_DISTRIBUTION:
+    elif name in HOLD_A_DISTRIBUTION + HOLD_COMPUTED_DATA:
         assert_same_figures(figures(new), expected, ROUNDING)
     elif isinstance(new, cx.Margin):  # a recipe for a fit, which has no equality
         assert repr(opened) == repr(new)

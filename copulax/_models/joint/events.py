@@ -38,7 +38,9 @@ def all_exceed(copula: Copula, levels: Floats, rng: Any, n_draws: int) -> Estima
     except NoExactFormError:
         if rng is None:
             raise
-        return copula._simulated(levels, np.ones_like(levels), rng, n_draws)
+        value, error = copula._simulated(levels, np.ones_like(levels), rng, n_draws)
+        possible = complement(levels).all(axis=1)
+        return Estimate(value * possible, error * possible)
     return _exact(copula, mass, "every column exceeds x")
 
 
