@@ -133,7 +133,7 @@ class ZeroInflated(Marginal):
         if share == 0:
             return np.asarray(logs)
         own_zeros = -np.inf if rest._continuous else logs
-        return np.where(x == 0, np.logaddexp(np.log(share), own_zeros), logs)
+        return np.asarray(np.where(x == 0, np.logaddexp(np.log(share), own_zeros), logs))
 
     def _quantile(self, q: Floats) -> Floats:
         share, rest = self._parts()
