@@ -417,7 +417,8 @@ class Copula(Value, abc.ABC):
         """Each box's probability: `_prob`, and then `_small_prob` where that may have cancelled."""
         plain = [x if all_within(x, 0, 1) else unfold(x) for x in (lower, upper)]
         mass = Mass.exact(np.clip(self._evaluate(self._prob, *plain), 0, 1))
-        rows = np.flatnonzero(mass.value < SMALL)
+        if not len(rows := np.flatnonzero(mass.value < SMALL)):
+            return mass
         sides, bounded = width(lower[rows], upper[rows]), is_bounded(lower[rows], upper[rows])
         known = (sides <= 0).any(axis=1) | (bounded.sum(axis=1) < 2)
         if self._has_uniform_margins():

@@ -1,9 +1,11 @@
 """Cells (left, upper] of folded probabilities, and means over them that keep their digits."""
 
-from collections.abc import Callable, Iterator
+import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from .._core.types import Floats, Integers
@@ -16,6 +18,9 @@ CANCELLED = 1e-6
 # varies on the scale of that distance, so a few nodes integrate it.
 _NARROW = 1e-3
 _NARROW_NODES = 5
+# The same nodes are tried on a cell up to this share. They keep nine digits if the function's log
+# varies by less than this much among them, as it does unless the dependence is strong.
+_SHORT, _FLAT = 0.1, 0.1
 # About 50 nodes that crowd toward a wide cell's ends, where a small probability has its mass.
 _WIDE_LEVEL = 3
 # Rows at a time, so that nodes within nodes stay within a few megabytes.
@@ -79,26 +84,27 @@ def middle(cells: Cells) -> Floats:
     return points_between(cells.left, cells.upper, half, half)
 
 
-def _rules(relative_widths: Floats) -> Iterator[tuple[Integers, Floats, Floats]]:
-    """Batches of rows, each with the nodes and weights on (0, 1) that suit its cells."""
+@functools.cache
+def _narrow_rule() -> tuple[Floats, Floats]:
     roots, weights = np.polynomial.legendre.leggauss(_NARROW_NODES)
-    narrow = relative_widths <= _NARROW
-    rules = [(narrow, (roots + 1) / 2, weights / 2), (~narrow, *unit_rule(_WIDE_LEVEL))]
-    for chosen, nodes, shares in rules:
-        rows = np.flatnonzero(chosen)
-        for start in range(0, len(rows), _QUADRATURE_ROWS):
-            yield rows[start : start + _QUADRATURE_ROWS], nodes, shares
+    return (roots + 1) / 2, weights / 2
+
+
+def _batches(chosen: NDArray[np.bool_]) -> list[Integers]:
+    rows = np.flatnonzero(chosen)
+    return [rows[k : k + _QUADRATURE_ROWS] for k in range(0, len(rows), _QUADRATURE_ROWS)]
 
 
 def mean_over_cells(
     function: Callable[[Floats, Integers], Floats], low: Floats, high: Floats
 ) -> Floats:
     """For each row, the mean of ``function(x, rows)`` between its plain bounds, by quadrature."""
-    means = np.empty(len(low))
-    for rows, nodes, shares in _rules(relative_width(low, high)):
-        x = low[rows, None] + (high - low)[rows, None] * nodes
-        values = function(np.clip(x.ravel(), FLOOR, BELOW_ONE), rows.repeat(len(nodes)))
-        means[rows] = (values.reshape(x.shape) * shares).sum(axis=1)
+    means, narrow = np.empty(len(low)), relative_width(low, high) <= _NARROW
+    for chosen, (nodes, shares) in ((narrow, _narrow_rule()), (~narrow, unit_rule(_WIDE_LEVEL))):
+        for rows in _batches(chosen):
+            x = low[rows, None] + (high - low)[rows, None] * nodes
+            values = function(np.clip(x.ravel(), FLOOR, BELOW_ONE), rows.repeat(len(nodes)))
+            means[rows] = (values.reshape(x.shape) * shares).sum(axis=1)
     return means
 
 
@@ -106,10 +112,16 @@ def log_mean_over_cells(
     log_function: Callable[[Floats, Integers], Floats], low: Floats, high: Floats
 ) -> Floats:
     """As `mean_over_cells`, in logs, and with folded bounds and points."""
-    to_edge = np.maximum(np.minimum(unfold(low), complement(high)), FLOOR)
-    logs = np.empty(len(low))
-    for rows, nodes, shares in _rules(width(low, high) / to_edge):
-        x = points_between(low[rows, None], high[rows, None], nodes, nodes[::-1])
-        values = log_function(x.ravel(), rows.repeat(len(nodes)))
-        logs[rows] = special.logsumexp(values.reshape(x.shape) + np.log(shares), axis=1)
+    sizes = width(low, high) / np.maximum(np.minimum(unfold(low), complement(high)), FLOOR)
+    logs, is_flat = np.empty(len(low)), np.zeros(len(low), dtype=bool)
+
+    def integrate(chosen: NDArray[np.bool_], nodes: Floats, shares: Floats) -> None:
+        for rows in _batches(chosen):
+            x = points_between(low[rows, None], high[rows, None], nodes, nodes[::-1])
+            values = log_function(x.ravel(), rows.repeat(len(nodes))).reshape(x.shape)
+            logs[rows] = special.logsumexp(values + np.log(shares), axis=1)
+            is_flat[rows] = values.max(axis=1) < values.min(axis=1) + _FLAT
+
+    integrate(sizes <= _SHORT, *_narrow_rule())
+    integrate(~(is_flat | (sizes <= _NARROW)), *unit_rule(_WIDE_LEVEL))
     return logs

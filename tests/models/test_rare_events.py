@@ -226,3 +226,24 @@ def test_the_record_returns_under_a_discrete_vine():
     for last in (0.5, 1 - 1e-9):
         period, error = joint.return_period([9, 0, last], rng=1, n_draws=2**15)
         assert abs(period - 100 / (1 - last)) < 4 * error < period
+
+
+@pytest.mark.parametrize(("outer", "inner"), [(1.5, 3), (5, 40)])
+@pytest.mark.parametrize("side", [1e-4, 2e-3])
+def test_small_boxes_of_a_nested_copula_keep_their_digits(outer, inner, side):
+    def gumbel(theta, u):
+        phi, psi = GENERATORS[cx.Gumbel]
+        return psi(sum(phi(mp.mpf(x), theta) for x in u), mp.mpf(theta))
+
+    def mass(low, high):
+        total = 0
+        for lower in itertools.product([False, True], repeat=3):
+            u = np.where(lower, low, high).tolist()
+            total += (-1) ** sum(lower) * gumbel(outer, [gumbel(inner, u[:2]), u[2]])
+        return float(total)
+
+    lows = np.random.default_rng(1).uniform(0.05, 0.95, (12, 3))
+    with mp.workdps(150):
+        expected = [mass(low, low + side) for low in lows]
+    model = cx.NestedArchimedean("gumbel", (outer, [(inner, [0, 1]), 2]))
+    assert model.prob(lows, lows + side) == pytest.approx(expected, rel=1e-6, abs=0)
