@@ -20,6 +20,7 @@ from .._core.display import (
 )
 from .._core.errors import CopulaError, DataError, NotSupportedError, warn
 from .._core.types import Names
+from .._observations.block import Block
 from .._observations.diagnostics import listed
 from .._observations.observations import Observations
 from .._observations.treatment import RANKED, Treatment
@@ -191,8 +192,12 @@ class FitResult(Displayed):
         return self._origin
 
     def _moved_to(self, copula: Any, observations: Observations, converged: bool) -> Self:
-        """With parameters that a wider optimisation found."""
-        return replace(self, copula=copula, loglik=observations.loglik(copula), converged=converged)
+        """With parameters that maximise the likelihood of whole rows, and not that of pairs."""
+        loglik = float(observations.total(functools.partial(Block.loglik, model=copula)))
+        notes = tuple(note for note in self.notes if note not in LIKELIHOODS.values())
+        return replace(
+            self, copula=copula, loglik=loglik, converged=converged, notes=notes, _likelihood=None
+        )
 
     def _fitted_to(
         self, observations: Observations, origin: Origin, likelihood: str | None = None

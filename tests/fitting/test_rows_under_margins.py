@@ -119,3 +119,12 @@ def test_a_censored_count_lies_beyond_its_limit():
         result = cx.fit_joint(x, "frank", [stats.poisson, N], method, censored={0: flags})
         assert result.margin_params[0]["mu"] == approx(3, abs=0.08)
         assert result.params["theta"] == approx(6, abs=0.3)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "clayton", "vine"])
+def test_ml_reports_the_likelihood_that_it_maximised_among_many_columns_with_cells(family):
+    margins = [N, stats.poisson(2), N]
+    x = cx.Joint(cx.Clayton(1.5, dim=3), margins).sample(120, rng=1)
+    result = cx.fit_joint(x, family, [N, "poisson", N], "ml")
+    assert result.loglik == approx(result.joint.logpdf(x).sum(), abs=1e-8)
+    assert not any("pairs" in note for note in result.notes)

@@ -11,7 +11,6 @@ from ..._core.input import column_label
 from ..._core.types import Names
 from ..._models.family import PairFamily
 from ..._models.joint.model import Joint
-from ..._models.vine.model import Vine
 from ..._observations.diagnostics import listed
 from ..._observations.observations import InMemory, Observations
 from ..._observations.prepare import DataOptions, treat
@@ -81,7 +80,7 @@ def _loglik_as_modelled(dependence: FitResult, uniform: Uniform) -> float:
     rows, copula = uniform.modelled, dependence.copula
     if rows is None or dependence._likelihood == "edges":
         return dependence.loglik
-    return rows.block.loglik(copula) if isinstance(copula, Vine) else rows.loglik(copula)
+    return rows.loglik(copula) if dependence._likelihood == "pairs" else rows.block.loglik(copula)
 
 
 @dataclass(frozen=True, eq=False)
