@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._core.categories import TEXTS
 from .._core.progress import progress_bar
 from .._files.atomic import replacing
 from .._files.models import load
@@ -43,7 +44,7 @@ def _categories(model: Joint) -> dict[int, Labelled]:
     for j, margin in enumerate(model._margins):
         if isinstance(margin, CategoricalMargin):
             dtype = model._dtypes[j] if model._dtypes else None
-            as_text = dtype in ("object", "str", "string")
+            as_text = dtype in TEXTS
             labels = dtype if isinstance(dtype, tuple) else margin.categories
             found[j] = Labelled(labels, margin.ordered, not as_text)
     return found

@@ -7,15 +7,20 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from .errors import DataError
-from .input import named_columns
+from .input import from_polars, named_columns
 from .types import Floats
 
 # The name of a type; or the categories of a categorical one, in its order; or None for floats.
 Dtype: TypeAlias = str | tuple[Any, ...] | None
 
-WHOLE = re.compile(r"u?int(8|16|32|64)|U?Int(8|16|32|64)")
-TRUTHS = ("bool", "boolean")
-OTHER_DTYPES = ("float32", "Float32", "Float64", "object", "str", "string", "category")
+# How pandas names a type that Arrow holds.
+ARROW = "[pyarrow]"
+WHOLE = re.compile(r"u?int(8|16|32|64)(\[pyarrow\])?|U?Int(8|16|32|64)")
+TRUTHS = ("bool", "boolean", "bool[pyarrow]")
+REALS = ("float32", "Float32", "Float64", "float32[pyarrow]", "float64[pyarrow]")
+TEXTS = ("object", "str", "string", "utf8[pyarrow]", "large_string[pyarrow]")
+# NumPy reads Arrow's "float" as a double, and pandas reads "string[pyarrow]" as a type of its own.
+_ARROW_ALIASES = {"float": "float32", "double": "float64", "string": "utf8"}
 # The code of a label that is none of the categories: below them all, and no atom.
 UNKNOWN = -0.5
 
@@ -45,7 +50,7 @@ def columns_of(data: Any) -> list[tuple[Any, Any]] | None:
 
 def plain_column(column: Any) -> Any:
     """In a form that `as_floats` reads, with NaN or None where a value is missing."""
-    return column.to_numpy() if type(column).__module__.startswith("polars") else column
+    return from_polars(column) if type(column).__module__.startswith("polars") else column
 
 
 def _as_objects(rows: Any) -> Any:
@@ -86,6 +91,8 @@ def _declared_labels(column: Any) -> tuple[list[Any], bool] | None:
         return items_of(dtype.categories), bool(dtype.ordered)  # type: ignore[union-attr]
     if type(dtype).__name__ == "Enum":
         return items_of(dtype.categories), True  # type: ignore[union-attr]
+    if type(dtype).__name__ == "ArrowDtype":
+        column = column.array.__arrow_array__()
     if type(getattr(column, "type", None)).__name__ == "DictionaryType":
         chunks = getattr(column, "chunks", [column])
         labels = [label for chunk in chunks for label in items_of(chunk.dictionary)]
@@ -122,11 +129,15 @@ def dtype_of(column: Any) -> Dtype:
     if (declared := _declared_labels(column)) is not None:
         return tuple(declared[0])
     dtype = getattr(column, "dtype", None)
-    name = str(dtype).partition("[")[0].partition("(")[0]
-    if hasattr(dtype, "is_numeric"):
+    # A sparse column has the type of its values.
+    name = str(getattr(dtype, "subtype", dtype)).partition("[")[0].partition("(")[0]
+    if type(dtype).__name__ == "ArrowDtype":
+        name = _ARROW_ALIASES.get(name, name) + ARROW
+    elif hasattr(dtype, "is_numeric"):
         name = {"String": "str", "Categorical": "category", "Boolean": "bool"}.get(
             name, name.lower()
         )
-    if name == "object" and {type(item) for item in items_of(column)} <= {bool, type(None)}:
-        return "bool"
-    return name if WHOLE.fullmatch(name) or name in (*TRUTHS, *OTHER_DTYPES) else None
+    elif name == "object":
+        held = {type(item) for item in items_of(column) if item is not None}
+        name = "bool" if held == {bool} else "int64" if held == {int} else name
+    return name if WHOLE.fullmatch(name) or name in (*TRUTHS, *REALS, *TEXTS, "category") else None

@@ -121,6 +121,11 @@ def as_floats(data: Any, what: str) -> Floats:
     return values if values.flags.aligned else values.copy()
 
 
+def from_polars(column: Any) -> Any:
+    """A Polars column as an array. NumPy has no integers of 128 bits."""
+    return (column.cast(float) if str(column.dtype).endswith("Int128") else column).to_numpy()
+
+
 def named_columns(data: Any) -> list[tuple[Any, Any]] | None:
     _refuse_lazy(data)
     if isinstance(data, Mapping):
@@ -128,7 +133,7 @@ def named_columns(data: Any) -> list[tuple[Any, Any]] | None:
     if hasattr(data, "column_names"):  # Arrow
         return list(zip(data.column_names, data.columns, strict=True))
     if hasattr(data, "get_columns"):  # Polars
-        return [(column.name, column.to_numpy()) for column in data.get_columns()]
+        return [(column.name, from_polars(column)) for column in data.get_columns()]
     if hasattr(data, "columns") and hasattr(data, "items"):  # pandas
         return list(data.items())
     if isinstance(data, np.ndarray) and data.dtype.names:

@@ -211,3 +211,59 @@ JOINT = cx.Joint(cx.Gumbel(2), [stats.norm(), cx.CategoricalMargin(["a", "b"])])
 def test_what_cannot_be_done_is_refused(call, words):
     with pytest.raises(cx.CopulaError, match=words):
         call()
+
+
+ARROW_TYPES = {
+    "size": pa.float32(),
+    "visits": pa.int16(),
+    "smoker": pa.bool_(),
+    "animal": pa.string(),
+}
+
+
+@pytest.mark.parametrize("wide", [{}, {"size": pa.float64(), "animal": pa.large_string()}])
+def test_arrow_columns_of_pandas_are_drawn_in_their_own_types(wide, tmp_path):
+    types = {name: pd.ArrowDtype(kind) for name, kind in {**ARROW_TYPES, **wide}.items()}
+    table = TABLE[list(types)][:200].astype(types)
+    joint = cx.fit_joint(table, "gaussian", {"size": "gamma"}).joint
+    cx.save(joint, tmp_path / "model.json")
+    for model in (joint, cx.load(tmp_path / "model.json")):
+        assert model.sample(20, rng=1).dtypes.to_dict() == types
+
+
+def test_an_ordered_arrow_dictionary_in_pandas_keeps_its_order():
+    grades = pa.array(TABLE["grade"])
+    table = TABLE[["size"]].assign(grade=pd.Series(grades, dtype=pd.ArrowDtype(grades.type)))
+    margin = cx.fit_joint(table, "gaussian").joint.margins["grade"]
+    assert margin.ordered
+    assert list(margin.categories) == GRADES
+
+
+@pytest.mark.parametrize("dtype", [object, "Sparse[int64]"])
+def test_whole_numbers_in_any_container_are_drawn_whole(dtype):
+    table = TABLE[["size", "visits"]][:200].astype({"visits": dtype})
+    assert cx.fit_joint(table, "gaussian").joint.sample(5, rng=1)["visits"].dtype == "int64"
+
+
+def test_polars_integers_of_128_bits_are_read():
+    narrow = pl.DataFrame({name: TABLE[name].to_numpy() for name in ("size", "visits")})
+    wide = narrow.cast({"visits": pl.Int128})
+    for fit in (cx.fit, cx.fit_joint):
+        assert fit(wide, "frank").params == fit(narrow, "frank").params
+
+
+def test_a_given_value_keeps_its_column_s_type_only_if_that_holds_it():
+    joint = cx.Joint(
+        cx.Frank(3), [stats.norm(), stats.poisson(150)], frame="pandas", dtypes=["float32", "int8"]
+    )
+    assert joint.sample(3, rng=1, given={0: 0.1})[0].dtype == "float32"
+    assert joint.sample(3, rng=1, given={1: 120})[1].dtype == "int8"
+    assert joint.sample(3, rng=1, given={1: 200})[1].tolist() == [200] * 3
+
+
+def test_infinity_leaves_a_column_of_labels_free():
+    joint = cx.Joint(cx.Frank(3), [stats.norm(), cx.CategoricalMargin(["a", "b", "b"])])
+    assert joint.cdf([1, np.inf]) == approx(stats.norm.cdf(1))
+    assert joint.exceedance([1, -np.inf]) == approx(stats.norm.sf(1))
+    assert joint.pdf([1, np.inf]) == 0
+    assert joint.margins[1].cdf([-np.inf, "a", np.inf]) == approx([0, 1 / 3, 1])

@@ -161,3 +161,51 @@ def test_masses_far_in_either_tail(counts):
 def test_a_copula_without_a_likelihood_for_cells_says_so():
     with pytest.raises(cx.NotSupportedError, match=r"Gaussian.*margins with atoms"):
         cx.Joint(cx.Gaussian(cx.AR1(0.5, 3)), MARGINS).pdf(GRID)
+
+
+@pytest.mark.parametrize(
+    ("margin", "atom"),
+    [
+        (stats.bernoulli(0.5), 1),
+        (cx.EmpiricalMargin([0, 0, 3, 3]), 3),
+        (cx.CategoricalMargin(["dry", "wet"]), "wet"),
+        (cx.ZeroInflated(stats.uniform(-2, 1), 0.5), 0),
+    ],
+)
+@pytest.mark.parametrize("quasi", [False, True])
+def test_one_given_atom_conditions_by_its_whole_cell(margin, atom, quasi):
+    normal, corr = stats.norm(), 0.9
+    joint = cx.Joint(cx.Gaussian(corr), [margin, normal])
+    rng = stats.qmc.Sobol(2, rng=1) if quasi else 1
+    draws = joint.sample(2**13, rng=rng, given={0: atom})[:, 1].astype(float)
+    # A normal variable, given that its partner is positive, is skew normal.
+    law = stats.skewnorm(corr / np.sqrt(1 - corr**2))
+    assert draws.mean() == pytest.approx(law.mean(), abs=0.03)
+    assert draws.std() == pytest.approx(law.std(), abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("margin", "value"),
+    [
+        (stats.poisson(2), 2.5),
+        (cx.ZeroInflated(stats.poisson(2), 0.3), 0.5),
+        (cx.CategoricalMargin(["a", "c"], categories=["a", "b", "c"]), "b"),
+    ],
+)
+def test_a_given_value_without_probability_is_refused(margin, value):
+    joint = cx.Joint(cx.Gaussian(0.5), {"k": margin, "x": stats.norm()})
+    with pytest.raises(cx.DataError, match="column 'k' at a value that has no probability"):
+        joint.sample(5, given={"k": value})
+
+
+def test_a_discrete_vine_s_randomised_rosenblatt_transform_makes_its_draws_independent():
+    margins = [stats.bernoulli(0.3), stats.norm(), stats.poisson(1), stats.binom(2, 0.5)]
+    data = cx.Joint(cx.Gumbel(2, dim=4), margins).sample(300, rng=1)
+    vine = cx.fit_vine(data, families=["clayton", "gumbel"], discrete=[0, 2, 3]).copula
+    x = cx.Joint(vine, margins).sample(20_000, rng=2)
+    u, left = (
+        np.column_stack([margin.cdf(x[:, j] - step * (j != 1)) for j, margin in enumerate(margins)])
+        for step in (0, 1)
+    )
+    counts = np.histogramdd(vine.rosenblatt(u, left=left, rng=3), 4, [(0, 1)] * 4)[0]
+    assert stats.chisquare(counts.ravel()).pvalue > 0.01

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._core.categories import (
+    REALS,
     TRUTHS,
     Categories,
     Dtype,
@@ -192,7 +193,7 @@ def labelled(
             unsuited = for_all and not _keeps_its_type(recipe)
             if dtypes[j] in TRUTHS and (_is_chosen_for_the_user(recipe) or unsuited):
                 recipes[j] = "empirical"
-            if dtypes[j] == "object" or not _keeps_its_type(recipes[j]):
+            if dtypes[j] == "object" or not (dtypes[j] in REALS or _keeps_its_type(recipes[j])):
                 dtypes[j] = None
         elif isinstance(recipe, CategoricalMargin):
             values[:, j] = _recoded(values[:, j], recipe._codes(own.labels, label))

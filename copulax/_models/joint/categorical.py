@@ -90,10 +90,10 @@ class CategoricalMargin(Marginal):
         return frozen(self._weights / self._weights.sum())  # type: ignore[no-any-return]
 
     def cdf(self, x: Any) -> Any:
-        return super().cdf(self._codes(x, "x"))
+        return super().cdf(self._points(x, "x"))
 
     def sf(self, x: Any) -> Any:
-        return super().sf(self._codes(x, "x"))
+        return super().sf(self._points(x, "x"))
 
     def pmf(self, x: Any) -> Any:
         """The probability of each label, which is 0 if it is none of the categories."""
@@ -111,7 +111,13 @@ class CategoricalMargin(Marginal):
         labels = self._labels_of(self._quantile(levels.ravel()))
         return labels[0] if levels.ndim == 0 else labels.reshape(levels.shape)
 
-    def _codes(self, x: Any, what: str, unknown_allowed: bool = False) -> Floats:
+    def _points(self, x: Any, what: str, unknown_allowed: bool = False) -> Floats:
+        """As `_codes`, with -inf before all labels and inf after them, to leave a column free."""
+        return self._codes(x, what, unknown_allowed, ends=(-np.inf, np.inf))
+
+    def _codes(
+        self, x: Any, what: str, unknown_allowed: bool = False, ends: tuple[float, ...] = ()
+    ) -> Floats:
         """The numbers that stand for labels everywhere inside: their places in `categories`."""
         if isinstance(x, np.ndarray):
             shape, items = x.shape, items_of(x.ravel())
@@ -121,6 +127,9 @@ class CategoricalMargin(Marginal):
             items = items_of(x)
             shape = (len(items),)
         codes = codes_of(items, self.categories, what)
+        for row in np.flatnonzero(codes == UNKNOWN):
+            if items[row] in ends:
+                codes[row] = items[row]
         if not unknown_allowed and (codes == UNKNOWN).any():
             known = ", ".join(map(repr, self.categories[:_MOST_LISTED]))
             more = " and others" if len(self.categories) > _MOST_LISTED else ""

@@ -16,13 +16,13 @@ from ..._core.errors import (
     warn,
 )
 from ..._core.input import Table, all_within, as_points, column_label, held_columns, is_lazy
-from ..._core.randomness import generator
+from ..._core.randomness import generator, is_engine
 from ..._core.types import Floats, Names
 from ..._numerics.folding import FLOOR, fold, side_by_side, unfold
 from ..._numerics.taylor import quietly
 from ..._partitions import lazy
 from ..base import Copula, keep_missing
-from ..cells import Cells, complement, middle
+from ..cells import Cells, complement, middle, points_between
 from ..estimate import DRAWS, Estimate
 from ..value import Value, cached
 from ..vine.model import Vine
@@ -32,12 +32,14 @@ from .margins import EmpiricalMargin, Marginal, as_marginal
 from .tables import (
     Margins,
     as_table_of,
+    can_hold,
     checked_dtypes,
     checked_labels,
     coded_conditions,
     coded_points,
     has_categories,
 )
+from .zero_inflated import ZeroInflated
 
 # This near an edge, a probability that is rounded to 1e-16 keeps fewer than four digits.
 _ROUNDS_BADLY = 1e-12
@@ -49,6 +51,14 @@ def _plotting_position(level: Floats, x: Floats, n: int) -> Floats:
     position = fold(unfold(level) * (n / (n + 1)), (complement(level) * n + 1) / (n + 1))
     # Rounding must not leave it below its own rank, where an empirical copula has a step.
     return np.where((x == np.inf) | (level == 0), level, position + np.finfo(np.float64).eps)
+
+
+def _is_off_the_atoms(margin: Marginal, x: Floats) -> Any:
+    """Which values a margin with atoms rules out. A sample allows those between its own."""
+    rest = margin._rest if isinstance(margin, ZeroInflated) else margin
+    if rest._continuous or isinstance(rest, EmpiricalMargin):
+        return np.zeros(len(x), dtype=bool)
+    return margin._log_likelihood(x) == -np.inf
 
 
 def _as_given(found: Estimate, single: bool, rng: Any) -> Any:
@@ -81,6 +91,7 @@ class Joint(Value):
     dtypes : list, optional
         The type of each column's draws: None for floats, "float32", "bool", or an integer type, to
         which they are rounded; for categories "str", "category", or a list of them in its order.
+        pandas' nullable and Arrow types, such as "Int8" and "int8[pyarrow]", are taken too.
     labels : list, optional
         The labels of a pandas frame's columns, where those are not text.
 
@@ -222,7 +233,11 @@ class Joint(Value):
         given: Mapping[Any, Any] | None = None,
         chunks: int | None = None,
     ) -> Any:
-        """`n` draws, as in `Copula.sample`. `given` holds columns at values on their own scale."""
+        """`n` draws, as in `Copula.sample`. `given` holds columns at values on their own scale.
+
+        An atom conditions by its whole cell if its column alone is held, or is in a vine's
+        `discrete`. Otherwise the middle of the cell stands for it, which narrows the draws.
+        """
         n = check_integer("n", n, 0)
         given = coded_conditions(given, self._margins, self.columns)
         held = {} if given is None else held_columns(given, n, self.dim, self.columns)
@@ -237,10 +252,18 @@ class Joint(Value):
         """The folded cdf at each held value, in the middle of any jump."""
         levels = {}
         for j, x in held.items():
-            cells = self._margins[j]._cells(x.ravel())
-            level = middle(cells)
-            if not (np.abs(level) > FLOOR).all() or (level == 1).any():
-                raise DataError(f"given holds column {j} at a value outside its margin's range.")
+            margin, values, label = self._margins[j], x.ravel(), column_label(self.columns, j)
+            level = middle(margin._cells(values))
+            if (outside := ~(np.abs(level) > FLOOR) | (level == 1)).any():
+                raise DataError(
+                    f"given holds {label} at a value outside its margin's range, "
+                    f"in row {outside.argmax()}."
+                )
+            if (impossible := _is_off_the_atoms(margin, values)).any():
+                raise DataError(
+                    f"given holds {label} at a value that has no probability under its margin, "
+                    f"in row {impossible.argmax()}."
+                )
             self._warn_of_rounding(j, Cells(level), True)
             levels[j] = level.reshape(x.shape)
         return levels
@@ -266,6 +289,14 @@ class Joint(Value):
         levels = self._levels(held)
         if self._vine_with_atoms is not None:
             return self._vine_with_atoms.draw(n, held, rng)  # type: ignore[no-any-return]
+        if len(held) == 1:
+            ((j, x),) = held.items()
+            cells = self._margins[j]._cells(x.ravel())
+            if (cells.lower != cells.upper).any():
+                # Given an atom and nothing else, the column's level is uniform across its cell.
+                rng = rng if is_engine(rng) else generator(rng)
+                shares = (rng.rng if is_engine(rng) else rng).random(n)
+                levels[j] = points_between(cells.lower, cells.upper, shares, 1 - shares)
         if held:
             named = self.copula._replace(_columns=self.columns)
             draws = named._sample_given(n, levels, rng, folded=True)
@@ -297,7 +328,7 @@ class Joint(Value):
         dtypes = self._dtypes and list(self._dtypes)
         for j in held:
             # A value that was given must come back as it is.
-            if dtypes and (held[j] != np.rint(held[j])).any():
+            if dtypes and not can_hold(dtypes[j], held[j], self._margins[j]):
                 dtypes[j] = None
         return as_table_of(values, self._margins, dtypes, self.frame, self._labels or self.columns)
 

@@ -7,7 +7,9 @@ from typing import Any, SupportsIndex
 import numpy as np
 
 from ..._core.categories import (
-    OTHER_DTYPES,
+    ARROW,
+    REALS,
+    TEXTS,
     TRUTHS,
     WHOLE,
     Dtype,
@@ -21,8 +23,8 @@ from ..._core.types import Floats, Names
 from .categorical import CategoricalMargin
 from .margins import Marginal
 
-_FOR_NUMBERS = (*TRUTHS, "float32", "Float32", "Float64")
-_FOR_LABELS = tuple(name for name in OTHER_DTYPES if name not in _FOR_NUMBERS)
+_FOR_NUMBERS = (*TRUTHS, *REALS)
+_FOR_LABELS = (*TEXTS, "category")
 
 
 def frame_library(data: Any) -> str | None:
@@ -110,7 +112,7 @@ def coded_points(x: Any, margins: Sequence[Marginal], names: Names, unknown_allo
     coded = {}
     for j, ((_, column), margin) in enumerate(zip(columns, margins, strict=True)):
         if isinstance(margin, CategoricalMargin):
-            coded[j] = margin._codes(column, column_label(names, j), unknown_allowed)
+            coded[j] = margin._points(column, column_label(names, j), unknown_allowed)
         else:
             coded[j] = plain_column(column)
     return as_table(coded, "x").values
@@ -133,13 +135,20 @@ def _typed(values: Floats, dtype: Dtype) -> Any:
         return values
     if dtype in TRUTHS:
         return values > 0.5
-    kind = np.dtype(dtype.lower())
+    kind = np.dtype(dtype.removesuffix(ARROW).lower())
     if kind.kind == "f":
         with np.errstate(over="ignore"):
             return values.astype(kind)
     limits = np.iinfo(kind)
     # The greatest 64-bit integer rounds up as a float, and would then overflow.
     return np.rint(values).clip(limits.min, np.nextafter(float(limits.max) + 1, 0)).astype(kind)
+
+
+def can_hold(dtype: Dtype, values: Floats, margin: Marginal) -> bool:
+    """Whether these values come back in this type as they are, but for a float's precision."""
+    if isinstance(margin, CategoricalMargin) or dtype in REALS:
+        return True
+    return bool((_typed(values, dtype) == values).all())
 
 
 def typed_columns(
@@ -161,6 +170,8 @@ def _pandas_column(pandas: Any, column: Any, margin: Marginal, dtype: Dtype) -> 
         dtype = margin.categories
     if isinstance(dtype, tuple):
         return pandas.Categorical(column, list(dtype), getattr(margin, "ordered", False))
+    if dtype and dtype.endswith(ARROW) and not _imported("pyarrow"):
+        dtype = None
     return pandas.Series(column, dtype=dtype)
 
 
@@ -177,9 +188,9 @@ def _polars_column(polars: Any, column: Any, margin: Marginal, dtype: Dtype) -> 
     return polars.Series(labels, dtype=polars.Categorical if dtype == "category" else polars.String)
 
 
-def _imported(frame: str | None) -> Any:
+def _imported(library: str | None) -> Any:
     try:
-        return frame and importlib.import_module(frame)
+        return library and importlib.import_module(library)
     except ImportError:
         return None
 
