@@ -260,3 +260,79 @@ def test_labels(x, label):
 def test_refusals(x, options, message):
     with pytest.raises(cx.CopulaError, match=message):
         cx.fit_margin(x, **options)
+
+
+@pytest.mark.parametrize("side", [1, -1])
+@pytest.mark.parametrize("family", ["norm", "logistic"])
+def test_a_limit_whose_tail_underflows_has_a_likelihood(family, side):
+    x = np.append(draws(stats.norm(), 3000), side * 1e4)
+    result = cx.fit_margin(x, family, censored=side * (x == side * 1e4))
+    tail = result.margin.logsf(1e4) if side > 0 else result.margin.logcdf(-1e4)
+    assert result.loglik == approx(result.margin.logpdf(x[:-1]).sum() + tail, abs=0.01)
+
+
+def test_a_count_far_beyond_the_others_is_censored_exactly():
+    x = np.append(draws(stats.poisson(2), 500), 5000)
+    result = cx.fit_margin(x, "poisson", censored=x == 5000)
+
+    def cost(mu):
+        beyond = special.logsumexp(stats.poisson.logpmf(np.arange(5001, 5100), mu))
+        return -stats.poisson.logpmf(x[:-1], mu).sum() - beyond
+
+    best = optimize.minimize_scalar(cost, bounds=(1, 100), method="bounded")
+    assert result.converged
+    assert (result.params["mu"], result.loglik) == approx((best.x, -best.fun), rel=1e-5)
+
+
+@pytest.mark.parametrize("truth", [stats.poisson(1e9), stats.skellam(1e4, 3e3)])
+def test_large_counts_are_not_taken_for_a_limit(truth):
+    x = draws(truth, 20, seed=3)
+    limit = np.sort(x)[15]
+    result = cx.fit_margin(x.clip(max=limit), truth.dist.name, censored=x > limit)
+    assert result.converged
+    assert result.loglik > truth.logpmf(x[x <= limit]).sum() + 4 * truth.logsf(limit)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_stray_mean_does_not_give_way_to_none(seed):
+    assert cx.fit_margin(R(seed).lognormal(0, 4, 1000)).family == "lognorm"
+
+
+def test_a_held_tail_index_is_noted():
+    result = cx.fit_margin(draws(stats.pareto(1.3), 30, seed=24))
+    assert "so that there is a mean" in result.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("family", "x"),
+    [
+        ("zero-inflated lognorm", np.append(np.zeros(2000), draws(stats.lognorm(2), 20))),
+        ("zero-inflated norm", with_zeros(draws(stats.norm(), 2000), 0.02)),
+        ("lognorm", draws(stats.lognorm(1.5, scale=100), 1000).round()),
+        ("uniform", 1.7e9 + R(3).uniform(0, 3e7, 500).round()),
+    ],
+    ids=["few claims", "few zeros", "whole amounts", "whole ends"],
+)
+def test_auto_sees_through_zeros_and_rounding(family, x):
+    assert cx.fit_margin(x).family == family
+
+
+def test_auto_tries_no_family_that_is_out_of_the_question():
+    def tried(x):
+        return {candidate.family for candidate in cx.fit_margin(x).candidates}
+
+    assert "beta" not in tried(1e-9 * draws(stats.gamma(2), 300))
+    for sign in (1, -1):
+        assert "genextreme" not in tried(sign * draws(stats.gamma(0.1), 300))
+
+
+def test_a_small_heap_on_a_cap_is_noted():
+    x = draws(stats.lognorm(1), 1000)
+    assert "3% of the values equal" in cx.fit_margin(x.clip(max=np.sort(x)[-30])).notes[-1]
+
+
+def test_mass_beyond_the_last_limit_is_spread_or_noted():
+    x, known = TWO_PEAKS.clip(max=4.5), {"censored": TWO_PEAKS > 4.5}
+    for word in ("kernel", "empirical"):
+        assert "of the mass above 4.5" in cx.fit_margin(x, word, **known).notes[0]
+    assert cx.fit_margin(x, **known).margin.sf(5) == approx((TWO_PEAKS > 5).mean(), abs=0.04)

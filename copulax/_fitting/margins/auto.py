@@ -13,7 +13,7 @@ from ..._observations.recorded import Column
 from . import kinds
 from .contest import Choice, Contest, Entry, with_note
 from .fitted import FittedMargin
-from .nonparametric import natural_bounds, tally_of
+from .nonparametric import is_cut_short, natural_bounds, tally_of
 from .zeros import Fit, exact_zeros, may_hide_zeros, reweighted, weights_of, with_zeros
 
 # The chance of a draw that the column's kind rules out, which still counts as none.
@@ -22,6 +22,8 @@ _NO_CHANCE = 1e-6
 _RARELY = 1e-3
 # A count that is never 0 may be drawn as 0 this often.
 _MOST_UNSEEN_ZEROS = 0.01
+# No density can stand for a value that has this share of the rows.
+_MOST_IN_A_DENSITY = 0.1
 # In standard errors.
 _MOST_STRAY_OF_THE_MEAN = 3
 _QUANTILES_FOR_A_SPREAD = 100
@@ -75,6 +77,13 @@ def _no_heavier_than_demanded(entry: Entry, contest: Contest) -> Entry:
     return lighter
 
 
+def _note_on_a_held_tail(fitted: FittedMargin) -> str | None:
+    name, limit = _HEAVIEST_WITH_A_MEAN.get(fitted.recipe.distribution.name, ("", None))
+    if name not in fitted.recipe.fixed:
+        return None
+    return f"{name} is held at {limit:.3g} so that there is a mean; the tail may be heavier"
+
+
 def _usual_deviation(fitted: FittedMargin, size: float) -> float:
     """The standard deviation of a usual sample, which is finite however heavy the tails are."""
     chances = np.geomspace(0.5 / size, 0.5, _QUANTILES_FOR_A_SPREAD)
@@ -85,8 +94,6 @@ def _usual_deviation(fitted: FittedMargin, size: float) -> float:
 
 
 def _fault_of_the_mean(fitted: FittedMargin, size: float, moments: kinds.Moments) -> str | None:
-    if _is_beyond_a_mean(fitted):
-        return None
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
         mean = float(fitted.recipe.distribution.mean(*fitted.values))
     # A sample that lacks its share of records falls short in its mean, and in its spread too.
@@ -94,6 +101,24 @@ def _fault_of_the_mean(fitted: FittedMargin, size: float, moments: kinds.Moments
     if abs(mean - moments.mean) <= _MOST_STRAY_OF_THE_MEAN * deviation / math.sqrt(size):
         return None
     return f"its mean is {mean:.4g}, and the data's is {moments.mean:.4g}"
+
+
+def _tails_of(tally: Tally) -> TailMargin:
+    return TailMargin._of(tally, natural_bounds(tally))
+
+
+def _checked_for_means(entries: list[Entry], tally: Tally) -> list[Entry]:
+    """A mean that strays rules a family out, unless the way would be left to a margin with none."""
+    if any(entry.fault is None and _is_beyond_a_mean(entry.fitted) for entry in entries):
+        return entries
+    moments = kinds.Moments.of(tally)
+    checked = [
+        entry._replace(fault=entry.fault or _fault_of_the_mean(entry.fitted, tally.size, moments))
+        for entry in entries
+    ]
+    if any(entry.fault is None for entry in checked):
+        return checked
+    return entries if any(tail.shape >= 1 for *_, tail in _tails_of(tally)._sides) else checked
 
 
 def _is_heavy_tailed(margin: TailMargin, size: float) -> bool:
@@ -106,8 +131,7 @@ def _is_heavy_tailed(margin: TailMargin, size: float) -> bool:
 
 def _among_densities(column: Column, tally: Tally, fit: Fit) -> Choice:
     contest, bounds = Contest(column, tally, fit), natural_bounds(tally)
-    moments, with_ends = kinds.Moments.of(tally), kinds.families_with_ends(tally)
-    censored = column.flags is not None
+    with_ends, censored = kinds.families_with_ends(tally), column.flags is not None
     for recipe in kinds.continuous_families(tally, bounds, censored) + with_ends:
         if (entry := contest.attempt(recipe)) is None:
             continue
@@ -116,13 +140,14 @@ def _among_densities(column: Column, tally: Tally, fit: Fit) -> Choice:
             entry = entry._replace(doubt="it would end where the sample happens to")
         if entry.fault is None:
             entry = _checked_for_bounds(entry, bounds)
-        if entry.fault is None and not censored:
-            entry = entry._replace(fault=_fault_of_the_mean(entry.fitted, tally.size, moments))
         contest.entries.append(entry)
+    if not censored:
+        contest.entries = _checked_for_means(contest.entries, tally)
     if (choice := contest.winner()) is not None:
-        return choice
-    tails = TailMargin._of(tally, bounds)
-    if _is_heavy_tailed(tails, tally.size):
+        return choice._replace(best=with_note(choice.best, _note_on_a_held_tail(choice.best)))
+    tails = _tails_of(tally)
+    # A kernel margin would heap on a limit all that censoring leaves beyond it.
+    if _is_heavy_tailed(tails, tally.size) or is_cut_short(tally):
         return contest.fall_back_on(FittedMargin(tails, "tails"))
     return contest.fall_back_on(fit("kernel", column))
 
@@ -171,17 +196,29 @@ def _exact_values(column: Column, tally: Tally) -> Tally:
     return Tally.of(column.values[rows], None if column.weights is None else column.weights[rows])
 
 
+def _are_heavy_amounts(counts: Tally) -> bool:
+    """Such as losses in whole units, whose draws must go beyond the record."""
+    return kinds.may_be_amounts(counts) and _is_heavy_tailed(_tails_of(counts), counts.size)
+
+
 def choose(column: Column, fit: Fit, asked: ZeroInflated | None = None) -> Choice:
     """`asked` is there if the user has called the column zero-inflated."""
     tally = tally_of(column)
     if len(tally.values) > 2 and kinds.are_counts(tally):
-        return _among_counts(column, tally, fit, asked)
+        choice = _among_counts(column, tally, fit, asked)
+        if choice.best.is_parametric or not _are_heavy_amounts(tally):
+            return choice
     if kinds.has_few_values(tally):
         return Choice(fit(_the_sample(asked), column))
     exact = _exact_values(column, tally)
     if asked or kinds.has_atom_at_zero(exact, int(exact_zeros(column).sum())):
         return _around_zeros(column, fit, None if asked is None else asked.probability)
-    if (atom := kinds.main_atom(exact)) is not None:
-        note = f"many values equal {atom:g}, so the margin is the sample itself"
+    if (atom := kinds.main_atom(exact)) is None:
+        return _among_densities(column, tally, fit)
+    value, share = atom
+    if share >= _MOST_IN_A_DENSITY:
+        note = f"many values equal {value:g}, so the margin is the sample itself"
         return Choice(with_note(fit("empirical", column), note))
-    return _among_densities(column, tally, fit)
+    choice = _among_densities(column, tally, fit)
+    note = f"{share:.0%} of the values equal {value:g}; draws will not, unless it is 'empirical'"
+    return choice._replace(best=with_note(choice.best, note))

@@ -6,10 +6,24 @@ import numpy as np
 
 from ..._core.types import Floats
 from ..._models.joint.margins import ForeignMargin, Margin, Marginal, parameter_names
+from ..._models.joint.zero_inflated import ZeroInflated
 from ..._numerics.taylor import quietly
 from ..._observations.recorded import Column
 from .estimation.ends import censored_at_ends, ends_of
 from .estimation.family import Family
+from .estimation.far_tails import log_tail_of_counts, log_tail_of_density
+
+
+def _log_tail(margin: Marginal, limits: Floats, outward: int) -> Floats:
+    """Of the chance that a value is strictly beyond each limit."""
+    if outward > 0:
+        chances = margin._tails(limits)[1]
+    else:
+        chances = margin._tails(limits if margin._continuous else np.nextafter(limits, -np.inf))[0]
+    rest = margin._rest if isinstance(margin, ZeroInflated) else margin
+    if not rest._continuous:
+        return log_tail_of_counts(chances, margin._log_likelihood, limits, outward)
+    return log_tail_of_density(chances, margin._log_likelihood, limits, lambda: rest.ppf(0.5))
 
 
 @quietly
@@ -17,13 +31,9 @@ def margin_logliks(margin: Marginal, column: Column) -> Floats:
     """Each row's log density, or log mass on an atom; if it is censored, that of its tail."""
     rows = np.array(margin._log_likelihood(column.values))
     if column.flags is not None:
-        above, below = column.flags > 0, column.flags < 0
-        # The true value is strictly beyond its limit.
-        limits = column.values[below]
-        if not margin._continuous:
-            limits = np.nextafter(limits, -np.inf)
-        rows[above] = np.log(margin._tails(column.values[above])[1])
-        rows[below] = np.log(margin._tails(limits)[0])
+        for outward in (-1, 1):
+            censored = column.flags * outward > 0
+            rows[censored] = _log_tail(margin, column.values[censored], outward)
     return np.asarray(rows)
 
 
@@ -59,16 +69,21 @@ class FittedMargin(NamedTuple):
         return self
 
     @property
-    def support_moves(self) -> bool:
-        """Whether an end of its support was estimated."""
-        if not self.estimates:
-            return False
-        family = Family.of(self.recipe.distribution)
-        finite = np.isfinite(family.support(self.values))
+    def estimated_ends(self) -> int:
+        """How many ends of its support were estimated."""
+        rest = self.rest
+        if not rest.estimates:
+            return 0
+        family = Family.of(rest.recipe.distribution)
+        finite = np.isfinite(family.support(rest.values))
         if family.is_discrete:
-            is_whole = any(s.is_whole and s.name in self.estimates for s in family.shapes)
-            return is_whole and bool(finite.all())
-        return bool((finite & [end.moves for end in ends_of(family, self.recipe.fixed)]).any())
+            whole = sum(s.is_whole and s.name in rest.estimates for s in family.shapes)
+            return whole if finite.all() else 0
+        return int((finite & [end.moves for end in ends_of(family, rest.recipe.fixed)]).sum())
+
+    @property
+    def support_moves(self) -> bool:
+        return self.estimated_ends > 0
 
     def off_the_ends(self, column: Column) -> Floats:
         """The values, with each on an end of the support moved to the middle of its cell."""

@@ -10,7 +10,7 @@ from .fitted import FittedMargin
 from .screening import bin_ends
 
 # Anderson and Darling's statistic passes these for about one true family in 1,000, by the number
-# of parameters that were fitted. An estimated end of the support takes up none of the misfit.
+# of parameters that were fitted. An estimated end of a density takes up none of the misfit.
 _MOST_MISFIT = (6.0, 3.0, 1.7)
 # If so many rows are due beyond the record, a sample has none once in 1,000 times.
 _MOST_ROWS_BEYOND = 7
@@ -47,7 +47,8 @@ class Judge:
         strays = fitted.margin._tails(self._edges)[0] - self._levels
         return float((self._weights * strays**2).sum())
 
-    def _fault_at_the_ends(self, fitted: FittedMargin, ends: Floats) -> str | None:
+    def _fault_at_the_ends(self, fitted: FittedMargin) -> str | None:
+        ends = fitted.margin._quantile(np.array([0.0, 1.0]))
         records = self._tally.values[[0, -1]]
         outward = np.array([-1, 1]) * self._rounding
         below, above = fitted.margin._tails(np.r_[records + outward, records - outward])
@@ -61,9 +62,8 @@ class Judge:
     @quietly
     def fault(self, fitted: FittedMargin) -> str | None:
         """As a clause; None if it fits."""
-        ends = fitted.margin._quantile(np.array([0.0, 1.0]))
-        estimated_ends = np.isfinite(ends) & (ends != np.rint(ends))
-        free = np.clip(fitted.nparams - estimated_ends.sum(), 0, len(_MOST_MISFIT) - 1)
+        idle = fitted.estimated_ends if fitted.rest.margin._continuous else 0
+        free = np.clip(fitted.nparams - idle, 0, len(_MOST_MISFIT) - 1)
         if not (misfit := self._misfit(fitted)) <= _MOST_MISFIT[free]:
             return f"its cdf strays from the data's (Anderson-Darling {misfit:,.1f})"
-        return None if self._censored else self._fault_at_the_ends(fitted, ends)
+        return None if self._censored else self._fault_at_the_ends(fitted)

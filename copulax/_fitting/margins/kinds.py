@@ -12,12 +12,15 @@ from ..._numerics.tally import Tally
 _FEW_VALUES, _ROWS_FOR_EACH = 12, 3
 # So are more, if they lie on no grid that rounding would give: a usual gap is this many least ones.
 _FEW_UNEVEN_VALUES, _UNEVEN = 30, 2.5
-# Whole numbers with a wider interquartile range are amounts, rounded to their unit.
-_WIDEST_COUNTS = 1000
+# Beside zeros, fewer values than this are too few to estimate anything from.
+_FEWEST_AMOUNTS = 8
+# Whole numbers with a wider interquartile range are amounts, rounded to their unit. From the
+# narrower one, rounding hardly shows, and they may be.
+_WIDEST_COUNTS, _NARROWEST_AMOUNTS = 1000, 20
 # Rounding ties a value about as often as its neighbours. An atom has this many times their mass.
 _STANDS_OUT = 4
-# Smaller atoms are left to a continuous margin: 0 among values of both signs, and any other value.
-_SHARE_OF_ZEROS, _SHARE_OF_AN_ATOM, _FEWEST_IN_AN_ATOM = 0.05, 0.1, 5
+# Smaller atoms are ignored, but for 0 among values of one sign.
+_SHARE_OF_AN_ATOM, _FEWEST_IN_AN_ATOM = 0.01, 5
 # A family that widens a simpler one is tried if a moment is this far from the simpler one's.
 # Otherwise it would win by chance, or run off to the simpler one as its limit.
 _STANDARD_ERRORS = 2
@@ -29,6 +32,11 @@ _LEAST_VARIATION = 1e-3
 _ROWS_FOR_FOUR = 100
 # The density starts abruptly if the first tenth is packed half as densely as the next four.
 _ABRUPT = 0.5
+# Values that stay below this share of a ceiling do not feel it, and a beta law is then a gamma.
+_FEELS_A_CEILING = 0.01
+# If the second quarter of the rows spreads this many times wider than the first, an extreme-value
+# law would need a shape beyond 5, and its search takes seconds.
+_LOPSIDED = 30
 
 
 class Moments(NamedTuple):
@@ -52,27 +60,37 @@ def has_few_values(tally: Tally) -> bool:
     # Weights can leave a few rows with all the say.
     if min(count, round(tally.size)) <= 2:
         return True
-    if count > min(_FEW_UNEVEN_VALUES, tally.size / _ROWS_FOR_EACH):
+    # A mass of zeros does not make a dozen claims repeat.
+    rows = tally.size * (tally.masses[tally.values != 0].sum() if count > _FEWEST_AMOUNTS else 1)
+    if count > min(_FEW_UNEVEN_VALUES, rows / _ROWS_FOR_EACH):
         return False
     gaps = np.diff(tally.values)
     return count <= _FEW_VALUES or bool(np.median(gaps) > _UNEVEN * gaps.min())
+
+
+def _spread_beside_zeros(tally: Tally) -> float:
+    others = tally.masses * (tally.values > 0)
+    quartiles = tally._replace(masses=others / others.sum()).quantile(np.array([0.25, 0.75]))
+    return float(quartiles[1] - quartiles[0])
 
 
 def are_counts(tally: Tally) -> bool:
     values = tally.values
     if values[0] < 0 or values[-1] > 2**53 or (values != np.rint(values)).any():
         return False
-    others = tally.masses * (values > 0)
-    quartiles = tally._replace(masses=others / others.sum()).quantile(np.array([0.25, 0.75]))
-    return bool(quartiles[1] - quartiles[0] <= _WIDEST_COUNTS)
+    return _spread_beside_zeros(tally) <= _WIDEST_COUNTS
 
 
-def _is_an_atom(tally: Tally, place: int, least_share: float) -> bool:
+def may_be_amounts(counts: Tally) -> bool:
+    return _spread_beside_zeros(counts) >= _NARROWEST_AMOUNTS
+
+
+def _is_an_atom(tally: Tally, place: int) -> bool:
     mass = tally.masses[place]
     # Two on each side, since rounding in other units makes every second value rarer.
     beside = np.r_[tally.masses[max(place - 2, 0) : place], tally.masses[place + 1 : place + 3]]
-    least = max(least_share, _FEWEST_IN_AN_ATOM / tally.size, _STANDS_OUT * beside.max(initial=0))
-    return bool(mass >= least)
+    least = max(_SHARE_OF_AN_ATOM, _FEWEST_IN_AN_ATOM / tally.size)
+    return bool(mass >= max(least, _STANDS_OUT * beside.max(initial=0)))
 
 
 def has_atom_at_zero(exact: Tally, zeros: int) -> bool:
@@ -81,13 +99,15 @@ def has_atom_at_zero(exact: Tally, zeros: int) -> bool:
         return False
     if exact.values[0] == 0 or exact.values[-1] == 0:
         return True
-    return _is_an_atom(exact, int(np.searchsorted(exact.values, 0)), _SHARE_OF_ZEROS)
+    return _is_an_atom(exact, int(np.searchsorted(exact.values, 0)))
 
 
-def main_atom(exact: Tally) -> float | None:
-    """A value that so many rows share, like a cap, that no density could stand for it."""
+def main_atom(exact: Tally) -> tuple[float, float] | None:
+    """A value that stands out, like a cap, and its share of the rows."""
     place = int(exact.masses.argmax())
-    return float(exact.values[place]) if _is_an_atom(exact, place, _SHARE_OF_AN_ATOM) else None
+    if not _is_an_atom(exact, place):
+        return None
+    return float(exact.values[place]), float(exact.masses[place])
 
 
 def _dispersed(ratio: float, size: float) -> list[str]:
@@ -156,6 +176,11 @@ def _starts_abruptly(tally: Tally) -> bool:
     return bool(tenth - tally.values[0] < _ABRUPT * (half - tenth))
 
 
+def _is_lopsided(tally: Tally) -> bool:
+    first, median = tally.quantile(np.array([0.25, 0.5]))
+    return not tally.below and bool(median - first > _LOPSIDED * (first - tally.values[0]))
+
+
 def families_with_ends(tally: Tally) -> list[Margin]:
     """Those that put an end of their support beside the first value."""
     if tally.below or not _starts_abruptly(tally):
@@ -170,11 +195,13 @@ def continuous_families(tally: Tally, bounds: tuple[float, float], censored: boo
     families = []
     if least > 0 and moments.deviation > _LEAST_VARIATION * moments.mean:
         ceiling = 1.0 if greatest < 1 and not tally.above else bounds[1]
-        families += _positive(tally, moments, ceiling if greatest < ceiling else math.inf, censored)
+        is_felt = _FEELS_A_CEILING * ceiling < greatest < ceiling
+        families += _positive(tally, moments, ceiling if is_felt else math.inf, censored)
     elif least == 0:
         families.append(Margin("expon", loc=0))
     if 0 not in bounds or abs(moments.mean) > _CLEAR_OF_ZERO * moments.deviation:
         families += _of_any_sign(tally, moments, censored)
-    if censored or abs(moments.skewness) > _STANDARD_ERRORS * math.sqrt(6 / tally.size):
+    is_skewed = censored or abs(moments.skewness) > _STANDARD_ERRORS * math.sqrt(6 / tally.size)
+    if is_skewed and not (_is_lopsided(tally) or _is_lopsided(tally.mirrored())):
         families.append(Margin("genextreme"))
     return families

@@ -13,6 +13,8 @@ from .fitted import FittedMargin
 
 # So many zeros are an atom, and no effect of rounding.
 _MANY_ZEROS, _FEWEST_ZEROS = 0.1, 5
+# More of the mass than this beyond the last limit of censoring shows in the usual quantiles.
+_MUCH_UNSEEN = 0.01
 
 
 def tally_of(column: Column) -> Tally:
@@ -47,6 +49,20 @@ def natural_bounds(tally: Tally, generous: bool = False) -> tuple[float, float]:
     return low, high
 
 
+def is_cut_short(tally: Tally) -> bool:
+    return max(tally.below, tally.above) > _MUCH_UNSEEN
+
+
+def _notes_on_limits(tally: Tally) -> tuple[str, ...]:
+    sides = zip((tally.below, tally.above), ("below", "above"), tally.values[[0, -1]], strict=True)
+    return tuple(
+        f"censoring leaves {share:.0%} of the mass {word} {limit:g}, and this margin heaps it "
+        "there; 'tails' or a family would go beyond"
+        for share, word, limit in sides
+        if share > _MUCH_UNSEEN
+    )
+
+
 def _notes_on_zeros(word: str, tally: Tally) -> tuple[str, ...]:
     """Counts need none, since their draws are rounded."""
     zeros = tally.masses[tally.values == 0].sum() - tally.below - tally.above
@@ -59,13 +75,16 @@ def _notes_on_zeros(word: str, tally: Tally) -> tuple[str, ...]:
 
 
 def fit_nonparametric(word: str, column: Column) -> FittedMargin:
-    if word == "empirical":
-        return FittedMargin(EmpiricalMargin(column.values, weights=_row_weights(column)), word)
     margin: Marginal
+    if word == "empirical":
+        margin = EmpiricalMargin(column.values, weights=_row_weights(column))
+        notes = () if column.flags is None else _notes_on_limits(tally_of(column))
+        return FittedMargin(margin, word, notes=notes)
     tally = tally_of(column)
     if word == "kernel":
         bounds = natural_bounds(tally, generous=True)
         margin = KernelMargin(column.values, weights=_row_weights(column), bounds=bounds)
+        notes = _notes_on_limits(tally)
     else:
-        margin = TailMargin._of(tally, natural_bounds(tally))
-    return FittedMargin(margin, word, notes=_notes_on_zeros(word, tally))
+        margin, notes = TailMargin._of(tally, natural_bounds(tally)), ()
+    return FittedMargin(margin, word, notes=notes + _notes_on_zeros(word, tally))

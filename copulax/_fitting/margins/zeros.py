@@ -49,10 +49,6 @@ class FittedWithZeros(FittedMargin):
     def is_parametric(self) -> bool:
         return self.rest.is_parametric
 
-    @property
-    def support_moves(self) -> bool:
-        return self.rest.support_moves
-
 
 def with_zeros(
     rest: FittedMargin, share: float, held: float | None, settled: bool = True

@@ -10,14 +10,12 @@ import numpy as np
 
 from ...._core.types import Floats, Integers
 from .family import Family
+from .far_tails import DECAY_STEP, UNDERFLOW, log_tail_of_counts
 from .members import Members, inside
 from .sample import Points, Sample, compressed, quantiles
 
 # A difference of tails below this share of them has lost half its digits.
 _CANCELLED = 1e-8
-_UNDERFLOW = 1e-280
-# How far out, relative to its place, the decay of a density is read.
-_DECAY_STEP = 1e-6
 # No array of one evaluation has many more entries than this, so that all stay in the cache.
 _MOST_ENTRIES = 40_000
 
@@ -39,9 +37,9 @@ class Intervals(NamedTuple):
 def _by_density(family: Family, outer: Floats, inner: Floats, shapes: list[Floats]) -> Any:
     """Log probabilities of intervals, supposing that the log density is straight across each."""
     endless = np.isinf(outer)
-    near = np.where(endless, inner + np.sign(outer) * _DECAY_STEP * np.abs(inner), outer)
+    near = np.where(endless, inner + np.sign(outer) * DECAY_STEP * np.abs(inner), outer)
     at_inner, at_near = family.logpdf(inner, shapes), family.logpdf(near, shapes)
-    fall = np.maximum(np.abs(at_inner - at_near), _UNDERFLOW)
+    fall = np.maximum(np.abs(at_inner - at_near), UNDERFLOW)
     covered = np.where(endless, at_near < at_inner, -np.expm1(-fall))
     return np.maximum(at_inner, at_near) + np.log(np.abs(near - inner) * covered / fall)
 
@@ -55,7 +53,7 @@ def _log_probabilities(family: Family, members: Members, of: Intervals, upper: b
     larger = tails[:, of.inner]
     chances = larger - tails[:, of.outer]
     logs = np.log(chances)
-    lost = chances <= _CANCELLED * larger + _UNDERFLOW
+    lost = chances <= _CANCELLED * larger + UNDERFLOW
     if lost.any():
         rows, places = np.nonzero(lost)
         outer, inner = of.outer[places], of.inner[places]
@@ -67,7 +65,7 @@ def _log_probabilities(family: Family, members: Members, of: Intervals, upper: b
         narrow = family.logpdf(z[rows, inner], shapes) + np.log(width)
         mended = np.where(start == z[rows, inner], narrow, mended)
         # Beside an end of the support the density says nothing, but the tail itself is exact.
-        keeps = ~np.isfinite(mended) | (~finite[outer] & (chances[lost] > _UNDERFLOW))
+        keeps = ~np.isfinite(mended) | (~finite[outer] & (chances[lost] > UNDERFLOW))
         logs[lost] = np.where(keeps, logs[lost], mended)
     return logs
 
@@ -161,12 +159,20 @@ def spacings(sample: Sample, growth: float | None, narrow: float) -> Criterion:
 def loglik(family: Family, sample: Sample, values: Sequence[Any]) -> Floats:
     """Of either kind of family, by SciPy's methods. Values may be columns, for many members."""
     distribution, step = family.distribution, int(family.is_discrete)
-    log_mass = distribution.logpmf if family.is_discrete else distribution.logpdf
-    total = (log_mass(sample.exact.values, *values) * sample.exact.weights).sum(axis=-1)
-    for (limits, weights), tail, shift in (
-        (sample.below, distribution.cdf, step),
-        (sample.above, distribution.sf, 0),
+
+    def log_mass(x: Floats) -> Any:
+        return (distribution.logpmf if family.is_discrete else distribution.logpdf)(x, *values)
+
+    total = (log_mass(sample.exact.values) * sample.exact.weights).sum(axis=-1)
+    for (limits, weights), tail, shift, outward in (
+        (sample.below, distribution.cdf, step, -1),
+        (sample.above, distribution.sf, 0, 1),
     ):
         if len(limits):
-            total = total + (np.log(tail(limits - shift, *values)) * weights).sum(axis=-1)
+            chances = tail(limits - shift, *values)
+            if family.is_discrete:
+                logs = log_tail_of_counts(chances, log_mass, limits, outward)
+            else:
+                logs = np.log(chances)
+            total = total + (logs * weights).sum(axis=-1)
     return np.where(np.isfinite(total), total, -np.inf)

@@ -45,6 +45,8 @@ _LIMITS = {
     ("weibull_max", "c", 1): "gumbel_r",
     ("weibull_min", "c", 1): "gumbel_l",
 }
+# Their shapes are as large as the counts, and no sample makes them grow without bound.
+_SIZED_BY_THE_DATA = ("poisson", "skellam")
 NO_OPTIMUM = "the search stopped short of an optimum"
 
 
@@ -97,7 +99,9 @@ class FreeShapes:
 
     def runs_off(self, point: Floats) -> bool:
         """Whether a shape is far towards an open end of its range."""
-        return bool((np.abs(point[: self.count]) > _FAR).any()) and not self._furthest(point)[2]
+        coordinates = point[: self.count]
+        outward = -coordinates if self.family.key in _SIZED_BY_THE_DATA else np.abs(coordinates)
+        return bool((outward > _FAR).any()) and not self._furthest(point)[2]
 
     def are_hopeless(self, point: Floats) -> bool:
         return self.runs_off(point) and bool(np.abs(point[: self.count]).max() > _HOPELESS)
