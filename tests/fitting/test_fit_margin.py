@@ -308,10 +308,9 @@ def test_a_held_tail_index_is_noted():
     [
         ("zero-inflated lognorm", np.append(np.zeros(2000), draws(stats.lognorm(2), 20))),
         ("zero-inflated norm", with_zeros(draws(stats.norm(), 2000), 0.02)),
-        ("lognorm", draws(stats.lognorm(1.5, scale=100), 1000).round()),
         ("uniform", 1.7e9 + R(3).uniform(0, 3e7, 500).round()),
     ],
-    ids=["few claims", "few zeros", "whole amounts", "whole ends"],
+    ids=["few claims", "few zeros", "whole ends"],
 )
 def test_auto_sees_through_zeros_and_rounding(family, x):
     assert cx.fit_margin(x).family == family
@@ -331,8 +330,12 @@ def test_a_small_heap_on_a_cap_is_noted():
     assert "3% of the values equal" in cx.fit_margin(x.clip(max=np.sort(x)[-30])).notes[-1]
 
 
-def test_mass_beyond_the_last_limit_is_spread_or_noted():
+def test_mass_beyond_the_last_limit_is_noted():
     x, known = TWO_PEAKS.clip(max=4.5), {"censored": TWO_PEAKS > 4.5}
-    for word in ("kernel", "empirical"):
+    for word in ("kernel", "empirical", "tails"):
         assert "of the mass above 4.5" in cx.fit_margin(x, word, **known).notes[0]
-    assert cx.fit_margin(x, **known).margin.sf(5) == approx((TWO_PEAKS > 5).mean(), abs=0.04)
+
+
+def test_a_gap_before_a_limit_is_no_heavy_tail():
+    result = cx.fit_margin(TWO_PEAKS.clip(max=2.2), censored=TWO_PEAKS > 2.2)
+    assert result.margin.ppf(0.99) < 100

@@ -107,6 +107,10 @@ def _tails_of(tally: Tally) -> TailMargin:
     return TailMargin._of(tally, natural_bounds(tally))
 
 
+def _lacks_a_mean(margin: TailMargin) -> bool:
+    return any(tail.shape >= 1 for *_, tail in margin._sides)
+
+
 def _checked_for_means(entries: list[Entry], tally: Tally) -> list[Entry]:
     """A mean that strays rules a family out, unless the way would be left to a margin with none."""
     if any(entry.fault is None and _is_beyond_a_mean(entry.fitted) for entry in entries):
@@ -118,7 +122,7 @@ def _checked_for_means(entries: list[Entry], tally: Tally) -> list[Entry]:
     ]
     if any(entry.fault is None for entry in checked):
         return checked
-    return entries if any(tail.shape >= 1 for *_, tail in _tails_of(tally)._sides) else checked
+    return entries if _lacks_a_mean(_tails_of(tally)) else checked
 
 
 def _is_heavy_tailed(margin: TailMargin, size: float) -> bool:
@@ -146,10 +150,10 @@ def _among_densities(column: Column, tally: Tally, fit: Fit) -> Choice:
     if (choice := contest.winner()) is not None:
         return choice._replace(best=with_note(choice.best, _note_on_a_held_tail(choice.best)))
     tails = _tails_of(tally)
-    # A kernel margin would heap on a limit all that censoring leaves beyond it.
-    if _is_heavy_tailed(tails, tally.size) or is_cut_short(tally):
-        return contest.fall_back_on(FittedMargin(tails, "tails"))
-    return contest.fall_back_on(fit("kernel", column))
+    # Before a limit of censoring, a mere gap in the values looks like a tail without a mean.
+    is_wild = is_cut_short(tally) and _lacks_a_mean(tails)
+    word = "tails" if _is_heavy_tailed(tails, tally.size) and not is_wild else "kernel"
+    return contest.fall_back_on(fit(word, column))
 
 
 def _among_counts(column: Column, tally: Tally, fit: Fit, asked: ZeroInflated | None) -> Choice:
@@ -196,18 +200,11 @@ def _exact_values(column: Column, tally: Tally) -> Tally:
     return Tally.of(column.values[rows], None if column.weights is None else column.weights[rows])
 
 
-def _are_heavy_amounts(counts: Tally) -> bool:
-    """Such as losses in whole units, whose draws must go beyond the record."""
-    return kinds.may_be_amounts(counts) and _is_heavy_tailed(_tails_of(counts), counts.size)
-
-
 def choose(column: Column, fit: Fit, asked: ZeroInflated | None = None) -> Choice:
     """`asked` is there if the user has called the column zero-inflated."""
     tally = tally_of(column)
     if len(tally.values) > 2 and kinds.are_counts(tally):
-        choice = _among_counts(column, tally, fit, asked)
-        if choice.best.is_parametric or not _are_heavy_amounts(tally):
-            return choice
+        return _among_counts(column, tally, fit, asked)
     if kinds.has_few_values(tally):
         return Choice(fit(_the_sample(asked), column))
     exact = _exact_values(column, tally)

@@ -14,9 +14,8 @@ _FEW_VALUES, _ROWS_FOR_EACH = 12, 3
 _FEW_UNEVEN_VALUES, _UNEVEN = 30, 2.5
 # Beside zeros, fewer values than this are too few to estimate anything from.
 _FEWEST_AMOUNTS = 8
-# Whole numbers with a wider interquartile range are amounts, rounded to their unit. From the
-# narrower one, rounding hardly shows, and they may be.
-_WIDEST_COUNTS, _NARROWEST_AMOUNTS = 1000, 20
+# Whole numbers with a wider interquartile range are amounts, rounded to their unit.
+_WIDEST_COUNTS = 1000
 # Rounding ties a value about as often as its neighbours. An atom has this many times their mass.
 _STANDS_OUT = 4
 # Smaller atoms are ignored, but for 0 among values of one sign.
@@ -68,21 +67,13 @@ def has_few_values(tally: Tally) -> bool:
     return count <= _FEW_VALUES or bool(np.median(gaps) > _UNEVEN * gaps.min())
 
 
-def _spread_beside_zeros(tally: Tally) -> float:
-    others = tally.masses * (tally.values > 0)
-    quartiles = tally._replace(masses=others / others.sum()).quantile(np.array([0.25, 0.75]))
-    return float(quartiles[1] - quartiles[0])
-
-
 def are_counts(tally: Tally) -> bool:
     values = tally.values
     if values[0] < 0 or values[-1] > 2**53 or (values != np.rint(values)).any():
         return False
-    return _spread_beside_zeros(tally) <= _WIDEST_COUNTS
-
-
-def may_be_amounts(counts: Tally) -> bool:
-    return _spread_beside_zeros(counts) >= _NARROWEST_AMOUNTS
+    others = tally.masses * (values > 0)
+    quartiles = tally._replace(masses=others / others.sum()).quantile(np.array([0.25, 0.75]))
+    return bool(quartiles[1] - quartiles[0] <= _WIDEST_COUNTS)
 
 
 def _is_an_atom(tally: Tally, place: int) -> bool:

@@ -53,12 +53,12 @@ def is_cut_short(tally: Tally) -> bool:
     return max(tally.below, tally.above) > _MUCH_UNSEEN
 
 
-def _notes_on_limits(tally: Tally) -> tuple[str, ...]:
+def _notes_on_limits(word: str, tally: Tally) -> tuple[str, ...]:
+    fate = "where the tail is a guess" if word == "tails" else "and the margin heaps it there"
     sides = zip((tally.below, tally.above), ("below", "above"), tally.values[[0, -1]], strict=True)
     return tuple(
-        f"censoring leaves {share:.0%} of the mass {word} {limit:g}, and this margin heaps it "
-        "there; 'tails' or a family would go beyond"
-        for share, word, limit in sides
+        f"censoring leaves {share:.0%} of the mass {side} {limit:g}, {fate}"
+        for share, side, limit in sides
         if share > _MUCH_UNSEEN
     )
 
@@ -78,13 +78,13 @@ def fit_nonparametric(word: str, column: Column) -> FittedMargin:
     margin: Marginal
     if word == "empirical":
         margin = EmpiricalMargin(column.values, weights=_row_weights(column))
-        notes = () if column.flags is None else _notes_on_limits(tally_of(column))
+        notes = () if column.flags is None else _notes_on_limits(word, tally_of(column))
         return FittedMargin(margin, word, notes=notes)
     tally = tally_of(column)
     if word == "kernel":
         bounds = natural_bounds(tally, generous=True)
         margin = KernelMargin(column.values, weights=_row_weights(column), bounds=bounds)
-        notes = _notes_on_limits(tally)
     else:
-        margin, notes = TailMargin._of(tally, natural_bounds(tally)), ()
-    return FittedMargin(margin, word, notes=notes + _notes_on_zeros(word, tally))
+        margin = TailMargin._of(tally, natural_bounds(tally))
+    notes = _notes_on_limits(word, tally) + _notes_on_zeros(word, tally)
+    return FittedMargin(margin, word, notes=notes)
