@@ -339,3 +339,11 @@ def test_mass_beyond_the_last_limit_is_noted():
 def test_a_gap_before_a_limit_is_no_heavy_tail():
     result = cx.fit_margin(TWO_PEAKS.clip(max=2.2), censored=TWO_PEAKS > 2.2)
     assert result.margin.ppf(0.99) < 100
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_two_clusters_get_the_better_sign_of_skewness(sign):
+    rng = R(3)
+    x = np.append(rng.normal(0, 1, 60), rng.normal(12, 1, 40))
+    by_scipy = stats.pearson3.logpdf(x, *stats.pearson3.fit(x)).sum()
+    assert cx.fit_margin(sign * x, "pearson3").loglik > by_scipy - 1e-3

@@ -152,11 +152,21 @@ class _Estimator:
         starts = self.starts(search) if len(sample.counts) else []
         return search.run(starts, {}) if starts else None
 
+    def _or_skewed_the_other_way(self, peak: Ascent) -> Ascent:
+        """Between two clusters of values, each sign of the skewness has a peak."""
+        if not self.layout.shapes.count:
+            return peak
+        starts = self.likelihood.best_starts(-peak.point[None, :1])
+        other = self.by_likelihood(starts, may_pin=False)[0] if starts else peak
+        return other if other.outcome is Outcome.PEAK and other.value > peak.value else peak
+
     def solve(self, clear_of_ends: bool) -> tuple[Ascent, str] | None:
         starts = self.starts(self.likelihood)
         if not starts:
             return None
         ascent, method = self.by_likelihood(starts, not clear_of_ends)
+        if ascent.outcome is Outcome.PEAK and self.family.key == "pearson3":
+            ascent = self._or_skewed_the_other_way(ascent)
         # Newton's method leaves a basis, and cannot have settled on a spike.
         if ascent.outcome is Outcome.PEAK and ascent.basis is not None:
             return ascent, method
