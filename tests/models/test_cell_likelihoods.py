@@ -1,6 +1,7 @@
 """`left=` on pairs and on copulas of many variables."""
 
 import itertools
+import re
 
 import dask.array as da
 import mpmath as mp
@@ -38,7 +39,12 @@ ELLIPTICAL = [cx.Gaussian(MATRIX), cx.StudentT(MATRIX, 3.5), cx.StudentT(cx.AR1(
 U = np.random.default_rng(1).uniform(0.02, 0.98, (40, 4))
 
 
-@pytest.mark.parametrize("model", PAIRS, ids=repr)
+@pytest.mark.parametrize("model", PAIRS, ids=without_addresses)
+def without_addresses(model):
+    """A name that is the same in every process."""
+    return re.sub(" at 0x[0-9a-f]+", "", repr(model))
+
+
 def test_a_pairs_cells_are_differences_over_their_widths(model):
     upper, left = cut(U[:, :2], [0, 1])
     np.testing.assert_allclose(
@@ -51,7 +57,7 @@ def test_a_pairs_cells_are_differences_over_their_widths(model):
         )
 
 
-@pytest.mark.parametrize("model", PAIRS, ids=repr)
+@pytest.mark.parametrize("model", PAIRS, ids=without_addresses)
 def test_exact_and_missing_rows_among_cells(model):
     upper, left = cut(U[:, :2], [0, 1])
     upper[:9] = left[:9] = U[:9, :2]
@@ -64,7 +70,7 @@ def test_exact_and_missing_rows_among_cells(model):
     assert model.logpdf(upper[:0], left=left[:0]).shape == (0,)
 
 
-@pytest.mark.parametrize("model", PAIRS, ids=repr)
+@pytest.mark.parametrize("model", PAIRS, ids=without_addresses)
 def test_h_functions_given_a_cell_and_their_inverses(model):
     for given, (hfunc, hinv) in enumerate(
         [(Operation.HFUNC1, Operation.HINV1), (Operation.HFUNC2, Operation.HINV2)]
@@ -130,7 +136,7 @@ def mean_density_by_quadrature(model, upper, left, cells):
     return (shares * model.pdf(points)).sum()
 
 
-@pytest.mark.parametrize("model", ARCHIMEDEAN + ELLIPTICAL, ids=repr)
+@pytest.mark.parametrize("model", ARCHIMEDEAN + ELLIPTICAL, ids=without_addresses)
 def test_many_variables_with_cells_that_vary_by_row(model):
     patterns = [[], [0], [3], [1, 2], [0, 3]]
     if model in ARCHIMEDEAN:
@@ -156,7 +162,9 @@ def test_a_pair_agrees_with_pyvinecopulib(discrete):
     np.testing.assert_allclose(cx.Gumbel(2).rotate(90).pdf(upper, left=left), expected, rtol=1e-6)
 
 
-@pytest.mark.parametrize("model", [cx.Clayton(3), KHOUDRAJI, cx.Independence(3)], ids=repr)
+@pytest.mark.parametrize(
+    "model", [cx.Clayton(3), KHOUDRAJI, cx.Independence(3)], ids=without_addresses
+)
 def test_randomised_rosenblatt_gives_independent_uniforms(model):
     upper, left = cut(model.sample(20_000, rng=1), [0, 1], levels=3)
     found = model.rosenblatt(upper, left=left, rng=2)
