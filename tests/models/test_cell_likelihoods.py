@@ -39,12 +39,12 @@ ELLIPTICAL = [cx.Gaussian(MATRIX), cx.StudentT(MATRIX, 3.5), cx.StudentT(cx.AR1(
 U = np.random.default_rng(1).uniform(0.02, 0.98, (40, 4))
 
 
-@pytest.mark.parametrize("model", PAIRS, ids=without_addresses)
 def without_addresses(model):
     """A name that is the same in every process."""
     return re.sub(" at 0x[0-9a-f]+", "", repr(model))
 
 
+@pytest.mark.parametrize("model", PAIRS, ids=without_addresses)
 def test_a_pairs_cells_are_differences_over_their_widths(model):
     upper, left = cut(U[:, :2], [0, 1])
     np.testing.assert_allclose(
