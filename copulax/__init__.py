@@ -36,13 +36,10 @@ from ._fitting.selection.select import select
 from ._fitting.vine.fit import fit_vine
 from ._fitting.vine.result import VineFitResult
 from ._inference.goodness import gof_test
-from ._inference.properties import (
-    exchangeability_test,
-    extreme_value_test,
-    independence_test,
-    radial_symmetry_test,
-)
+from ._inference.independence import independence_test
+from ._inference.max_stability import extreme_value_test
 from ._inference.result import TestResult
+from ._inference.symmetry import exchangeability_test, radial_symmetry_test
 from ._inference.tails import empirical_tail_dependence, estimate_pickands
 from ._inference.vuong import vuong_test
 from ._models.archimedean.classical import AMH, Clayton, Frank, Gumbel, Joe

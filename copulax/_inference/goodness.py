@@ -3,7 +3,7 @@
 import functools
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -18,6 +18,7 @@ from .._core.errors import (
     warn,
 )
 from .._core.types import Floats, Integers, NanPolicy
+from .._fitting.family import FamilySpec
 from .._fitting.fit import spec_for
 from .._fitting.result import FitResult
 from .._fitting.spec import FitSpec
@@ -35,10 +36,13 @@ from .._ranks.ranking import Ranks
 from .._ranks.scores import dominated_counts, kendall_steps
 from .._uncertainty.resampling import Resamples
 from .._uncertainty.sandwich import family_influence, parameter_slope
-from .process import IGNORED_TIES, PairProcess, observe_ranks, ranked, ties_matter, with_ties_of
+from .process import PairProcess, observe_ranks, ranked, with_ties_of
 from .result import TestResult, resampled_result
+from .validity import objection_to_multipliers, takes_multipliers, ties_matter
 
 Statistic = Callable[[InMemory, Copula], float]
+# What multipliers need: rows, and rows weighed by the strength of their dependence.
+_FEWEST_ROWS, _WEIGHED_ROWS = 300, 100
 
 
 def _at_own_points(observations: InMemory) -> tuple[Floats, Floats]:
@@ -97,24 +101,46 @@ class KendallDistance:
         )
 
 
-def _multiplier_replicates(
+def _multiplier_test(
     observations: InMemory, result: FitResult, resamples: Resamples
-) -> Floats:
-    """Kojadinovic and Yan's: the copula process, less the part that estimation takes up."""
+) -> tuple[float, Floats]:
+    """Kojadinovic and Yan's: the copula process, less the part that estimation takes up.
+
+    Returns the statistic without its bias, and the replicates.
+    """
     model, process = result.copula, PairProcess(observations.block.points)
-    u = process.points
+    u, n = process.points, process.n
+    here, slopes = model._cdf(u), [model._hfunc1(u), model._hfunc2(u)]
     names = [name for name in result._estimates() if name not in result.at_boundary]
     estimation = None
     if names:
-        here = model._cdf(u)
         places = [list(model.params).index(name) for name in names]
         basis = np.column_stack(
             [parameter_slope(lambda near: near._cdf(u), model, k, 1e-6, here) for k in places]
         )
         estimation = basis, family_influence(model, names, result.method, observations).T
-    return process.resample(
-        process.terms(u, [model._hfunc1(u), model._hfunc2(u)]), resamples, estimation
-    )
+    # Each row counts itself, in C_n and in its ranks, and those are over n + 1.
+    bias = (1 - here - slopes[0] * (1 - 2 * u[:, 0]) - slopes[1] * (1 - 2 * u[:, 1])) / n
+    centred = float(np.sum((process.cdf(u) - here - bias) ** 2))
+    return centred, process.resample(process.terms(u, slopes), resamples, estimation)
+
+
+def _moves_its_support(model: Copula) -> bool:
+    """Whether an edge of the support depends on the parameters, as a negative Clayton's does."""
+    if not isinstance(model, PairFamily):
+        return False
+    for parameter, value in zip(model._parameters, model._values, strict=True):
+        widest = model._widest_range(parameter, model.dim)
+        low, high = model._full_support_range(parameter, model.dim)
+        if widest[0] <= value < low or high < value <= widest[1]:
+            return True
+    return False
+
+
+def _objection_to_multipliers(observations: InMemory, result: FitResult) -> str | None:
+    if _moves_its_support(result.copula):
+        return "the model's support has an edge inside the square"
+    return objection_to_multipliers(observations, _FEWEST_ROWS, _WEIGHED_ROWS)
 
 
 def _replicate(
@@ -165,36 +191,59 @@ def _check_testable(result: FitResult) -> None:
         )
 
 
-def _fitted(
-    family: Any, observations: InMemory, options: dict[str, Any]
-) -> tuple[FitResult, FitSpec]:
-    """The model under test, and how to repeat its fit."""
+def _spec_of(family: Any, dim: int, options: dict[str, Any]) -> tuple[FitSpec, tuple[int, ...]]:
+    """How to fit the model under test, and the columns that it takes as discrete."""
     model = family.copula if isinstance(family, FitResult) else family
     if not isinstance(model, Copula):
         if isinstance(family, str) and family.lower() == "vine":
             check_keywords(options, VineSpec, 0)
-            result = VineSpec(**options).fit(observations)
-        else:
-            check_keywords(options, spec_for, 1)
-            result = spec_for(family, **options).fit(observations)
-        return result, result._copula_origin().spec
-    if model.dim != observations.dim:
-        raise DataError(
-            f"the model has {model.dim} variables, and the data {observations.dim} columns."
-        )
+            return VineSpec(**options), ()
+        check_keywords(options, spec_for, 1)
+        return spec_for(family, **options), ()
+    if model.dim != dim:
+        raise DataError(f"the model has {model.dim} variables, and the data {dim} columns.")
     if options:
         raise ParameterError(
             f"{', '.join(options)} applies only where family is a name or a class."
         )
     if isinstance(family, FitResult):
-        spec, discrete = family._copula_origin().spec, family._treatment.discrete
-    elif isinstance(model, Vine):
-        spec, discrete = VineSpec(refit=model), model.discrete
-    else:
-        spec, discrete = _AsGiven(model), ()
-    if discrete:
-        spec = _OnCells(spec, discrete)
-    return spec.fit(observations), spec
+        return family._copula_origin().spec, family._treatment.discrete
+    if isinstance(model, Vine):
+        return VineSpec(refit=model), model.discrete
+    return _AsGiven(model), ()
+
+
+def _by_likelihood(spec: FitSpec) -> FitSpec:
+    """Ties bias an inversion, and resamples from a biased estimate do not imitate the data."""
+    if not isinstance(spec, FamilySpec | VineSpec) or spec.method == "mpl":
+        return spec
+    warn(
+        f"The data have ties, which bias method={spec.method!r}, so the test fits the model by "
+        "the likelihood of their cells."
+    )
+    return replace(spec, method="mpl")
+
+
+def _fitted(
+    family: Any, observations: InMemory, options: dict[str, Any], on_cells: bool
+) -> tuple[FitResult, FitSpec]:
+    """The model under test, and how to repeat its fit."""
+    spec, discrete = _spec_of(family, observations.dim, options)
+    if on_cells and not isinstance(spec, _AsGiven):
+        tied = np.flatnonzero(observations.ranks.tied_pairs).tolist()
+        spec, discrete = _by_likelihood(spec), tuple(sorted({*discrete, *tied}))
+
+    def treated(plain: FitSpec) -> FitSpec:
+        return _OnCells(plain, discrete) if discrete else plain
+
+    result = treated(spec).fit(observations)
+    if isinstance(spec, FamilySpec) and not discrete and _moves_its_support(result.copula):
+        # Ranks stray over that edge, and the likelihood's estimate then follows the furthest.
+        spec = replace(spec, method="itau") if spec.method == "mpl" else spec
+        result = spec.fit(observations)
+    if not isinstance(family, FitResult | Copula):  # what the fit chose is held from here on
+        spec = result._copula_origin().spec
+    return result, treated(spec)
 
 
 def gof_test(
@@ -225,8 +274,9 @@ def gof_test(
         pair of Rosenblatt-transformed columns from independence. The default is "cvm" for a pair
         and else "rosenblatt".
     resampling : {"multiplier", "bootstrap"}, optional
-        The default is multipliers where they apply: "cvm", for a pair family, without many ties.
-        The parametric bootstrap refits each time, and gives its draws the data's own ties.
+        The default is multipliers where they hold: "cvm", for a pair family, without many ties,
+        and with enough rows for the strength of dependence. The parametric bootstrap refits each
+        time. It gives its draws the data's own ties, and fits those by their cells.
     executor : ``concurrent.futures`` executor, optional
         Runs the resamples, with the same result.
     **options
@@ -245,8 +295,9 @@ def gof_test(
     if isinstance(family, FitResult):
         _check_testable(family)
     observations = observe_ranks(data, uniform, nan_policy)
-    result, spec = _fitted(family, observations, options)
-    model, tied = result.copula, ties_matter(observations)
+    tied = ties_matter(observations)
+    result, spec = _fitted(family, observations, options, tied and resampling != "multiplier")
+    model = result.copula
     statistic = statistic or (
         "cvm" if observations.dim == 2 and not isinstance(model, Vine) else "rosenblatt"
     )
@@ -262,7 +313,6 @@ def gof_test(
             "multipliers serve the 'cvm' statistic of a pair family without discrete columns; "
             "use resampling='bootstrap'."
         )
-    resampling = resampling or ("multiplier" if quick and not tied else "bootstrap")
     try:
         measures: dict[str, Callable[[], Statistic]] = {
             "cvm": lambda: cramer_von_mises,
@@ -276,23 +326,21 @@ def gof_test(
             f"this model has no exact {statistic!r} statistic; use 'rosenblatt'."
         ) from None
 
-    if resampling == "multiplier":
-        if tied:
-            warn(IGNORED_TIES)
-        replicates: Any = _multiplier_replicates(observations, result, resamples)
+    if quick and takes_multipliers(resampling, _objection_to_multipliers(observations, result)):
+        how = "multiplier"
+        compared, replicates = _multiplier_test(observations, result, resamples)
     else:
+        how = "tie-aware parametric bootstrap" if tied else "parametric bootstrap"
         ordered = np.sort(observations.block.points.T, axis=1)
         task = functools.partial(
             _replicate, ordered, observations.ranks.tied_pairs, model, spec, measure
         )
-        replicates = resamples.repeat(task, observations.n * observations.dim)
+        compared, replicates = observed, np.array(resamples.repeat(task, ordered.size))
     names = {"cvm": "Cramér-von Mises", "kendall": "Kendall process", "rosenblatt": "Rosenblatt"}
-    how = "tie-aware parametric bootstrap" if tied else "parametric bootstrap"
-    if resampling == "multiplier":
-        how = "multiplier"
     return resampled_result(
         observed,
         replicates,
+        compared=compared,
         hypothesis=f"the copula is {describe_family(model)}",
         method=f"{names[statistic]}, {how}",
         fit=result if result._origin else None,

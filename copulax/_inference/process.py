@@ -3,10 +3,11 @@
 import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from .._core.errors import NotSupportedError, check_option
 from .._core.parallel import map_batches
 from .._core.progress import progress, progress_bar
 from .._core.types import Floats, Integers, NanPolicy
@@ -17,11 +18,9 @@ from .._ranks.empirical import count_below
 from .._ranks.ranking import Ranks, rank_into
 from .._uncertainty.resampling import Resamples
 
+Resampling: TypeAlias = Literal["multiplier", "randomisation"] | None
 # The resamples that one sweep of the kernel serves.
 _PER_SEED = 8
-IGNORED_TIES = (
-    "The data have ties, which multipliers ignore; leave resampling out to allow for them."
-)
 
 
 class Term(NamedTuple):
@@ -125,17 +124,17 @@ def observe_ranks(data: Any, uniform: bool, nan_policy: NanPolicy) -> InMemory:
     return observe(data, DataOptions.complete(uniform, nan_policy), rank=True, ties_mislead=False)
 
 
-def ties_matter(observations: InMemory) -> bool:
-    """Whether ties could move a Cramér-von Mises statistic, which is typically about 0.03."""
-    if not observations.ranks.tied_pairs.any():
-        return False
-    sizes = [np.bincount(labels).astype(np.float64) for labels in observations.ranks.labels]
-    return bool(
-        sum((size * (size - 1) ** 2).sum() for size in sizes) / (2 * observations.n) ** 2 > 5e-4
-    )
+def observe_for(
+    data: Any, resampling: Resampling, uniform: bool, nan_policy: NanPolicy
+) -> InMemory:
+    """The ranks, for a test that takes multipliers or randomisation."""
+    check_option("resampling", resampling, ("multiplier", "randomisation", None))
+    observations = observe_ranks(data, uniform, nan_policy)
+    if resampling == "multiplier" and observations.dim > 2:
+        raise NotSupportedError("multipliers serve pairs; use resampling='randomisation'.")
+    return observations
 
 
-def with_ties_of(ordered: Floats, draws: Floats, rng: Any = None) -> Floats:
+def with_ties_of(ordered: Floats, draws: Floats) -> Floats:
     """The draws' ranks, carrying the data's own sorted values and so their ties."""
-    places = Ranks.of(draws if rng is None else ranked(draws, "random", rng), "ordinal").labels
-    return np.asarray(np.take_along_axis(ordered, places, axis=1).T)
+    return np.asarray(np.take_along_axis(ordered, Ranks.of(draws, "ordinal").labels, axis=1).T)

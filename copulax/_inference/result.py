@@ -41,9 +41,14 @@ class TestResult(Displayed):
         return Report(f"Test that {self.hypothesis}", [], rows, "<<")
 
 
-def resampled_result(statistic: float, replicates: Any, **fields: Any) -> TestResult:
+def resampled_result(
+    statistic: float, replicates: Any, compared: float | None = None, **fields: Any
+) -> TestResult:
+    """`compared` is what the replicates imitate, where that is not the statistic as reported."""
+    if compared is None:
+        compared = statistic
     # Counting the data as one more resample keeps the level exact, and the p-value above 0.
-    extreme = int(np.sum(np.asarray(replicates) >= statistic * (1 - 1e-12)))
+    extreme = int(np.sum(np.asarray(replicates) >= compared * (1 - 1e-12)))
     count = len(replicates)
     return TestResult(
         statistic=float(statistic), pvalue=(extreme + 1) / (count + 1), n_resamples=count, **fields

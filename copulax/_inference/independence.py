@@ -1,0 +1,148 @@
+"""`independence_test`."""
+
+import functools
+import itertools
+import math
+from collections.abc import Callable
+from typing import Any, Literal
+
+import numpy as np
+from scipy import special
+
+from .._core.errors import DataError, check_option
+from .._core.types import NanPolicy
+from .._observations.observations import InMemory
+from .._ranks.correlation import tau_matrix
+from .._ranks.ranking import Ranks
+from .._ranks.scores import at_or_below, dominated_counts
+from .._uncertainty.resampling import Resamples
+from .process import PairProcess, Resampling, observe_for
+from .result import TestResult, resampled_result
+from .validity import rows_outside_ties, takes_multipliers, tie_sizes
+
+_HYPOTHESIS = "the columns are independent"
+# Permutation is exact, and below this many rows it is quick enough.
+_MULTIPLIER_ROWS = 2000
+# The rows outside the largest ties that multipliers need, and that make tau nearly normal.
+_ROWS_FOR_MULTIPLIERS, _ROWS_FOR_NORMAL = 200, 20
+
+
+def _normal_tau_test(observations: InMemory) -> TestResult:
+    """Kendall's variance, with ties. Floats, since its terms pass 2^63."""
+    n = float(observations.n)
+    sizes = tie_sizes(observations.ranks)
+    twos, threes, fives = (
+        [float((t * (t - 1) * (slope * t + shift)).sum()) for t in sizes]
+        for slope, shift in ((0, 1), (1, -2), (2, 5))
+    )
+    pairs = n * (n - 1)
+    variance = (pairs * (2 * n + 5) - sum(fives)) / 18 + math.prod(twos) / (2 * pairs)
+    variance += math.prod(threes) / (9 * pairs * max(n - 2, 1))
+    z = tau_matrix(observations.ranks, "a")[0, 1] * pairs / 2 / math.sqrt(variance)
+    return TestResult(
+        statistic=float(observations.taus[0, 1]),
+        pvalue=float(2 * special.ndtr(-abs(z))),
+        hypothesis=_HYPOTHESIS,
+        method="Kendall's tau, normal approximation",
+    )
+
+
+def _dependence(ranks: Ranks) -> float:
+    dim, margins = len(ranks.labels), at_or_below(ranks) / ranks.n
+    groups = {*itertools.combinations(range(dim), 2), tuple(range(dim))}
+    total = 0.0
+    for group in map(list, sorted(groups)):
+        joint = (
+            dominated_counts(Ranks(ranks.labels[group], ranks.tied_pairs[group]), True) / ranks.n
+        )
+        total += float(np.sum((joint - margins[group].prod(axis=0)) ** 2))
+    return total
+
+
+def _size_of_tau(ranks: Ranks) -> float:
+    return abs(float(tau_matrix(ranks)[0, 1]))
+
+
+def _shuffled(
+    measure: Callable[[Ranks], float], ranks: Ranks, source: np.random.Generator
+) -> float:
+    return measure(Ranks(source.permuted(ranks.labels, axis=1), ranks.tied_pairs))
+
+
+def _permutations(measure: Callable[[Ranks], float], ranks: Ranks, resamples: Resamples) -> Any:
+    return resamples.repeat(functools.partial(_shuffled, measure, ranks), ranks.labels.size)
+
+
+def _tau_test(observations: InMemory, resampling: Resampling, resamples: Resamples) -> TestResult:
+    if observations.dim != 2:
+        raise DataError(f"statistic='tau' needs 2 columns; got {observations.dim}.")
+    ranks = observations.ranks
+    if resampling != "randomisation" and rows_outside_ties(ranks) >= _ROWS_FOR_NORMAL:
+        return _normal_tau_test(observations)
+    return resampled_result(
+        observations.taus[0, 1],
+        _permutations(_size_of_tau, ranks, resamples),
+        compared=_size_of_tau(ranks),
+        hypothesis=_HYPOTHESIS,
+        method="Kendall's tau, permutation",
+    )
+
+
+def _takes_multipliers(observations: InMemory, resampling: Resampling) -> bool:
+    if resampling is None and (observations.dim > 2 or observations.n < _MULTIPLIER_ROWS):
+        return False
+    objection = None
+    if rows_outside_ties(observations.ranks) < _ROWS_FOR_MULTIPLIERS:
+        objection = f"they need {_ROWS_FOR_MULTIPLIERS} rows, outside the largest ties"
+    return takes_multipliers(resampling, objection)
+
+
+def independence_test(
+    data: Any,
+    n_resamples: int = 1000,
+    *,
+    statistic: Literal["cvm", "tau"] = "cvm",
+    resampling: Resampling = None,
+    uniform: bool = False,
+    nan_policy: NanPolicy = "raise",
+    rng: Any = None,
+    executor: Any = None,
+) -> TestResult:
+    """Test that the columns are independent. Ties are allowed for.
+
+    Parameters
+    ----------
+    statistic : {"cvm", "tau"}
+        "cvm" sums (C_n - the product of its margins)^2 over the rows, for each pair and for all
+        columns together, and sees any dependence. "tau" sees monotone dependence of a pair, and
+        needs no resamples unless under 20 rows lie outside the largest ties.
+    resampling : {"multiplier", "randomisation"}, optional
+        By default, multipliers for a pair of at least 2,000 rows, unless nearly all are tied.
+        Randomisation permutes each column, which is exact.
+    executor : ``concurrent.futures`` executor, optional
+        Runs the resamples, with the same result.
+
+    Examples
+    --------
+    >>> cx.independence_test(cx.StudentT(0, 1).sample(500, rng=1), rng=1).pvalue < 0.01
+    True
+    """
+    check_option("statistic", statistic, ("cvm", "tau"))
+    resamples = Resamples.checked(n_resamples, rng, executor)
+    observations = observe_for(data, resampling, uniform, nan_policy)
+    if statistic == "tau":
+        return _tau_test(observations, resampling, resamples)
+    if _takes_multipliers(observations, resampling):
+        process = PairProcess(observations.block.points)
+        u = process.points
+        margins = process.limits(u) / observations.n
+        terms = process.terms(u, [margins[:, 1], margins[:, 0]])
+        how, replicates = "multiplier", process.resample(terms, resamples)
+    else:
+        how, replicates = "permutation", _permutations(_dependence, observations.ranks, resamples)
+    return resampled_result(
+        _dependence(observations.ranks),
+        replicates,
+        hypothesis=_HYPOTHESIS,
+        method=f"Cramér-von Mises, {how}",
+    )

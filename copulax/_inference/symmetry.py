@@ -1,0 +1,210 @@
+"""`exchangeability_test` and `radial_symmetry_test`."""
+
+import itertools
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._core.types import Floats, Labels, NanPolicy
+from .._observations.observations import InMemory
+from .._ranks.empirical import count_at_or_below, count_below
+from .._ranks.ranking import Ranks
+from .._uncertainty.resampling import Resamples
+from .checkerboard import Cells, Checkerboard, distance_outside, weight_for
+from .process import PairProcess, Resampling, observe_for
+from .result import TestResult, resampled_result
+from .validity import objection_to_multipliers, takes_multipliers, ties_matter
+
+# Below this many rows randomisation holds its level better, and is quick enough.
+_MULTIPLIER_ROWS = 2000
+# What multipliers need: rows, and rows weighed by the strength of their dependence.
+_FEWEST_ROWS, _WEIGHED_ROWS = 100, 50
+
+
+class _Exchangeability:
+    hypothesis = "the copula is exchangeable"
+
+    def images(self, u: Any, top: float) -> list[Any]:
+        """The transformed samples that would have the same copula, of values from 0 to `top`."""
+        dim = u.shape[1]
+        return [u[:, order] for order in sorted({(1, 0, *range(2, dim)), (*range(1, dim), 0)})]
+
+    def scramble(self, places: Labels, source: np.random.Generator) -> Labels:
+        return source.permuted(places, axis=1)
+
+
+class _RadialSymmetry:
+    hypothesis = "the copula is radially symmetric"
+
+    def images(self, u: Any, top: float) -> list[Any]:
+        return [top - u]
+
+    def scramble(self, places: Labels, source: np.random.Generator) -> Labels:
+        n = len(places)
+        return np.where(source.random((n, 1)) < 0.5, places, n - 1 - places)
+
+
+Symmetry: TypeAlias = _Exchangeability | _RadialSymmetry
+
+
+def _asymmetry(symmetry: Symmetry, u: Floats) -> float:
+    # The margin covers the rounding in 1 - u.
+    own = count_at_or_below(u, u + 1e-13)
+    return sum(
+        float(np.sum(((own - count_at_or_below(w, u + 1e-13)) / len(u)) ** 2))
+        for w in symmetry.images(u, 1)
+    )
+
+
+def _untied(labels: Labels, source: np.random.Generator) -> Labels:
+    """Each column's places, with its ties in a random order."""
+    return Ranks.of(labels + source.random(labels.shape), "ordinal").labels.T
+
+
+class _Randomisation:
+    """Beare and Seo's resamples: scramble the rows as the symmetry allows, and rank again."""
+
+    def __init__(self, symmetry: Symmetry, observations: InMemory) -> None:
+        self.symmetry, self.n, self.labels = symmetry, observations.n, observations.ranks.labels.T
+
+    def scrambled(self, source: np.random.Generator) -> Labels:
+        return _untied(self.symmetry.scramble(_untied(self.labels, source), source), source)
+
+    def __call__(self, source: np.random.Generator) -> float:
+        places = self.scrambled(source)
+        own = count_below(places, places + 1)
+        return sum(
+            float(np.sum(((own - count_below(image, places + 1)) / self.n) ** 2))
+            for image in self.symmetry.images(places, self.n - 1)
+        )
+
+
+class _TiedRandomisation(_Randomisation):
+    """Ties need not share the copula's symmetry, so only what they cannot explain may count.
+
+    The statistic is the distance from each pair's counts to the bounds on its image's. That is no
+    more than the distance between the two without ties, which is what the resamples measure.
+    """
+
+    def __init__(self, symmetry: Symmetry, observations: InMemory) -> None:
+        super().__init__(symmetry, observations)
+        self.pairs = [list(pair) for pair in itertools.combinations(range(observations.dim), 2)]
+        self.tops = np.column_stack([Cells(column).tops for column in self.labels.T])
+        levels = np.arange(self.n + 1.0)
+        self.blurs = [
+            np.column_stack([Cells(column).blur(levels) for column in image.T])
+            for image in symmetry.images(self.labels, self.n - 1)
+        ]
+
+    def _distance(self, places: Labels, images: list[Any], tied: bool) -> float:
+        limits, total = np.take_along_axis(self.tops, places, axis=0), 0.0
+        blurs = [np.take_along_axis(blur, limits, axis=0) for blur in self.blurs]
+        for pair in self.pairs:
+            points = limits[:, pair]
+            own: Any = count_below(places[:, pair], points)
+            for image, blur in zip(images, blurs, strict=True):
+                if tied:
+                    gap = distance_outside(own, *Checkerboard(image[:, pair]).bounds(points))
+                else:
+                    gap = own - count_below(image[:, pair], points)
+                total += float(np.sum(weight_for(blur[:, pair].sum(axis=1)) * (gap / self.n) ** 2))
+        return total
+
+    def observed(self) -> float:
+        labels = self.labels.astype(np.float64)
+        places = Ranks.of(labels, "ordinal").labels.T
+        return self._distance(places, self.symmetry.images(labels, self.n - 1), tied=True)
+
+    def __call__(self, source: np.random.Generator) -> float:
+        places = self.scrambled(source)
+        return self._distance(places, self.symmetry.images(places, self.n - 1), tied=False)
+
+
+def _multiplier_replicates(symmetry: Symmetry, u: Floats, resamples: Resamples) -> Floats:
+    process = PairProcess(u)
+    u, (mirrored,) = process.points, symmetry.images(process.points, 1)
+    terms = process.terms(u, process.slopes(u))
+    terms += process.terms(mirrored, process.slopes(mirrored), -1.0)
+    return process.resample(terms, resamples)
+
+
+def _takes_multipliers(observations: InMemory, resampling: Resampling) -> bool:
+    if resampling is None and (observations.dim > 2 or observations.n < _MULTIPLIER_ROWS):
+        return False
+    objection = objection_to_multipliers(observations, _FEWEST_ROWS, _WEIGHED_ROWS)
+    return takes_multipliers(resampling, objection)
+
+
+def _symmetry_test(
+    symmetry: Symmetry,
+    data: Any,
+    resamples: Resamples,
+    resampling: Resampling,
+    uniform: bool,
+    nan_policy: NanPolicy,
+) -> TestResult:
+    observations = observe_for(data, resampling, uniform, nan_policy)
+    u = observations.block.points
+    if _takes_multipliers(observations, resampling):
+        how, statistic = "multiplier", _asymmetry(symmetry, u)
+        replicates: Any = _multiplier_replicates(symmetry, u, resamples)
+    elif ties_matter(observations):
+        tied = _TiedRandomisation(symmetry, observations)
+        how, statistic = "tie-aware randomisation", tied.observed()
+        replicates = resamples.repeat(tied, u.size)
+    else:
+        how, statistic = "randomisation", _asymmetry(symmetry, u)
+        replicates = resamples.repeat(_Randomisation(symmetry, observations), u.size)
+    return resampled_result(
+        statistic, replicates, hypothesis=symmetry.hypothesis, method=f"Cramér-von Mises, {how}"
+    )
+
+
+def exchangeability_test(
+    data: Any,
+    n_resamples: int = 1000,
+    *,
+    resampling: Resampling = None,
+    uniform: bool = False,
+    nan_policy: NanPolicy = "raise",
+    rng: Any = None,
+    executor: Any = None,
+) -> TestResult:
+    """Test that the order of the columns does not matter: for a pair, C(u, v) = C(v, u).
+
+    The statistic sums (C_n(u, v) - C_n(v, u))^2 over the rows; with more columns, for a swap and
+    for a cyclic shift. With ties it takes each pair of columns, and counts only the asymmetry that
+    they cannot explain. The options are as in `independence_test`; ties and very strong dependence
+    call for randomisation.
+
+    Examples
+    --------
+    >>> cx.exchangeability_test(cx.Tawn(0.3, 1, 5).sample(500, rng=1), 200, rng=1).pvalue < 0.01
+    True
+    """
+    resamples = Resamples.checked(n_resamples, rng, executor)
+    return _symmetry_test(_Exchangeability(), data, resamples, resampling, uniform, nan_policy)
+
+
+def radial_symmetry_test(
+    data: Any,
+    n_resamples: int = 1000,
+    *,
+    resampling: Resampling = None,
+    uniform: bool = False,
+    nan_policy: NanPolicy = "raise",
+    rng: Any = None,
+    executor: Any = None,
+) -> TestResult:
+    """Test that U and 1 - U have the same copula, as under an elliptical model.
+
+    The statistic sums the squared difference of their empirical copulas over the rows.
+    The options are as in `exchangeability_test`.
+
+    Examples
+    --------
+    >>> cx.radial_symmetry_test(cx.Clayton(2).sample(500, rng=1), 200, rng=1).pvalue < 0.01
+    True
+    """
+    resamples = Resamples.checked(n_resamples, rng, executor)
+    return _symmetry_test(_RadialSymmetry(), data, resamples, resampling, uniform, nan_policy)

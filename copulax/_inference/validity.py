@@ -1,0 +1,66 @@
+"""What in the data decides whether an approximation holds."""
+
+import math
+
+import numpy as np
+
+from .._core.errors import warn
+from .._core.types import Floats
+from .._observations.observations import InMemory
+from .._ranks.ranking import Ranks
+
+
+def tie_sizes(ranks: Ranks) -> list[Floats]:
+    """For each column, how many rows have each label. Floats, since their cubes pass 2^63."""
+    return [np.bincount(labels).astype(np.float64) for labels in ranks.labels]
+
+
+def rows_outside_ties(ranks: Ranks) -> float:
+    """How many rows would miss every column's largest tie, were the columns independent.
+
+    It is n without ties, and the least expected count of a two-by-two table but for rounding.
+    """
+    shares = (1 - sizes.max() / ranks.n if sizes.max() > 1 else 1 for sizes in tie_sizes(ranks))
+    return float(ranks.n * math.prod(shares))
+
+
+def relative_spread(observations: InMemory) -> float:
+    """The spread of a Cramér-von Mises statistic, as a share of that under independence.
+
+    Rows that hug a line shrink the statistic like 1 - |tau|, and its coefficient of variation
+    like the root of that. What ties and finite samples add to it does not shrink.
+    """
+    strongest = np.abs(observations.taus[np.triu_indices(observations.dim, 1)]).max()
+    return float((1 - strongest) ** 1.5)
+
+
+def ties_matter(observations: InMemory) -> bool:
+    """Whether ties could move such a statistic by a twentieth of its spread, of about 0.01."""
+    if not observations.ranks.tied_pairs.any():
+        return False
+    cubes = sum((sizes * (sizes - 1) ** 2).sum() for sizes in tie_sizes(observations.ranks))
+    shift = cubes / (2 * observations.n) ** 2
+    return bool(shift > 5e-4 * min(1, 2 * relative_spread(observations)))
+
+
+def objection_to_multipliers(observations: InMemory, rows: int, weighed_rows: int) -> str | None:
+    """Why they would not hold, for a test that needs so many rows, also times `relative_spread`."""
+    if ties_matter(observations):
+        return "the data have ties, which they ignore"
+    if observations.n < rows:
+        return f"they need {rows:,} rows"
+    if observations.n * relative_spread(observations) < weighed_rows:
+        return "the rows are too few for so strong a dependence"
+    return None
+
+
+def takes_multipliers(resampling: str | None, objection: str | None) -> bool:
+    """By default where nothing speaks against them. If they are asked for, it is a warning."""
+    if resampling is None:
+        return objection is None
+    if resampling == "multiplier" and objection is not None:
+        warn(
+            f"Multipliers may not hold the test's level here: {objection}. Leave resampling out "
+            "for a method that does."
+        )
+    return resampling == "multiplier"
