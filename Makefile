@@ -12,7 +12,7 @@ export PYTHONPATH := $(CURDIR)
 unexport PYTHONDONTWRITEBYTECODE
 export PATH := $(abspath $(BIN)):$(PATH)
 
-.PHONY: requirements build demo test test-sanitized test-emulated lint accuracy wheel check-wheel clean
+.PHONY: requirements build demo test test-sanitized test-emulated lint accuracy calibration wheel check-wheel clean
 .PHONY: bench bench-quick bench-compare
 
 $(BIN)/python:
@@ -70,6 +70,9 @@ test-emulated: build
 
 accuracy: build $(VENV)/.has-test
 	$(BIN)/python tests/accuracy_table.py
+
+calibration: build
+	OPENBLAS_NUM_THREADS=1 PYTHONPATH=$(CURDIR):$(CURDIR)/tests $(BIN)/python -m calibration.judge $(ARGS)
 
 lint: $(VENV)/.has-build $(VENV)/.has-cli $(VENV)/.has-lint
 	$(BIN)/ruff check .

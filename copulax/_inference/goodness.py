@@ -42,7 +42,7 @@ from .validity import objection_to_multipliers, takes_multipliers, ties_matter
 
 Statistic = Callable[[InMemory, Copula], float]
 # What multipliers need: rows, and rows weighed by the strength of their dependence.
-_FEWEST_ROWS, _WEIGHED_ROWS = 300, 100
+_FEWEST_ROWS, _WEIGHED_ROWS = 200, 40
 
 
 def _at_own_points(observations: InMemory) -> tuple[Floats, Floats]:

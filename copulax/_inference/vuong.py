@@ -15,6 +15,10 @@ from .._uncertainty.incomplete import has_influence, influence_on_sums
 from .._uncertainty.influence import add_rank_terms, column_slopes
 from .result import TestResult
 
+# Log-likelihood ratios have a kurtosis of about 9, so their variance is as uncertain as that of a
+# quarter as many normal values.
+_ROWS_FOR_A_DEGREE = 4
+
 
 def _same_rows(first: Block, second: Block) -> bool:
     return first.layout == second.layout and np.array_equal(
@@ -27,9 +31,10 @@ def vuong_test(
 ) -> TestResult:
     """Test that two copulas, fitted to the same data, are equally far from the truth.
 
-    The statistic is standard normal under that hypothesis, and positive where `first` fits
-    better. Its variance allows for the ranking, as in Chen and Fan. `correction` penalises the
-    parameters. Neither model may contain the other's best member.
+    The statistic is nearly standard normal under that hypothesis, and positive where `first` fits
+    better. Its variance allows for the ranking, as in Chen and Fan, and the p-value for few rows.
+    `correction` penalises the parameters. If one model contains the other's best member, the test
+    has no exact level.
 
     Examples
     --------
@@ -70,11 +75,14 @@ def vuong_test(
         raise DataError("some rows lie at or outside one model's support, so no ratio exists.")
     each = {None: 0, "aic": 1, "bic": math.log(observations.effective_n) / 2}[correction]
     gap = observations.block.sum(rows) - each * (first.nparams - second.nparams)
-    z = gap / (spread * math.sqrt(observations.n)) if spread > 1e-10 else 0.0
+    # Where the models nearly coincide the rows' terms vanish, but each estimate still adds half a
+    # chi-squared to its log-likelihood.
+    variance = max(observations.n * spread**2, (first.nparams + second.nparams) / 2)
+    z = gap / math.sqrt(variance) if variance > 1e-20 * observations.n else 0.0
     names = [describe_family(result.copula) for result in (first, second)]
     return TestResult(
         statistic=z,
-        pvalue=float(2 * special.ndtr(-abs(z))),
+        pvalue=float(2 * special.stdtr(observations.effective_n / _ROWS_FOR_A_DEGREE, -abs(z))),
         hypothesis=f"{names[0]} (positive) and {names[1]} (negative) fit equally well",
-        method="Vuong, normal approximation",
+        method="Vuong, t approximation",
     )

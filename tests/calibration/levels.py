@@ -3,6 +3,7 @@
 import functools
 import itertools
 import warnings
+import zlib
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -153,4 +154,40 @@ def grid():
             yield f"{name} n={rows} ties={ties}", Cell(test, truth, rows, ties)
 
 
-CELLS = list(grid())
+# Where an approximation is at its limit, or where a simpler method fails.
+HARDEST = [
+    "fit gumbel tau=0.5 n=50 ties=none",
+    "fit gumbel tau=0.95 n=50 ties=none",
+    "fit gumbel tau=0.5 n=200 ties=none",
+    "fit gumbel tau=0.95 n=5000 ties=none",
+    "fit clayton tau=-0.8 n=50 ties=none",
+    "fit gumbel tau=0.8 n=200 ties=five",
+    "fit clayton tau=0.5 n=1000 ties=zeros",
+    "independence pair n=1000 ties=rare",
+    "independence pair n=5000 ties=binary",
+    "tau pair n=1000 ties=rare",
+    "tau pair n=200 ties=binary",
+    "exchangeability gaussian tau=0.8 n=200 ties=five",
+    "exchangeability clayton tau=0.5 n=1000 ties=unlike",
+    "radial gaussian tau=-0.3 n=1000 ties=one-floor",
+    "radial t tau=0.05 n=1000 ties=zeros",
+    "extreme gumbel tau=0.75 n=20 ties=none",
+    "extreme gumbel tau=0.05 n=20 ties=none",
+    "extreme gumbel tau=0.75 n=200 ties=ten",
+    "vuong clayton tau=0.95 n=20 ties=none",
+    "vuong nested tau=0.5 n=200 ties=none",
+]
+GRID = dict(grid())
+
+
+def chosen():
+    """The hardest cells, all without ties, and each hypothesis with each tie at one size."""
+    yield from HARDEST
+    yield from (name for name, cell in GRID.items() if cell.ties == "none")
+    for name, cell in GRID.items():
+        but_for_size = name.replace(f" n={cell.rows}", "")
+        if ROWS[zlib.crc32(but_for_size.encode()) % len(ROWS)] == cell.rows:
+            yield name
+
+
+CELLS = [(name, GRID[name]) for name in dict.fromkeys(chosen())]

@@ -1,6 +1,6 @@
 import pickle
 
-import calibration
+from calibration import intervals
 import numpy as np
 import pytest
 from scipy import stats
@@ -109,9 +109,9 @@ def test_formulas_agree_with_the_bootstrap(c, method, options):
         np.testing.assert_allclose(result.stderr[name], error, rtol=0.25, atol=1e-9)
 
 
-@pytest.mark.parametrize("name", calibration.INTERVALS)
+@pytest.mark.parametrize("name", intervals.INTERVALS)
 def test_intervals_cover(name):
-    assert stats.binomtest(round(150 * calibration.coverage(name, 150)), 150, 0.95).pvalue > 0.003
+    assert stats.binomtest(round(150 * intervals.coverage(name, 150)), 150, 0.95).pvalue > 0.003
 
 
 def test_a_boundary_estimate_says_so():

@@ -1,0 +1,1 @@
+"""Simulations of whether tests hold their level, and intervals cover."""
