@@ -11,11 +11,15 @@ from .._uncertainty.resampling import Resamples
 from .checkerboard import Checkerboard, distance_outside, weight_for
 from .process import PairProcess, observe_ranks, ranked
 from .result import TestResult, resampled_result
+from .tails import PickandsEstimate
 from .validity import rows_outside_ties, ties_matter
 
 _POWERS = (3, 4, 5)
 # With fewer rows outside the largest ties, multipliers cannot tell how much their count varies.
 _FEWEST_OUTSIDE_TIES = 5
+# Multipliers understate the variance by about this over n, as simulation from 20 rows up shows.
+_LOST_ROWS = 5
+_PICKANDS_STEP = 1e-3
 
 
 def _published_statistic(process: PairProcess) -> float:
@@ -27,6 +31,22 @@ def _published_statistic(process: PairProcess) -> float:
         float(np.sum(((shrink * process.cdf(u ** (1 / power))) ** power - here) ** 2))
         for power in _POWERS
     )
+
+
+def _slopes(pickands: PickandsEstimate, u: Floats) -> list[Floats]:
+    """The partial derivatives of a max-stable copula, with far less noise than those of C_n."""
+    x = -np.log(u)
+    total = x.sum(axis=1)
+    t = x[:, 1] / total
+    ends = np.clip([t - _PICKANDS_STEP, t + _PICKANDS_STEP], 0, 1)
+    before, after = pickands(ends)
+    slope = (after - before) / (ends[1] - ends[0])
+    height = np.clip((before + after) / 2, np.maximum(t, 1 - t), 1)
+    cdf = np.exp(-total * height)
+    return [
+        cdf / u[:, 0] * np.clip(height - t * slope, 0, 1),
+        cdf / u[:, 1] * np.clip(height + (1 - t) * slope, 0, 1),
+    ]
 
 
 def _compare(board: Checkerboard, u: Floats, here: Floats, power: int) -> tuple[float, Floats]:
@@ -75,18 +95,19 @@ def extreme_value_test(
     u, here = tops / n, count_below(board.places, tops) / n
     # The same levels on the scale of the pseudo-observations.
     scale = n / (n + 1)
-    slopes, distance, terms = process.slopes(scale * u), 0.0, []
+    pickands = PickandsEstimate(process.points, "cfg", corrected=True)
+    slopes, distance, terms = _slopes(pickands, scale * u), 0.0, []
     for k, power in enumerate(_POWERS):
         squares, weights = _compare(board, u, here, power)
         distance += squares
         root, factor = scale * u ** (1 / power), np.sqrt(weights)
         steepness = power * process.cdf(root) ** (power - 1)
-        terms += process.terms(root, process.slopes(root), factor * steepness, k * n)
+        terms += process.terms(root, _slopes(pickands, root), factor * steepness, k * n)
         terms += process.terms(scale * u, slopes, -factor, k * n)
     return resampled_result(
         distance if tied else _published_statistic(process),
         process.resample(terms, resamples),
-        compared=distance,
+        compared=distance * n / (n + _LOST_ROWS),
         hypothesis="the copula is an extreme-value one",
         method=f"Cramér-von Mises, {'tie-aware multiplier' if tied else 'multiplier'}",
     )

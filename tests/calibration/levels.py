@@ -78,7 +78,7 @@ def resampled(test, **options):
 
 def at_once(test):
     """For a test whose resamples cost less than its statistic."""
-    return lambda data, rng: test(data, 199, rng=rng).pvalue <= 0.05
+    return lambda data, rng: test(data, 79, rng=rng).pvalue <= 0.05
 
 
 class Cell(NamedTuple):

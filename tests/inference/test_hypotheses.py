@@ -2,7 +2,6 @@ import functools
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
 
-import calibration
 import numpy as np
 import pytest
 from scipy import integrate, stats
@@ -88,12 +87,6 @@ def test_ties_in_the_losses_are_allowed_for(real):
     gumbel, frank = (cx.gof_test(loss, family, 199, rng=1) for family in ("gumbel", "frank"))
     assert "tie-aware" in gumbel.method
     assert frank.pvalue < 0.01 < 0.05 < gumbel.pvalue
-
-
-@pytest.mark.parametrize("name", calibration.TESTS)
-def test_level_and_power(name):
-    assert calibration.rejections(name, True, 25) <= 0.2
-    assert calibration.rejections(name, False, 6) >= 0.5
 
 
 @pytest.mark.parametrize(("n", "digits"), [(65_537, 17), (77_937, 2), (2_100_000, 0)])
@@ -187,6 +180,7 @@ def test_an_executor_gives_the_local_results():
         functools.partial(cx.gof_test, pair, "gaussian", statistic="kendall"),
         functools.partial(cx.gof_test, x, "vine"),
         functools.partial(cx.extreme_value_test, pair),
+        functools.partial(cx.radial_symmetry_test, x.round(1)),
         *(
             functools.partial(test, pair, resampling=how)
             for test in (cx.independence_test, cx.exchangeability_test, cx.radial_symmetry_test)

@@ -1,8 +1,8 @@
 import pickle
 
-from calibration import intervals
 import numpy as np
 import pytest
+from calibration import intervals
 from scipy import stats
 from support.vines import random_vine
 
