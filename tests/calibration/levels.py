@@ -167,6 +167,8 @@ HARDEST = [
     "independence pair n=5000 ties=binary",
     "tau pair n=1000 ties=rare",
     "tau pair n=200 ties=binary",
+    "exchangeability t tau=0.95 n=50 ties=none",
+    "exchangeability t tau=0.95 n=200 ties=none",
     "exchangeability gaussian tau=0.8 n=200 ties=five",
     "exchangeability clayton tau=0.5 n=1000 ties=unlike",
     "radial gaussian tau=-0.3 n=1000 ties=one-floor",
