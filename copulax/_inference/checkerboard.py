@@ -92,10 +92,9 @@ class Checkerboard:
 
         fall_before, rise_before = reach(before, lengths[0])
         fall_after, rise_after = reach(after, lengths[2])
-        return (
-            width * np.minimum(share * fall_before, (1 - share) * rise_after),
-            width * np.minimum(share * rise_before, (1 - share) * fall_after),
-        )
+        below: Floats = np.minimum(share * fall_before, (1 - share) * rise_after)
+        above: Floats = np.minimum(share * rise_before, (1 - share) * fall_after)
+        return below * width.astype(np.float64), above * width.astype(np.float64)
 
 
 def distance_outside(values: Floats, low: Floats, high: Floats) -> Floats:
