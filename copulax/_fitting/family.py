@@ -76,14 +76,16 @@ class FamilySpec(FitSpec):
         return result._fitted_to(rows, origin, "pairs" if by_pairs else None)
 
     def _formula(self, correlation: Any, observations: Observations) -> Formula | None:
-        if not observations.treatment.is_plain:
-            rows = observations.in_memory()
-            covered = observations.dim == 2 and self.method == "mpl"
-            return family_errors if covered and (rows is None or has_influence(rows)) else None
+        rows = observations.in_memory()
+        if not observations.treatment.is_plain and (
+            self.method != "mpl" or (rows is not None and not has_influence(rows))
+        ):
+            return None
         if correlation is None:
             return family_errors
-        # Inverting ranks and then imposing a structure has no simple variance.
-        if self.method != "mpl" and not isinstance(correlation, Unstructured):
+        # Estimating each pair and then imposing a structure has no simple variance.
+        from_pairs = self.method != "mpl" or observations.by_pairs
+        if from_pairs and not isinstance(correlation, Unstructured):
             return None
         return elliptical_errors
 

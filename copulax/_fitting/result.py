@@ -5,7 +5,7 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy import special
@@ -91,6 +91,8 @@ class FitResult(Displayed):
     # Which of LIKELIHOODS `loglik` is, if not the full one. Only those of one kind compare.
     _likelihood: str | None = None
     _origin: Origin | None = field(default=None, compare=False)
+    # Whether `stderr` takes the bootstrap by itself where its formula fails.
+    _resamples_on_failure: ClassVar[bool] = False
 
     @property
     def family(self) -> str:
@@ -151,26 +153,41 @@ class FitResult(Displayed):
             raise NotSupportedError(
                 "this is part of a larger result, which has the standard errors."
             )
-        estimates, formula = self._estimates(), self._origin.formula
+        if self._origin.formula is not None:
+            try:
+                return self._errors_by(self._formula_errors)
+            except CopulaError:
+                if not self._resamples_on_failure:
+                    raise
+        return self._errors_by(lambda names: bootstrap(self, rng=0).stderr)
+
+    def _formula_errors(self, names: list[str]) -> dict[str, Any]:
+        origin = self._origin
+        assert origin is not None
+        assert origin.formula is not None
+        method = "mpl" if self.method in _JOINT_METHODS else self.method
+        return _checked(origin.formula, self.copula, names, method, origin.sample(), origin.n)
+
+    def _errors_by(self, find: Callable[[list[str]], dict[str, Any]]) -> dict[str, Any]:
+        """NaN for an estimate at a boundary, and for any that `find` leaves out as such."""
+        estimates = self._estimates()
         inside = [name for name in estimates if not self._is_at_boundary(name)]
-        if not inside:
-            errors = {}
-        elif formula is None:
-            errors = bootstrap(self, rng=0).stderr
-        else:
-            rows, n = self._origin.sample(), self._origin.n
-            method = "mpl" if self.method in _JOINT_METHODS else self.method
-            errors = _checked(formula, self.copula, inside, method, rows, n)
-        return {k: errors[k] if k in inside else value * math.nan for k, value in estimates.items()}
+        found = find(inside) if inside else {}
+        errors = {name: found[name] for name in inside if name in found}
+        return {name: errors.get(name, value * math.nan) for name, value in estimates.items()}
+
+    def _has_few_parameters(self) -> bool:
+        return max(self.nparams, self.copula.dim) <= _MOST_IN_A_SUMMARY
 
     def _known_errors(self) -> dict[str, Any]:
         """Those that a summary can afford: computed already, or by a formula in few parameters."""
-        small = max(self.nparams, self.copula.dim) <= _MOST_IN_A_SUMMARY
-        quick = small and self._origin and self._origin.formula
-        try:
-            return self._errors if quick or "_errors" in vars(self) else {}
-        except CopulaError:
-            return {}
+        if "_errors" not in vars(self) and self._has_formula() and self._has_few_parameters():
+            with contextlib.suppress(CopulaError):
+                vars(self)["_errors"] = self._errors_by(self._formula_errors)
+        return self._errors if "_errors" in vars(self) else {}
+
+    def _has_formula(self) -> bool:
+        return self._origin is not None and self._origin.formula is not None
 
     def _is_at_boundary(self, name: str) -> bool:
         return name in self.at_boundary
@@ -252,8 +269,10 @@ class FitResult(Displayed):
         )
 
     def _report(self) -> Report:
+        return self._report_with(self._known_errors())
+
+    def _report_with(self, errors: dict[str, Any]) -> Report:
         lower, upper = self.copula.tail_dependence()
-        errors = self._known_errors()
         rows = [
             ["parameters", describe_params(self.params, errors) or "none"],
             ["Kendall's tau", describe_measure(self.copula.tau(), 4)],

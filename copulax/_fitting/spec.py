@@ -2,7 +2,7 @@
 
 import abc
 import zlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -13,7 +13,8 @@ from .._core.input import needs_memory, too_few_rows
 from .._observations.observations import InMemory, Observations
 
 # Standard errors, from (model, names, method, some of the rows, the number of all rows).
-Formula: TypeAlias = Callable[[Any, Sequence[str], str, InMemory, int], dict[str, Any]]
+# A copula's formula also takes `Margins`, which then say how those rows came about.
+Formula: TypeAlias = Callable[..., dict[str, Any]]
 
 # So many evenly spread rows show whether the data were written to.
 _FINGERPRINT_ROWS = 16

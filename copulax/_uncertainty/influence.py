@@ -1,8 +1,4 @@
-"""Each row's influence on a statistic of ranks, whose variance is the statistic's times n.
-
-Ranking adds a term for each column: moving a row past others shifts their pseudo-observations.
-That is the correction of Genest, Ghoudi and Rivest, and it is a suffix sum.
-"""
+"""Each row's influence on a statistic of ranks, whose variance is the statistic's times n."""
 
 import math
 from collections.abc import Callable
@@ -11,24 +7,27 @@ from typing import Any
 import numpy as np
 
 from .._core.types import Floats
-from .._kernels import multipliers
 from .._numerics.differences import difference
 from .._numerics.folding import FLOOR
 from .._observations.observations import InMemory
 from .._ranks.ranking import Ranks
 from .._ranks.scores import dominated_counts
+from .margins import Margins, add_through_ranks
+from .slopes import Slopes
 
 # A value moves by this share of its distance from the nearer edge.
 _RELATIVE_STEP = 1e-4
 
 
+def add_margin_terms(rows: Floats, slopes: Floats, margins: Margins) -> Floats:
+    """The influence on the sum of `rows`, from their derivative in each column of exact values."""
+    in_columns = ((j, Slopes(slope[None])) for j, slope in enumerate(slopes))
+    return np.asarray(margins.influence(rows[None], in_columns)[0])
+
+
 def add_rank_terms(rows: Floats, slopes: Floats, observations: InMemory) -> Floats:
-    """`rows` plus the correction, from their derivative in each column."""
-    total = np.array(rows)
-    if observations.treatment.ranked:
-        for labels, slope in zip(observations.ranks.labels, slopes, strict=True):
-            multipliers.add_suffix_means(labels, np.ascontiguousarray(slope), total)
-    return total
+    """`add_margin_terms`, where the columns are all ranks or all known."""
+    return add_margin_terms(rows, slopes, Margins(observations))
 
 
 def column_slopes(function: Callable[[Floats], Floats], u: Floats) -> Floats:
@@ -70,13 +69,18 @@ def tau_influence(ranks: Ranks, first: int, second: int) -> Floats:
 
 
 def rho_influence(ranks: Ranks, first: int, second: int) -> Floats:
-    columns = ranks.labels[[first, second]]
+    """Of the correlation of the mid-ranks. With ties, their variances are estimates too."""
+    columns, tied = ranks.labels[[first, second]], ranks.tied_pairs[[first, second]]
     x, y = ((np.bincount(c).cumsum() - np.bincount(c) / 2)[c] / ranks.n - 0.5 for c in columns)
-    spread = math.sqrt((x * x).mean() * (y * y).mean())
-    total = x * y
-    for labels, other in zip(columns, (y, x), strict=True):
-        multipliers.add_suffix_means(labels, other, total)
-    return np.asarray(total / spread)
+    covariance, total = (x * y).mean(), x * y
+    for labels, is_tied, own, other in zip(columns, tied, (x, y), (y, x), strict=True):
+        if is_tied:
+            slope = covariance / (own * own).mean()
+            total -= slope * own * own / 2
+            add_through_ranks(labels, other - slope * own, total, 0.5)
+        else:
+            add_through_ranks(labels, other, total, None)
+    return np.asarray(total / math.sqrt((x * x).mean() * (y * y).mean()))
 
 
 def measure_influence(measure: str, observations: InMemory) -> Floats:

@@ -1,6 +1,7 @@
 """Standard errors of one family's parameters, from the equations that its estimate solves."""
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -14,14 +15,16 @@ from .._numerics.differences import difference
 from .._observations.block import Block
 from .._observations.observations import InMemory
 from .._optimise.problem import shifted
-from .incomplete import influence_on_sums
-from .influence import add_rank_terms, column_slopes, measure_influence
+from .incomplete import influence_of_terms, of_columns
+from .influence import add_margin_terms, column_slopes, measure_influence
+from .margins import Margins
+from .slopes import Slopes
 
 # A variance is well estimated from fewer rows than an estimate deserves.
-_PAIR_ROWS, _TABLE_ROWS = 10**6, 200_000
+_PAIR_ROWS, _TABLE_ROWS, _FEWEST_ROWS = 10**6, 200_000, 20_000
 # Steps on a search scale: for an exact gradient; for tau or rho, which may be quadratures; and
 # for a gradient that is itself a difference, or that of cells.
-_GRADIENT_STEP, _MEASURE_STEP, _NOISY_STEP = 1e-7, 1e-6, 1e-4
+_GRADIENT_STEP, _MEASURE_STEP, NOISY_STEP = 1e-7, 1e-6, 1e-4
 
 
 def parameter_slope(
@@ -48,63 +51,80 @@ def parameter_slope(
 
 
 def _pair_equations(
-    model: PairFamily, places: Sequence[int], observations: InMemory
+    model: PairFamily, places: Sequence[int], margins: Margins
 ) -> tuple[Floats, Floats]:
-    u, v = observations.block.columns
-    scores, *slopes = model._kernel.sensitivities(u, v)
+    u, v = margins.observations.block.columns
+    sensitivities = model._kernel.sensitivities(u, v)
 
     def gradient(member: PairFamily) -> Floats:
         return np.array(member._kernel.loglik(u, v)[1])
 
-    here = scores.sum(axis=1)
+    here = sensitivities[0].sum(axis=1)
     hessian = [
         parameter_slope(gradient, model, k, _GRADIENT_STEP, here)[list(places)] for k in places
     ]
-    rows = [add_rank_terms(scores[k], [s[k] for s in slopes], observations) for k in places]  # type: ignore[arg-type]
-    return np.array(rows), np.array(hessian) / observations.n
+    scores, *slopes = sensitivities if len(places) == len(here) else sensitivities[:, places]
+    return margins.influence(scores, enumerate(map(Slopes, slopes))), np.array(hessian) / len(u)
 
 
-def _row_scores(model: PairFamily, places: Sequence[int], block: Block) -> Floats:
+def row_scores(model: PairFamily, places: Sequence[int], block: Block) -> Floats:
     (u, v), (left_u, left_v) = block.columns, block.left
     return np.asarray(model._kernel.row_gradients(u, v, left_u, left_v)[list(places)])
 
 
-def _incomplete_equations(
-    model: PairFamily, places: Sequence[int], observations: InMemory
+def incomplete_equations(
+    model: PairFamily, places: Sequence[int], margins: Margins, columns: Sequence[int]
 ) -> tuple[Floats, Floats]:
-    scores = functools.partial(_row_scores, model, places)
-    rows = influence_on_sums(lambda block: block.where_complete(scores), observations)
-    pair = observations.block.complete_rows()[0].merged
+    """Of a pair that is fitted to two of the columns, whatever is known of their rows."""
+    scores, observations = functools.partial(row_scores, model, places), margins.observations
+    rows = influence_of_terms(lambda block: block.where_complete(scores), margins, columns)
+    pair = of_columns(observations.block, columns).complete_rows()[0].merged
     (u, v), (left_u, left_v), weights = pair.columns, pair.left, pair.weights
 
     def gradient(member: PairFamily) -> Floats:
         return np.array(member._kernel.loglik(u, v, left_u, left_v, weights)[1])[list(places)]
 
-    hessian = [parameter_slope(gradient, model, k, _NOISY_STEP, order=2) for k in places]
+    hessian = [parameter_slope(gradient, model, k, NOISY_STEP, order=2) for k in places]
     return rows, np.array(hessian) / observations.n
 
 
-def _archimedean_equations(model: PairFamily, observations: InMemory) -> tuple[Floats, Floats]:
-    u, step = observations.block.points, _NOISY_STEP
+def _summed_over_pairs(
+    model: PairFamily, places: Sequence[int], margins: Margins
+) -> tuple[Floats, Floats]:
+    pair = model._of(model._values, model.rotation)
+    rows: Any = 0.0
+    hessian: Any = 0.0
+    for columns in itertools.combinations(range(model.dim), 2):
+        own_rows, own_hessian = incomplete_equations(pair, places, margins, columns)
+        rows, hessian = rows + own_rows, hessian + own_hessian
+    return rows, hessian
+
+
+def _archimedean_equations(model: PairFamily, margins: Margins) -> tuple[Floats, Floats]:
+    block, step = margins.observations.block, NOISY_STEP
 
     def scores(member: PairFamily, points: Floats, order: int) -> Any:
         return parameter_slope(lambda near: near._logpdf(points), member, 0, step, order=order)
 
+    u = block.points
     slopes = column_slopes(lambda points: scores(model, points, 1), u)
     here = scores(model, u, 2)
-    bend = parameter_slope(lambda near: scores(near, u, 2).mean(), model, 0, step, here.mean())
-    return add_rank_terms(here, slopes, observations)[None], np.array([[bend]])
+    bend = parameter_slope(
+        lambda near: block.sum(scores(near, u, 2)), model, 0, step, block.sum(here)
+    )
+    return add_margin_terms(here, slopes, margins)[None], np.array([[bend / block.size]])
 
 
 def _likelihood_equations(
-    model: PairFamily, places: Sequence[int], observations: InMemory
+    model: PairFamily, places: Sequence[int], margins: Margins
 ) -> tuple[Floats, Floats]:
-    """The rank-corrected score of each row, and the mean Hessian."""
-    if not observations.treatment.is_plain:
-        return _incomplete_equations(model, places, observations)
-    if model.dim == 2:
-        return _pair_equations(model, places, observations)
-    return _archimedean_equations(model, observations)
+    """Each row's influence on the summed scores, and the mean Hessian."""
+    treatment = margins.observations.treatment
+    if model.dim > 2 and treatment.is_complete:
+        return _archimedean_equations(model, margins)
+    if treatment.is_plain:
+        return _pair_equations(model, places, margins)
+    return _summed_over_pairs(model, places, margins)
 
 
 def solved(equations: Floats, slopes: Floats) -> Floats:
@@ -112,20 +132,30 @@ def solved(equations: Floats, slopes: Floats) -> Floats:
     return np.einsum("ij,jn->in", -np.linalg.pinv(slopes), equations)  # type: ignore[no-any-return]
 
 
+def spreads(names: Sequence[str], influence: Floats, n: int) -> dict[str, Any]:
+    """The errors of estimates from n rows, given the influence of some such rows on each."""
+    return dict(zip(names, (influence.std(axis=1) / math.sqrt(n)).tolist(), strict=True))
+
+
 def family_influence(
-    model: PairFamily, names: Sequence[str], method: str, observations: InMemory
+    model: PairFamily,
+    names: Sequence[str],
+    method: str,
+    observations: InMemory,
+    margins: Margins | None = None,
 ) -> Floats:
     """Each row's influence on the estimate: one row of the result for each named parameter."""
     places = [k for k, p in enumerate(model._parameters) if p.name in names]
+    margins = margins or Margins(observations)
     if method == "mpl" or set(names) <= set(model._unseen_by_ranks):
-        return solved(*_likelihood_equations(model, places, observations))
+        return solved(*_likelihood_equations(model, places, margins))
     measure = method.removeprefix("i")
     reached = getattr(type(model), measure)
     slopes = [-parameter_slope(reached, model, k, _MEASURE_STEP) for k in places]
     matched = measure_influence(measure, observations)
     if len(places) == 1:
         return np.asarray(matched[None] / -slopes[0])
-    equations, hessian = _likelihood_equations(model, places, observations)
+    equations, hessian = _likelihood_equations(model, places, margins)
     if measure == "rho":
         # The second parameter is the one that the full likelihood gives.
         equations, hessian = solved(equations, hessian), -np.eye(2)
@@ -133,12 +163,20 @@ def family_influence(
 
 
 def family_errors(
-    model: Copula, names: Sequence[str], method: str, observations: InMemory, n: int
+    model: Copula,
+    names: Sequence[str],
+    method: str,
+    observations: InMemory,
+    n: int,
+    margins: Margins | None = None,
 ) -> dict[str, Any]:
     """From these observations, for an estimate that `n` such rows gave."""
     assert isinstance(model, PairFamily)
-    block = observations.block
-    costly = block.dim > 2 or (block.has_cells and block.merged.size > _TABLE_ROWS)
-    fewer = observations.thinned(_TABLE_ROWS if costly else _PAIR_ROWS)
-    rows = family_influence(model, names, method, fewer)
-    return dict(zip(names, (rows.std(axis=1) / math.sqrt(n)).tolist(), strict=True))
+    if margins is None:
+        block = observations.block
+        costly = block.dim > 2 or (block.has_cells and block.merged.size > _TABLE_ROWS)
+        most = _TABLE_ROWS if costly else _PAIR_ROWS
+        if observations.by_pairs:
+            most = max(most // math.comb(block.dim, 2), _FEWEST_ROWS)
+        margins = Margins(observations.thinned(most))
+    return spreads(names, family_influence(model, names, method, margins.observations, margins), n)

@@ -8,7 +8,23 @@ from typing import Any, Self
 from ..._core.display import Report, describe_params
 from ..._models.vine.structure import Edge, label
 from ..._observations.observations import Observations
+from ..._uncertainty.incomplete import has_influence
+from ..._uncertainty.vine import MOST_PARAMETERS, vine_errors
 from ..result import LIKELIHOODS, FitResult
+from ..spec import Formula
+
+# Beyond so many edges, printing a result does not compute its errors.
+_MOST_EDGES_IN_A_SUMMARY = 300
+
+
+def formula_for(
+    fits: Mapping[Edge, FitResult], method: str, observations: Observations
+) -> Formula | None:
+    """Of the standard errors, unless these edges need the bootstrap."""
+    rows = observations.in_memory()
+    if method != "mpl" or sum(fit.nparams for fit in fits.values()) > MOST_PARAMETERS:
+        return None
+    return vine_errors if rows is None or has_influence(rows) else None
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -28,6 +44,10 @@ class VineFitResult(FitResult):
     edges: Mapping[Edge, FitResult]
     mbicv: float
     tau_rows: int | None = None
+    _resamples_on_failure = True
+
+    def _has_few_parameters(self) -> bool:
+        return len(self.edges) <= _MOST_EDGES_IN_A_SUMMARY
 
     def _is_at_boundary(self, name: str) -> bool:
         edge, _, parameter = name.rpartition(": ")
@@ -44,9 +64,8 @@ class VineFitResult(FitResult):
         moved = super()._moved_to(copula, observations, converged)
         return replace(moved, edges=edges, mbicv=self.mbicv - 2 * (moved.loglik - self.loglik))
 
-    def _report(self) -> Report:
-        model = self.copula._report()
-        errors, rows = self._known_errors(), []
+    def _report_with(self, errors: dict[str, Any]) -> Report:
+        model, rows = self.copula._report(), []
         for (tree, edge, family, _, tau), fit in zip(model.rows, self.edges.values(), strict=True):
             params = describe_params(
                 fit.params, {k: errors.get(f"{edge}: {k}") for k in fit.params}
@@ -59,6 +78,12 @@ class VineFitResult(FitResult):
         )
         header = [*model.header, "loglik", "notes"]
         footer = [totals, *self._treatment_notes()]
+        if errors and self._has_formula():
+            margins = "the ranking and " if self._treatment.ranked else ""
+            footer.append(
+                f"Standard errors allow for {margins}the earlier trees, but not for the choice of "
+                "trees and families."
+            )
         if self._likelihood:
             footer.append(f"Note: {LIKELIHOODS[self._likelihood]}.")
         if self.tau_rows:

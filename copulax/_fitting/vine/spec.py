@@ -27,7 +27,7 @@ from ..spec import FitSpec, Origin
 from . import trees
 from .edges import Penalty, fit_edge
 from .levels import Level
-from .result import VineFitResult
+from .result import VineFitResult, formula_for
 
 _CHOOSERS = {"rvine": trees.spanning_tree, "cvine": trees.star, "dvine": trees.path}
 # Gaps can leave an edge with fewer rows than this, which would fit nothing but chance.
@@ -207,7 +207,8 @@ class VineSpec(FitSpec):
         stalled = [label(edge, names) for edge, fit in fits.items() if not fit.converged]
         held = {k: x for k, x in self.held.items() if any(k in fit.params for fit in fits.values())}
         all_independent = sum((dim - 1 - level) * mbicv(0, True, level) for level in range(dim - 1))
-        origin = Origin.of(VineSpec(refit=vine, method=self.method, fixed=held), observations)
+        repeat = VineSpec(refit=vine, method=self.method, fixed=held)
+        origin = Origin.of(repeat, observations, formula=formula_for(fits, self.method, observations))
         return VineFitResult(
             copula=vine,
             loglik=float(sum(fit.loglik for fit in fits.values())),
