@@ -9,7 +9,17 @@ import pyscarcopula as scar
 import pytest
 import pyvinecopulib as pv
 import rscopulas as rs
-from harness import FINDINGS, OURS, THREADS, Race, duration, entries, in_fresh_process, run
+from harness import (
+    FINDINGS,
+    OURS,
+    THREADS,
+    Race,
+    best_time,
+    duration,
+    entries,
+    in_fresh_process,
+    run,
+)
 from sources import mixed_vine
 
 import copulax as cx
@@ -77,6 +87,17 @@ DRAWS = {
 )
 def test_race(benchmark, race, name, size):
     run(benchmark, race, name, size)
+
+
+def test_standard_errors(size):
+    x = rows(size(5000))
+    alone = best_time(lambda: cx.fit_vine(x), budget=1)
+    errors = best_time(lambda: cx.fit_vine(x)._known_errors(), budget=1) - alone
+    assert len(cx.fit_vine(x)._known_errors()) > 9
+    FINDINGS.append(
+        f"a vine's standard errors, 5,000 x 10: {duration(errors)}, "
+        f"{errors / alone:.1f} fits (limit 3)"
+    )
 
 
 @pytest.mark.parametrize(("n", "dim", "trees"), [(10**6, 10, 9), (5000, 500, 3)])

@@ -35,6 +35,7 @@ from ._fitting.selection.result import Selection
 from ._fitting.selection.select import select
 from ._fitting.vine.fit import fit_vine
 from ._fitting.vine.result import VineFitResult
+from ._inference.cross_validation import cross_validate
 from ._inference.goodness import gof_test
 from ._inference.independence import independence_test
 from ._inference.max_stability import extreme_value_test
@@ -161,6 +162,7 @@ __all__ = [
     "bootstrap",
     "check_copula",
     "concordance",
+    "cross_validate",
     "debye",
     "empirical_kendall",
     "empirical_tail_dependence",

@@ -8,15 +8,12 @@ import numpy as np
 
 from .._core.errors import CopulaError, DataError, NotSupportedError
 from .._core.types import Floats, Names
-from .._fitting.fit import spec_for
 from .._fitting.joint.labels import Described, Look, fit_column, labelled
 from .._fitting.joint.spec import margin_notes
 from .._fitting.margins.fitted import FittedMargin
 from .._fitting.margins.recipes import WORDS
-from .._fitting.result import FitResult
 from .._fitting.selection.result import Selection
 from .._fitting.selection.select import SelectionSpec
-from .._fitting.vine.spec import VineSpec
 from .._inference.goodness import gof_test
 from .._models.joint.margins import Margin
 from .._models.joint.model import Joint
@@ -24,19 +21,23 @@ from .._observations.block import Block
 from .._observations.observations import InMemory, Observations, in_proportion_to_weight
 from .._observations.recorded import Column
 from .arguments import UsageError
+from .choice import Choice, choose
 
 _MOST_VARIABLES = 1000
-_NOT_COMPARABLE = "on these data it has only a pairwise likelihood, which does not compare"
 
 
 class Analysis(NamedTuple):
     subject: str
     u: dict[str, Floats]
-    selection: Selection
+    choice: Choice
     margins: list[FittedMargin]  # none for uniform data
     model: Any
     test: Any
     notices: list[str]
+
+    @property
+    def selection(self) -> Selection:
+        return self.choice.selection
 
 
 class MarginsWanted(NamedTuple):
@@ -71,28 +72,6 @@ def margins_wanted(
     return MarginsWanted(*labelled(kinds, recorded, names, recipes, for_all))
 
 
-def _compare(observations: Observations, families: Any, options: argparse.Namespace) -> Selection:
-    """A vine against the Gaussian and t copulas."""
-    if options.criterion == "kendall":
-        raise UsageError("--criterion kendall is for two columns; use aic, bic or mbicv.")
-    truncation = options.truncation or ("auto" if options.criterion == "mbicv" else None)
-    results: list[FitResult] = [
-        VineSpec(families, criterion=options.criterion, truncation=truncation).fit(observations)
-    ]
-    failures = {}
-    for family in ("gaussian", "t"):
-        if observations.by_pairs:
-            failures[family] = _NOT_COMPARABLE
-            continue
-        try:
-            results.append(spec_for(family).fit(observations))
-        except CopulaError as error:
-            failures[family] = str(error)
-    criterion = "aic" if options.criterion == "aic" else "bic"
-    results.sort(key=lambda result: getattr(result, criterion))
-    return Selection(results=tuple(results), failures=failures, criterion=criterion)
-
-
 def check_width(names: list[str]) -> None:
     if len(names) > _MOST_VARIABLES:
         raise DataError(
@@ -121,12 +100,12 @@ def analyse(
     names, (recorded, recipes, look) = observations.names or (), wanted
     families = "all" if options.families == ["all"] else options.families
     if observations.dim > 2:
-        selection = _compare(observations, families, options)
+        choice = choose(observations, families, options)
     elif options.criterion == "mbicv":
         raise UsageError("--criterion mbicv is for vines; use aic, bic or kendall.")
     else:
-        selection = SelectionSpec(families, options.criterion).select(observations)
-    best = selection.best
+        choice = Choice(SelectionSpec(families, options.criterion).select(observations))
+    best = choice.selection.best
     best._warn_if_unsound()
     if options.json:  # else they are printed with the result
         notices += best._treatment_notes()
@@ -150,7 +129,7 @@ def analyse(
     return Analysis(
         f"log returns of {source}" if options.log_returns else source,
         _drawable(best._copula_origin().sample()),
-        selection,
+        choice,
         margins,
         Joint(best.copula, [m.margin for m in margins], dtypes=look.dtypes)
         if margins

@@ -101,7 +101,7 @@ def _fit_options(parser: argparse.ArgumentParser) -> None:
     add("--truncation", type=_whole(1), metavar="K", help="the most trees in a vine")
     add("--gof", action="store_true", help="test the chosen model's goodness of fit")
     add("--resamples", type=_whole(1), metavar="N", help="for --gof: 1000 for a pair, else 200")
-    add("--seed", type=_whole(0), default=0, help="for --gof (default 0)")
+    add("--seed", type=_whole(0), default=0, help="for --gof and held-out rows (default 0)")
     add = parser.add_argument_group("results").add_argument
     add("-o", "--output", metavar="MODEL.json", help="save the model")
     add("--report", metavar="REPORT.html", help="write a report")

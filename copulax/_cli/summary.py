@@ -14,18 +14,11 @@ from .._fitting.selection.result import CRITERIA
 from .._fitting.vine.result import VineFitResult
 from .._models.vine.structure import label
 from .analysis import Analysis
+from .verdict import lead_of, winner
 
 _MOST_EDGES = 200
 # From here on, a test of fit rejects models that are good enough for most uses.
 _MANY_ROWS = 10_000
-
-
-def _name(result: FitResult) -> str:
-    rotation = getattr(result.copula, "rotation", 0)
-    family = describe_family(result.copula).split()[0]
-    family = {"StudentT": "t", "Vine": "vine", "Independence": "independence"}.get(family, family)
-    name = f"the {family} copula"
-    return f"{name} rotated by {rotation} degrees" if rotation else name
 
 
 def _dependence(best: FitResult) -> str:
@@ -48,16 +41,7 @@ def _dependence(best: FitResult) -> str:
 
 
 def verdict(analysis: Analysis) -> list[str]:
-    selection, test = analysis.selection, analysis.test
-    best, criterion = selection.best, selection.criterion
-    lead = f"By {CRITERIA[criterion]}, the best model is {_name(best)}"
-    if len(selection.results) > 1 and criterion != "kendall":
-        second = selection.results[1]
-        gap = getattr(second, criterion) - getattr(best, criterion)
-        strength = (
-            "too close to call" if gap < 2 else "a modest lead" if gap < 10 else "a clear lead"
-        )
-        lead += f", {gap:,.1f} ahead of {_name(second)}: {strength}"
+    best, test = analysis.selection.best, analysis.test
     if test is None:
         check = "The best of the candidates may still fit badly; --gof tests that."
     elif test.pvalue <= 0.05:
@@ -66,24 +50,30 @@ def verdict(analysis: Analysis) -> list[str]:
             check += " With this many rows, even a small misfit shows."
     else:
         check = f"The test of fit does not reject it (p = {test.pvalue:.3g}; {test.method})."
-    return [lead + ".", _dependence(best), check]
+    return [winner(analysis.choice), _dependence(best), check]
 
 
 def _comparison(analysis: Analysis) -> Report:
-    selection = analysis.selection
-    rows = [
-        [str(k), describe_family(r.copula), str(r.nparams)]
-        + [f"{x:.2f}" for x in (r.loglik, r.aic, r.bic)]
-        + ["; ".join(r.notes[:3])]
-        for k, r in enumerate(selection.results, 1)
-    ]
-    rows += [["-", k, *[""] * 4, f"not fitted: {x}"] for k, x in selection.failures.items()]
+    selection, held_out = analysis.selection, analysis.choice.held_out
+    header = ["", "model", "parameters", "loglik", "AIC", "BIC"]
+    header += ["held out", "notes"] if held_out else ["notes"]
+    rows = []
+    for place, result in enumerate(selection.results, 1):
+        row = [str(place), describe_family(result.copula), str(result.nparams)]
+        row += [f"{x:.2f}" for x in (result.loglik, result.aic, result.bic)]
+        if held_out:
+            score = held_out.scores.get(result.family)
+            row.append("" if score is None else f"{score:.2f}")
+        rows.append([*row, "; ".join(result.notes[:3])])
+    blank = [""] * (len(header) - 3)
+    rows += [["-", k, *blank, f"not fitted: {x}"] for k, x in selection.failures.items()]
+    basis = CRITERIA[selection.criterion]
+    if held_out:
+        basis = f"the log-likelihood of held-out rows, in {held_out.folds} folds"
     title = (
-        f"Copulas for {selection.best.nobs:,} rows of {len(analysis.u)} columns, "
-        f"ranked by {CRITERIA[selection.criterion]}"
+        f"Copulas for {selection.best.nobs:,} rows of {len(analysis.u)} columns, ranked by {basis}"
     )
-    header = ["", "model", "parameters", "loglik", "AIC", "BIC", "notes"]
-    return Report(title, header, rows, "><>>>><")
+    return Report(title, header, rows, "><" + ">" * len(blank) + "<")
 
 
 def _details(result: FitResult) -> Report:
@@ -157,6 +147,27 @@ def _scores(result: FitResult) -> dict[str, Any]:
     return {name: getattr(result, name) for name in names}
 
 
+def _held_out(analysis: Analysis) -> dict[str, Any] | None:
+    found = analysis.choice.held_out
+    if found is None:
+        return None
+    differences = {name: gap._asdict() for name, gap in found.differences.items()}
+    return {"folds": found.folds, "scores": found.scores, "differences": differences}
+
+
+def _lead(analysis: Analysis) -> dict[str, Any] | None:
+    lead = lead_of(analysis.choice)
+    if lead is None:
+        return None
+    return {
+        "by": "held_out" if analysis.choice.held_out else analysis.selection.criterion,
+        "over": lead.rival.family,
+        "value": lead.value,
+        "error": lead.error,
+        "strength": lead.strength,
+    }
+
+
 def as_json(analysis: Analysis) -> Any:
     selection, test = analysis.selection, analysis.test
     best = selection.best
@@ -176,6 +187,8 @@ def as_json(analysis: Analysis) -> Any:
             "criterion": selection.criterion,
             "candidates": [{**_model(result), **_scores(result)} for result in selection.results],
             "failures": selection.failures,
+            "held_out": _held_out(analysis),
+            "lead": _lead(analysis),
             "gof": test and {k: getattr(test, k) for k in ("statistic", "pvalue", "method")},
         }
     )

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
@@ -18,13 +19,14 @@ from .._core.display import (
     describe_measure,
     describe_params,
 )
-from .._core.errors import CopulaError, DataError, NotSupportedError, warn
+from .._core.errors import CopulaError, CopulaWarning, DataError, NotSupportedError, warn
 from .._core.types import Names
 from .._observations.block import Block
 from .._observations.diagnostics import listed
 from .._observations.observations import Observations
 from .._observations.treatment import RANKED, Treatment
 from .._uncertainty.bootstrap import bootstrap, tail_share
+from .._uncertainty.intervals import bias_by_halves, ranks_are_coarse, widened
 from .spec import Origin
 
 METHODS = {
@@ -140,12 +142,29 @@ class FitResult(Displayed):
         return dict(errors)
 
     def confint(self, level: float = 0.95) -> dict[str, tuple[Any, Any]]:
-        """Each estimate, less and plus a normal quantile times its standard error."""
+        """Each estimate, less and plus a normal quantile times its standard error.
+
+        Where the ranks are too coarse for a very strong dependence, they bias the estimate. The
+        interval is then stretched to allow for that, which takes eight fits to half the rows.
+        """
         reach, estimates = -float(special.ndtri(tail_share(level))), self._estimates()
-        return {
-            k: (estimates[k] - reach * error, estimates[k] + reach * error)
-            for k, error in self.stderr.items()
-        }
+        errors, origin = self.stderr, self._origin
+        by_likelihood = self.method not in ("itau", "irho")
+        if not (errors and by_likelihood and origin and origin.complete and self._is_biased):
+            return {
+                k: (estimates[k] - reach * error, estimates[k] + reach * error)
+                for k, error in errors.items()
+            }
+        with warnings.catch_warnings(action="ignore", category=CopulaWarning):
+            bias = bias_by_halves(
+                lambda rows: origin.spec.fit(rows)._estimates(), origin.rows(), estimates
+            )
+        free = {parameter.name: parameter for parameter in self.copula._free_parameters()[0]}
+        return {k: widened(estimates[k], x, reach, bias[k], free.get(k)) for k, x in errors.items()}
+
+    @property
+    def _is_biased(self) -> bool:
+        return ranks_are_coarse(self._copula_origin().kept)
 
     @functools.cached_property
     def _errors(self) -> dict[str, Any]:

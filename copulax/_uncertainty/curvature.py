@@ -3,7 +3,7 @@
 import functools
 import itertools
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -71,10 +71,14 @@ class Scores(NamedTuple):
         return cls(rows, steps)
 
 
-def _whitening(products: Floats) -> tuple[Floats, Floats]:
-    """As columns, directions whose scores are uncorrelated with variance 1; and the flat ones."""
+def _whitening(products: Floats, groups: Sequence[int]) -> tuple[Floats, Floats]:
+    """As columns: directions in which each group's scores are standard; and the flat ones."""
     sizes = np.sqrt(np.where(products.diagonal() > 0, products.diagonal(), 1))
-    variances, vectors = np.linalg.eigh(products / np.outer(sizes, sizes))
+    correlations, vectors = products / np.outer(sizes, sizes), np.zeros(products.shape)
+    variances = np.zeros(len(products))
+    for first, last in itertools.pairwise(itertools.accumulate(groups, initial=0)):
+        own = slice(first, last)
+        variances[own], vectors[own, own] = np.linalg.eigh(correlations[own, own])
     kept = variances > _FLAT
     directions = vectors[:, kept] / np.sqrt(variances[kept]) / sizes[:, None]
     return directions * (products.diagonal() > 0)[:, None], vectors[:, ~kept]
@@ -104,18 +108,25 @@ class Curvature(NamedTuple):
     # The inverse of a row's mean observed information, over the directions that are not flat.
     inverse: Floats
     # For each coordinate, whether the data determine it.
-    identified: Floats
+    identified: Any
 
     @classmethod
-    def of(cls, row_logliks: RowLogliks, count: int, weights: Floats) -> "Curvature":
-        """Where the likelihood has a kink, as Laplace's does, the scores' variance stands in."""
-        scores, shares = Scores.of(row_logliks, count, len(weights)), weights / weights.sum()
-        directions, flat = _whitening(np.einsum("jn,kn->jk", scores.rows * shares, scores.rows))
+    def of(cls, row_logliks: RowLogliks, groups: Sequence[int], weights: Floats) -> "Curvature":
+        """The coordinates come in groups of these sizes, and no step moves more than two groups.
+
+        Where the likelihood has a kink, as Laplace's does, the scores' variance stands in.
+        """
+        scores, shares = Scores.of(row_logliks, sum(groups), len(weights)), weights / weights.sum()
+        products = np.einsum("jn,kn->jk", scores.rows * shares, scores.rows)
+        directions, flat = _whitening(products, groups)
         steepest = np.abs(np.einsum("kj,kn->jn", directions, scores.rows)).max(axis=1)
         lengths = _CURVATURE_CHANGE / steepest
         at = functools.partial(_or_impossible, row_logliks)
         bends = _bends(lambda step: float((at(step) * shares).sum()), (directions * lengths).T)
-        information = np.eye(len(lengths)) if bends is None else bends / np.outer(lengths, lengths)
+        if bends is None:
+            information = directions.T @ products @ directions
+        else:
+            information = bends / np.outer(lengths, lengths)
         inverse = directions @ np.linalg.solve(information, directions.T)
         return cls(scores, inverse, (np.abs(flat) < _SHARE_OF_FLAT).all(axis=1))
 

@@ -114,7 +114,9 @@ def _pairwise_influence(model: Any, with_corr: bool, with_df: bool, margins: Mar
     if not with_df:
         return np.array(of_corr)
     of_df = -of_df / bend
-    return np.array([*(x + rate * of_df for x, rate in zip(of_corr, following, strict=True)), of_df])
+    return np.array(
+        [*(x + rate * of_df for x, rate in zip(of_corr, following, strict=True)), of_df]
+    )
 
 
 def _inversion_influence(model: EllipticalFamily, method: str, observations: InMemory) -> Floats:

@@ -68,6 +68,7 @@ CALLS = {
     "bootstrap": (RESULT, FEW),
     "check_copula": (C, {"grid": 3}),
     "concordance": (C, cx.Independence()),
+    "cross_validate": (PAIR, ["gumbel"], 2),
     "debye": (1, 0.5),
     "empirical_tail_dependence": (PAIR, 0.5, RANDOM_TIES),
     "extreme_value_attractor": (C,),

@@ -35,7 +35,9 @@ def naive_sandwich(result, u, make, start, known=False):
     )
     for j, step in enumerate(1e-6 * np.eye(u.shape[1]) * (not known)):
         mixed = (scores(start, u + step) - scores(start, u - step)) / 2e-6
-        rows = rows + mixed @ (u[:, j, None] >= u[:, j]) / len(u)
+        # A row lifts its own rank and those above it by 1, and the mid-rank of its ties by a half.
+        lifts = (np.sign(u[:, j, None] - u[:, j]) + 1 + np.eye(len(u))) / 2
+        rows = rows + mixed @ lifts / len(u)
     return np.linalg.solve(hessian, rows).std(axis=1) / np.sqrt(len(u))
 
 
@@ -128,6 +130,7 @@ def test_a_boundary_estimate_says_so():
         lambda: cx.fit_vine(
             random_vine(3, 1, copulas=[cx.Gumbel(2), cx.Frank(4)]).sample(3000, rng=1),
             ["gumbel", "frank"],
+            method="itau",
         ),
         lambda: cx.fit_nested(
             cx.NestedArchimedean("joe", (1.5, [0, (3, [1, 2])])).sample(600, rng=1), "joe", "itau"

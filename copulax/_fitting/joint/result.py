@@ -5,9 +5,18 @@ from typing import Any
 
 from ..._core.display import Report, describe_params
 from ..._core.input import column_label
+from ..._core.types import Names
 from ..._models.joint.model import Joint
 from ..result import FitResult
 from ..spec import Origin
+
+# Up to so many columns, printing two stages computes their errors, which cost less than the fit.
+_MOST_COLUMNS_IN_A_SUMMARY = 20
+
+
+def margin_key(columns: Names, j: int, parameter: str) -> str:
+    """The name of a margin's parameter among all the estimates."""
+    return f"{columns[j] if columns else j}: {parameter}"
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -29,6 +38,7 @@ class JointFitResult(FitResult):
     margin_params: tuple[dict[str, float], ...]
     margin_methods: tuple[str | None, ...] = ()
     _dependence: FitResult = field(compare=False)
+    _resamples_on_failure = True
 
     def _model(self) -> Any:
         return self.joint
@@ -37,27 +47,38 @@ class JointFitResult(FitResult):
         return self._dependence._copula_origin()
 
     def _estimates(self) -> dict[str, Any]:
-        names = self.columns or range(self.joint.dim)
         margins = {
-            f"{name}: {key}": value
-            for name, found in zip(names, self.margin_params, strict=True)
+            margin_key(self.columns, j, key): value
+            for j, found in enumerate(self.margin_params)
             for key, value in found.items()
         }
         return {**self._dependence._estimates(), **margins}
 
+    def _is_at_boundary(self, name: str) -> bool:
+        return self._dependence._is_at_boundary(name)
+
+    def _has_few_parameters(self) -> bool:
+        if self.method == "ml":
+            return super()._has_few_parameters()
+        narrow = self.copula.dim <= _MOST_COLUMNS_IN_A_SUMMARY
+        return narrow or self._dependence._has_few_parameters()
+
     def _report(self) -> Report:
-        inner = replace(
-            self._dependence,
-            method=self.method,
-            _origin=self._dependence._origin if self._origin is self._dependence._origin else None,
-        )._report()
+        inner, errors = replace(self._dependence, method=self.method), {}
+        if self._origin is inner._origin:
+            report = inner._report()
+        else:
+            errors = self._known_errors() if self._has_formula() else {}
+            of_copula = {name: errors[name] for name in inner._estimates() if name in errors}
+            report = replace(inner, _origin=None)._report_with(of_copula)
         lines = []
         for j, (margin, found) in enumerate(
             zip(self.joint._margins, self.margin_params, strict=True)
         ):
             name = getattr(margin, "name", None) or getattr(margin, "_kind", "as given")
             label = column_label(self.columns, j)
-            line = f"Margin of {label}: {name} {describe_params(found)}".rstrip()
+            own = {key: errors.get(margin_key(self.columns, j, key)) for key in found}
+            line = f"Margin of {label}: {name} {describe_params(found, own)}".rstrip()
             method = self.margin_methods[j] if self.margin_methods else None
             lines.append(f"{line}, by {method}" if method else line)
         if self.nparams > self._dependence.nparams:
@@ -65,5 +86,7 @@ class JointFitResult(FitResult):
                 f"With the margins: log-likelihood {self.loglik:.2f}, "
                 f"AIC {self.aic:.2f}, BIC {self.bic:.2f}"
             )
+        if errors:
+            lines.append("Standard errors allow for the estimated margins, given all families.")
         lines += [f"Note: {note}." for note in self.notes if note not in self._dependence.notes]
-        return inner._replace(footer=[*inner.footer, *lines])
+        return report._replace(footer=[*report.footer, *lines])

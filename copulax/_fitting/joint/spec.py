@@ -9,7 +9,6 @@ import numpy as np
 from ..._core.errors import NotSupportedError
 from ..._core.input import column_label
 from ..._core.types import Names
-from ..._models.family import PairFamily
 from ..._models.joint.model import Joint
 from ..._observations.diagnostics import listed
 from ..._observations.observations import InMemory, Observations
@@ -18,10 +17,11 @@ from ..._observations.recorded import Column
 from ..._observations.treatment import RANKED, Treatment
 from ..margins.fitted import FittedMargin
 from ..result import FitResult
-from ..spec import FitSpec, Origin
+from ..spec import FitSpec, Formula, Origin
+from .errors import OneLikelihood, TwoStages
 from .labels import Look, fit_column
 from .result import JointFitResult
-from .together import ObservedInformation, fit_together
+from .together import fit_together
 from .uniform import Uniform, uniform_rows
 
 
@@ -132,18 +132,19 @@ class JointSpec(FitSpec):
         levelled = [j for j in parametric if j not in with_atoms or j in ranked.treatment.discrete]
         uniform = uniform_rows(fitted, rows.block, ranked, levelled)
         dependence: FitResult = self.copula.fit(uniform.rows)
-        chosen, formula = dependence._copula_origin().spec, None
+        chosen, of_copula = dependence._copula_origin().spec, dependence._copula_origin().formula
+        formula: Formula = TwoStages(
+            fitted, levelled, ranked.treatment, chosen, of_copula, dependence.method
+        )
         if self.method == "ml":
             copula, fitted, converged = fit_together(
                 dependence.copula, chosen.held, fitted, rows.block
             )
             uniform = uniform_rows(fitted, rows.block, ranked, levelled)
             dependence = dependence._moved_to(copula, uniform.rows, converged)
-            regular = not any(margin.support_moves for margin in fitted)
-            if regular and isinstance(copula, PairFamily) and copula.dim == 2:
-                formula = ObservedInformation(fitted, chosen.held)
+            formula = OneLikelihood(fitted, chosen.held)
         origin = dependence._origin
-        estimated = any(fitted[j].nparams for j in parametric)
+        estimated = any(margin.estimates for margin in fitted)
         if self.method == "ml" or estimated or (levelled and uniform.rows.treatment.ranked):
             recipes = [margin.recipe for margin in fitted]
             repeat = JointSpec(recipes, chosen, self.method, self.look, ranked.treatment)

@@ -1,7 +1,6 @@
 """Margins and copula by one likelihood."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,20 +11,17 @@ from ..._models.joint.margins import Marginal
 from ..._models.joint.model import Joint
 from ..._models.joint.zero_inflated import ZeroInflated
 from ..._models.parameter import Free
-from ..._numerics.differences import difference
 from ..._observations.block import Block
 from ..._observations.observations import InMemory
 from ..._observations.recorded import Column
 from ..._observations.treatment import AS_GIVEN
-from ..._optimise.problem import ModelProblem, Point, shifted
+from ..._optimise.problem import ModelProblem
 from ..._optimise.search import maximise
 from ..margins.estimation.movable import Movable, Trial
 from ..margins.estimation.solution import LIKELIHOOD, WITH_HELD_END
 from ..margins.fitted import FittedMargin, margin_logliks
 from .uniform import levels_under
 
-# On the search scales. The gradient is itself a difference, so its own step is a long one.
-_CURVATURE_STEP = 1e-4
 # A share of added zeros must leave some of the mass to the rest.
 _MOST_ZEROS = 1 - 1e-12
 
@@ -54,7 +50,7 @@ class _Whole:
         return _censored_logliks(self.joint, Block(columns, left))
 
 
-class _MovingMargin:
+class MovingMargin:
     """What a search may move of a margin: its share of added zeros, and its family's parameters."""
 
     def __init__(self, fitted: FittedMargin, hold_ends: bool) -> None:
@@ -93,7 +89,7 @@ class _WholeProblem(ModelProblem):
         self, copula: Copula, held: Any, margins: Sequence[FittedMargin], hold_ends: bool = False
     ) -> None:
         own, rebuild = copula._free_parameters(held=held)
-        self.margins = [_MovingMargin(margin, hold_ends) for margin in margins]
+        self.margins = [MovingMargin(margin, hold_ends) for margin in margins]
 
         def build(values: Iterator[float]) -> _Whole:
             moved = rebuild(values)
@@ -132,43 +128,3 @@ def fit_together(
     best = problem.model(optimum.point).joint
     moved = [m.settled(trial) for m, trial in zip(problem.margins, best._margins, strict=True)]
     return best.copula._replace(_columns=copula.columns), moved, optimum.converged
-
-
-@dataclass(frozen=True, eq=False)
-class ObservedInformation:
-    """Standard errors from the likelihood's curvature; with weights, from the sandwich."""
-
-    margins: Sequence[FittedMargin]
-    held: Any
-
-    def __call__(
-        self, copula: Copula, names: Sequence[str], method: str, rows: InMemory, n: int
-    ) -> dict[str, Any]:
-        problem = _WholeProblem(copula, self.held, self.margins)
-        block = _off_the_ends(rows.block, self.margins)
-        (point,) = problem.starts(0.0)
-        places = [k for k, free in enumerate(problem.free) if free.name in names]
-
-        def scores(at: Point) -> Floats:
-            here = problem.row_logliks(at, block)
-            each = np.array([problem.row_slopes(at, block, k, here) for k in places])
-            return each if block.weights is None else each * block.weights
-
-        def bend(k: int) -> Any:
-            low, high = problem.bounds[k]
-            return difference(
-                lambda offset: scores(shifted(point, k, offset)).sum(axis=1),
-                _CURVATURE_STEP,
-                room=(point[k] - low, high - point[k]),
-            )
-
-        hessian = np.array([bend(k) for k in places])
-        covariance = np.linalg.inv((hessian + hessian.T) / -2)
-        variances = covariance.diagonal()
-        if block.weights is not None:
-            variances = (np.einsum("jk,kn->jn", covariance, scores(point)) ** 2).sum(axis=1)
-        inside = (problem.free[k] for k in places)
-        return {
-            free.name: float(np.sqrt(variance) * free.scale.slope(free.value))
-            for free, variance in zip(inside, variances, strict=True)
-        }

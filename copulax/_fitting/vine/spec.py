@@ -208,7 +208,9 @@ class VineSpec(FitSpec):
         held = {k: x for k, x in self.held.items() if any(k in fit.params for fit in fits.values())}
         all_independent = sum((dim - 1 - level) * mbicv(0, True, level) for level in range(dim - 1))
         repeat = VineSpec(refit=vine, method=self.method, fixed=held)
-        origin = Origin.of(repeat, observations, formula=formula_for(fits, self.method, observations))
+        origin = Origin.of(
+            repeat, observations, formula=formula_for(fits, self.method, observations)
+        )
         return VineFitResult(
             copula=vine,
             loglik=float(sum(fit.loglik for fit in fits.values())),

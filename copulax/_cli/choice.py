@@ -1,0 +1,113 @@
+"""Choosing between a vine and the Gaussian and t copulas, without being misled by its search."""
+
+import argparse
+import contextlib
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._core.errors import CopulaError
+from .._fitting.fit import spec_for
+from .._fitting.result import FitResult
+from .._fitting.selection.result import Selection
+from .._fitting.spec import FitSpec
+from .._fitting.vine.spec import VineSpec
+from .._inference.cross_validation import CrossValidation, held_out_scores
+from .._observations.observations import Observations
+from .arguments import UsageError
+
+_NOT_COMPARABLE = "on these data it has only a pairwise likelihood, which does not compare"
+_SIMPLEST_FIRST = ("gaussian", "t", "vine")
+_FOLDS = 5
+# What a search gains does not grow with the rows. Among this many it is too little for each row to
+# matter, and not worth five more fits.
+_MANY_ROWS = 10_000
+# With fewer rows for each column, no criterion's penalty can be relied on.
+_ROWS_FOR_A_COLUMN = 20
+# A lead of so many times what the search could gain is not due to it.
+_DECISIVE = 3
+# A smaller lead in AIC or BIC is no evidence.
+TOO_CLOSE = 2
+
+
+class Choice(NamedTuple):
+    """The chosen model is the selection's first."""
+
+    selection: Selection
+    # If held-out rows decided.
+    held_out: CrossValidation | None = None
+    # If the criterion did: how much of a vine's lead in it may be due to the search.
+    allowance: float | None = None
+
+
+def _search_allowance(vine: Any) -> float:
+    """In AIC or BIC, more than the choice of families and trees gains on data that need neither.
+
+    Each edge takes the best of its families, and the first trees the strongest of many pairs.
+    """
+    dim = vine.copula.dim
+    return float(2 * (len(vine.edges) + dim * math.log(dim)))
+
+
+def _by_held_out_rows(selection: Selection, found: CrossValidation) -> Choice:
+    """The simplest model whose score is within its error of the highest comes first."""
+    results = {result.family: result for result in selection.results}
+    close = [name for name, (gap, error) in found.differences.items() if gap + error >= 0]
+    chosen = min(close or [found.best], key=_SIMPLEST_FIRST.index)
+    if chosen == "t" and "gaussian" in found.scores:
+        # Even a df on its bound scores a little higher, since it forgives the matrix's errors.
+        gaussian, t = (getattr(results[name], selection.criterion) for name in ("gaussian", "t"))
+        chosen = "t" if gaussian - t >= TOO_CLOSE else "gaussian"
+    order = dict.fromkeys([chosen, *found.scores, *results])
+    return Choice(replace(selection, results=tuple(results[name] for name in order)), found)
+
+
+def _fitted(observations: Observations, specs: Mapping[str, FitSpec], criterion: str) -> Selection:
+    results: list[FitResult] = [specs["vine"].fit(observations)]
+    failures = {}
+    for family in ("gaussian", "t"):
+        if observations.by_pairs:
+            failures[family] = _NOT_COMPARABLE
+            continue
+        try:
+            results.append(specs[family].fit(observations))
+        except CopulaError as error:
+            failures[family] = str(error)
+    results.sort(key=lambda result: getattr(result, criterion))
+    return Selection(results=tuple(results), failures=failures, criterion=criterion)
+
+
+def choose(observations: Observations, families: Any, options: argparse.Namespace) -> Choice:
+    if options.criterion == "kendall":
+        raise UsageError("--criterion kendall is for two columns; use aic, bic or mbicv.")
+    truncation = options.truncation or ("auto" if options.criterion == "mbicv" else None)
+    specs = {
+        "gaussian": spec_for("gaussian"),
+        "t": spec_for("t"),
+        "vine": VineSpec(families, criterion=options.criterion, truncation=truncation),
+    }
+    criterion = "aic" if options.criterion == "aic" else "bic"
+    selection = _fitted(observations, specs, criterion)
+    values = {result.family: getattr(result, criterion) for result in selection.results}
+    if len(values) == 1:
+        return Choice(selection)
+    allowance = _search_allowance(next(r for r in selection.results if r.family == "vine"))
+    lead = min(value for name, value in values.items() if name != "vine") - values["vine"]
+    rows = observations.effective_n
+    settled = rows >= _ROWS_FOR_A_COLUMN * observations.dim and (
+        rows >= _MANY_ROWS or abs(lead) > _DECISIVE * allowance
+    )
+    if not settled and observations.n <= observations.rows_at_hand:
+        # A table of a few rows has no folds.
+        with contextlib.suppress(CopulaError):
+            fitted = {name: spec for name, spec in specs.items() if name in values}
+            source = np.random.default_rng(options.seed)
+            found = held_out_scores(observations.sample(observations.n), fitted, _FOLDS, source)
+            if len(found.scores) > 1:
+                return _by_held_out_rows(selection, found)
+    values["vine"] += allowance
+    results = sorted(selection.results, key=lambda result: values[result.family])
+    return Choice(replace(selection, results=tuple(results)), None, allowance)

@@ -1,0 +1,80 @@
+"""How far the chosen model leads, and how sure that is."""
+
+import math
+from typing import NamedTuple
+
+from .._core.display import describe_family
+from .._fitting.result import FitResult
+from .._fitting.selection.result import CRITERIA
+from .choice import TOO_CLOSE, Choice
+
+_STRENGTHS = ("too close to call", "a modest lead", "a clear lead")
+# Where a lead becomes modest, and clear: in AIC or BIC, and in standard errors.
+_IN_A_CRITERION, _IN_ERRORS = (TOO_CLOSE, 10), (2, 3)
+
+
+class Lead(NamedTuple):
+    """Of the chosen model over its nearest rival. It is negative if simplicity decided."""
+
+    rival: FitResult
+    value: float
+    error: float | None
+    strength: str
+
+
+def _strength(lead: float, limits: tuple[float, float]) -> str:
+    return _STRENGTHS[sum(lead >= limit for limit in limits)]
+
+
+def lead_of(choice: Choice) -> Lead | None:
+    best, *others = choice.selection.results
+    criterion = choice.selection.criterion
+    if not others or criterion == "kendall":
+        return None
+    if choice.held_out is not None:
+        gap, error = choice.held_out.difference(best.family, others[0].family)
+        errors = gap / error if error > 0 else math.inf if gap > 0 else 0.0
+        return Lead(others[0], gap, error, _strength(errors, _IN_ERRORS))
+    rival = min(others, key=lambda result: getattr(result, criterion))
+    gap = getattr(rival, criterion) - getattr(best, criterion)
+    searched = choice.allowance if choice.allowance and best.family == "vine" else 0
+    return Lead(rival, gap, None, _strength(gap - searched, _IN_A_CRITERION))
+
+
+def name_of(result: FitResult) -> str:
+    rotation = getattr(result.copula, "rotation", 0)
+    family = describe_family(result.copula).split()[0]
+    family = {"StudentT": "t", "Vine": "vine", "Independence": "independence"}.get(family, family)
+    name = f"the {family} copula"
+    return f"{name} rotated by {rotation} degrees" if rotation else name
+
+
+def _on_the_search(choice: Choice) -> str:
+    """Why the criterion alone did not decide, where it favours the vine."""
+    selection, criterion = choice.selection, choice.selection.criterion
+    first, *others = sorted(selection.results, key=lambda result: getattr(result, criterion))
+    if first.family != "vine" or not others:
+        return ""
+    words = f"{CRITERIA[criterion]} does not count the vine's search for trees and families"
+    if choice.allowance is not None:
+        return f" {words}, which could explain up to {choice.allowance:,.0f} of its lead."
+    if first is selection.best:
+        return ""
+    gap = getattr(others[0], criterion) - getattr(first, criterion)
+    return f" {words}, and so puts it {gap:,.1f} ahead."
+
+
+def winner(choice: Choice) -> str:
+    selection, lead = choice.selection, lead_of(choice)
+    basis = "On held-out rows" if choice.held_out else f"By {CRITERIA[selection.criterion]}"
+    text = f"{basis}, the best model is {name_of(selection.best)}"
+    if lead is None:
+        return f"{text}."
+    size = f"{abs(lead.value):,.1f}"
+    if lead.error is not None and math.isfinite(lead.error):
+        size += f" +/- {lead.error:,.1f}"
+    if lead.value < 0:
+        text += f", which is simpler than {name_of(lead.rival)} and {size} behind it"
+    else:
+        text += f", {size} ahead of {name_of(lead.rival)}"
+    return f"{text}: {lead.strength}.{_on_the_search(choice)}"
