@@ -146,7 +146,8 @@ class _Sweep:
         arguments = [self.values[value] for value in inputs(edge)]
         upper, left = zip(*(value.cells for value in arguments), strict=True)
         pair = Block(upper, left, None, self.block.has_gaps or bool(self.censored))
-        own = _Edge(copula, places, pair, {s: self.censored.get(edge[1 - s]) for s in sides})
+        unknown = {side: self.censored.get(edge.first if side else edge.second) for side in sides}
+        own = _Edge(copula, places, pair, unknown)
         in_parameters, slopes = own.derivatives()
         in_bounds = dict(zip([k for x in arguments for k in x.numbers], slopes, strict=True))
         term = len(places)
