@@ -27,6 +27,7 @@ from .._observations.observations import Observations
 from .._observations.treatment import RANKED, Treatment
 from .._uncertainty.bootstrap import bootstrap, tail_share
 from .._uncertainty.intervals import bias_by_halves, ranks_are_coarse, widened
+from .flags import flags_of
 from .spec import Origin
 
 METHODS = {
@@ -87,6 +88,8 @@ class FitResult(Displayed):
     at_boundary: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     distance: float | None = None
+    # Those of the notes that come with a warning, if this model is the chosen one.
+    _flags: tuple[str, ...] = ()
     _treatment: Treatment = RANKED
     # Kish's effective number of rows, if they have weights.
     _effective_nobs: float | None = None
@@ -240,12 +243,16 @@ class FitResult(Displayed):
     ) -> Self:
         """With what the data say about it: their names, their treatment, and how to refit."""
         names, treatment = observations.names, observations.treatment
+        effective_nobs = observations.effective_n if treatment.weighted else None
+        flags = flags_of(self.copula, effective_nobs or self.nobs, origin.spec.held)
+        notes = self.notes + flags
         return replace(
             self,
             copula=self.copula._replace(_columns=names) if names else self.copula,
-            notes=(*self.notes, LIKELIHOODS[likelihood]) if likelihood else self.notes,
+            notes=(*notes, LIKELIHOODS[likelihood]) if likelihood else notes,
+            _flags=self._flags + flags,
             _treatment=treatment,
-            _effective_nobs=observations.effective_n if treatment.weighted else None,
+            _effective_nobs=effective_nobs,
             _likelihood=likelihood,
             _origin=origin,
         )
@@ -275,6 +282,15 @@ class FitResult(Displayed):
             )
         elif self.loglik == -math.inf:
             warn(f"Some rows lie outside the support of {self.copula!r}; method='mpl' avoids that.")
+            return
+        self._warn_of_flags()
+
+    def _warn_of_flags(self) -> None:
+        if self._flags:
+            warn(
+                f"The {describe_family(self.copula)} fit may not hold for new rows: "
+                f"{'; '.join(self._flags)}. Another family or rotation may be safer."
+            )
 
     def _model(self) -> Any:
         """What `save` writes."""

@@ -410,6 +410,17 @@ class Copula(Value, abc.ABC):
     def _has_density(self) -> bool:
         return type(self)._logpdf is not Copula._logpdf
 
+    def _has_hole(self) -> bool:
+        """Whether the density is known to vanish on a part of the cube that rows could reach."""
+        return False
+
+    def _ridges(self, share: float) -> list[tuple[float, float]]:
+        """The mass and the sharpness of each curve on which only a part of the mass gathers.
+
+        The model itself holds `share` of the mass. Sharpness is 1 / (1 - |tau|) of that part.
+        """
+        return []
+
     def _prob(self, lower: Floats, upper: Floats) -> Floats:
         return box_mass(self._cdf, lower, upper)
 

@@ -39,6 +39,8 @@ class PairFamily(PairCopula):
     _parameters: ClassVar[tuple[Parameter, ...]] = ()
     # The rotations that selection tries; the others would repeat one of these.
     _rotations: ClassVar[tuple[int, ...]] = (0, 90, 180, 270)
+    # Whether a rotation, even with full support, has members of both signs of dependence.
+    _either_sign: ClassVar[bool] = False
     _exchangeable: ClassVar[bool] = True
     _any_dim: ClassVar[bool] = False
     # Whether a fit must follow every start, since the likelihood can have several peaks.
@@ -89,6 +91,11 @@ class PairFamily(PairCopula):
 
     def _is_light(self) -> bool:
         return True
+
+    def _ridges(self, share: float) -> list[tuple[float, float]]:
+        if share == 1 or self.dim > 2:
+            return []
+        return [(share, 1 / max(1 - abs(self._tau()), ROUNDING))]
 
     def _sign(self) -> int:
         return -1 if self._rotation % 180 else 1

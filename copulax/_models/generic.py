@@ -168,6 +168,12 @@ class Rotated(GenericPair):
     def _has_density(self) -> bool:
         return self.base._has_density()
 
+    def _has_hole(self) -> bool:
+        return self.base._has_hole()
+
+    def _ridges(self, share: float) -> list[tuple[float, float]]:
+        return self.base._ridges(share)
+
     def _is_light(self) -> bool:
         return self.base._is_light()
 

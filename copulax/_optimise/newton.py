@@ -31,6 +31,9 @@ _UNCHECKED_STEP = 1e-4
 _CUBIC_ERROR = 3e-8
 # The curvature is updated only where a step shows at least this share of what it predicted.
 _LEAST_BEND = 1e-6
+# For one parameter and for more: the least mean curvature of a row on the way to an optimum, among
+# the families on thousands of mixtures.
+_FLATTEST_OF_ONE, _FLATTEST_OF_MORE = 0.7, 0.25
 
 
 def snapped(point: Point, bounds: Bounds) -> list[float]:
@@ -151,9 +154,22 @@ def _updated(curvature: Floats, step: Floats, here: Evaluation, there: Evaluatio
     return 4 * curvature if there.loglik < here.loglik else curvature
 
 
-def _hoped_for(loglik: float, rise: float) -> float:
+def rise_if_flat(here: Evaluation, bounds: Bounds, n: int) -> float:
+    """What the gradient could bring, whatever the curvature seems to be.
+
+    A few rows can dominate the curvature at a point, and a longer step soon leaves them behind.
+    """
+    squares = sum(
+        slope * slope
+        for z, slope, (low, high) in zip(here.point, here.gradient, bounds, strict=True)
+        if z != (low if slope < 0 else high)
+    )
+    return squares / (2 * n * (_FLATTEST_OF_ONE if len(bounds) == 1 else _FLATTEST_OF_MORE))
+
+
+def _hoped_for(here: Evaluation, rise: float, bounds: Bounds, n: int) -> float:
     """More than a search will reach, where a quadratic model predicts this rise."""
-    return loglik + 4 * rise + 3
+    return here.loglik + max(4 * rise, rise_if_flat(here, bounds, n)) + 3
 
 
 def polish(
@@ -177,7 +193,7 @@ def polish(
         target = snapped((here.point + step).tolist(), bounds)
         if rise < tolerance and np.abs(step).max() < _UNCHECKED_STEP:
             return Optimum(target, here.loglik + rise, True)
-        if _hoped_for(here.loglik, rise) < needed:
+        if here.loglik < needed and _hoped_for(here, rise, bounds, n) < needed:
             raise OutclassedError
         there = objective(target)
         if not there.usable:

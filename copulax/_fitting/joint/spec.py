@@ -163,6 +163,7 @@ class JointSpec(FitSpec):
                 *margin_notes(fitted, rows.names),
                 *_notes_on_levels(fitted, uniform),
             ),
+            _flags=dependence._flags,
             joint=Joint(dependence.copula, [margin.margin for margin in fitted], **vars(self.look)),
             copula_loglik=dependence.loglik,
             margin_params=tuple(margin.estimates for margin in fitted),

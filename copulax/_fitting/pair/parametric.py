@@ -9,6 +9,7 @@ from ..._core.errors import NotSupportedError, ParameterError
 from ..._models.basic import Independence
 from ..._models.family import Measure, PairFamily
 from ..._observations.observations import Observations
+from ..._optimise.newton import rise_if_flat
 from ..._optimise.problem import Optimum
 from ..._optimise.search import continue_from, maximise
 from ..result import FitResult
@@ -47,9 +48,9 @@ def fixed_values(family: type[PairFamily], fixed: Mapping[str, Any]) -> dict[str
     }
 
 
-def _generous_rise(rises: Sequence[float]) -> float:
+def _generous_rise(rises: Sequence[float], if_flat: float) -> float:
     """More than the log-likelihood will gain, where Newton's steps predict these rises."""
-    return 6 * sum(rises) + 2 * len(rises)
+    return max(6 * sum(rises), if_flat) + 2 * len(rises)
 
 
 class Parametric(PairEstimator):
@@ -57,7 +58,8 @@ class Parametric(PairEstimator):
         self.problem, family = problem, problem.family
         self.least_degrees = len(problem.free)
         self.is_independence = family is Independence
-        self.sign_of_dependence = problem.sign if len(family._rotations) > 1 else 0
+        one_signed = len(family._rotations) > 1 and not family._either_sign
+        self.sign_of_dependence = problem.sign if one_signed and not problem.fixed else 0
 
     @property
     def _seen_by_ranks(self) -> list[str]:
@@ -86,7 +88,8 @@ class Parametric(PairEstimator):
             )
             if z != (low if slope < 0 else high)
         ]
-        limit = start.loglik + _generous_rise(rises)
+        if_flat = rise_if_flat(start, self.problem.bounds, observations.n)
+        limit = start.loglik + _generous_rise(rises, if_flat)
         return Screening(
             start.loglik, limit if math.isfinite(limit) else math.inf, start if first else None
         )

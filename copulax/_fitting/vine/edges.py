@@ -10,6 +10,7 @@ from ..._observations.observations import Observations
 from ..._optimise.problem import OutclassedError
 from ..pair.estimator import PairEstimator, Screening
 from ..result import FitResult
+from .corners import most_to_gain
 
 # Where rows times tau squared is below this, a subsample leaves every family close.
 _TELLING_SUBSAMPLE = 12
@@ -47,12 +48,22 @@ class _Contender(NamedTuple):
     least_cost: float
 
 
-def _facing_the_data(
-    estimators: Sequence[PairEstimator], tau: float, n: float
-) -> Sequence[PairEstimator]:
-    """Without the rotations whose sign is wrong by over three standard errors of tau."""
-    three_errors = 2 / math.sqrt(n)
-    return [e for e in estimators if e.sign_of_dependence * tau > -three_errors] or estimators
+class _Candidates(NamedTuple):
+    facing: Sequence[PairEstimator]
+    # The rotations whose sign is wrong by over three standard errors of tau.
+    opposed: Sequence[PairEstimator]
+
+    @classmethod
+    def by_sign(cls, estimators: Sequence[PairEstimator], tau: float, n: float) -> "_Candidates":
+        three_errors = 2 / math.sqrt(n)
+        facing = [e for e in estimators if e.sign_of_dependence * tau > -three_errors]
+        opposed = [e for e in estimators if e.sign_of_dependence * tau <= -three_errors]
+        return cls(facing, opposed) if facing else cls(opposed, [])
+
+    def opposed_could_reach(self, loglik: float, observations: Observations) -> bool:
+        if not self.opposed:
+            return False
+        return most_to_gain(observations, self.opposed[0].sign_of_dependence) >= loglik
 
 
 def _beyond_chance(loglik: float) -> float:
@@ -60,26 +71,26 @@ def _beyond_chance(loglik: float) -> float:
     return 10 + 3 * math.sqrt(loglik)
 
 
-def _close_on_a_subsample(
-    estimators: Sequence[PairEstimator], observations: Observations
-) -> Sequence[PairEstimator]:
+def _close_on_a_subsample(candidates: _Candidates, observations: Observations) -> _Candidates:
     if observations.n < _ROWS_FOR_A_SUBSAMPLE:
-        return estimators
+        return candidates
     subsample, tau = observations.subsample, observations.rough_tau
     if subsample is observations or subsample.n * tau * tau <= _TELLING_SUBSAMPLE:
-        return estimators
-    screenings = [estimator.screen(subsample) for estimator in estimators]
+        return candidates
+    screenings = [estimator.screen(subsample) for estimator in candidates.facing]
     leader = max(0.0, *(screening.loglik for screening in screenings))
+    needed = leader - _beyond_chance(leader)
     close = [
         estimator
-        for estimator, screening in zip(estimators, screenings, strict=True)
-        if screening.limit >= leader - _beyond_chance(leader) or not estimator.least_degrees
+        for estimator, screening in zip(candidates.facing, screenings, strict=True)
+        if screening.limit >= needed or not estimator.least_degrees
     ]
-    return close or estimators
+    opposed = candidates.opposed if candidates.opposed_could_reach(needed, subsample) else []
+    return _Candidates(close or candidates.facing, opposed)
 
 
 def _by_likelihood(
-    estimators: Sequence[PairEstimator], observations: Observations, penalty: Penalty, level: int
+    candidates: _Candidates, observations: Observations, penalty: Penalty, level: int
 ) -> FitResult:
     """Only the winner is needed, so a candidate is dropped once it clearly cannot be that."""
 
@@ -87,7 +98,11 @@ def _by_likelihood(
         cost = penalty(estimator.least_degrees, estimator.is_independence, level)
         return _Contender(estimator, estimator.screen(observations), cost)
 
-    contenders = list(observations.together(enter, _close_on_a_subsample(estimators, observations)))
+    candidates = _close_on_a_subsample(candidates, observations)
+    contenders = list(observations.together(enter, candidates.facing))
+    reached = max(contender.screening.loglik - contender.least_cost for contender in contenders)
+    if candidates.opposed_could_reach(reached + penalty(1, False, level), observations):
+        contenders += observations.together(enter, candidates.opposed)
     contenders.sort(key=lambda contender: contender.least_cost - contender.screening.loglik)
     favourite = contenders[0]
     # The winner scores at least as much as the best start does.
@@ -124,8 +139,18 @@ def fit_edge(
     penalty: Penalty,
     level: int,
 ) -> FitResult:
-    estimators = _facing_the_data(estimators, tau, tau_rows)
+    candidates = _Candidates.by_sign(estimators, tau, tau_rows)
     if method == "mpl":
-        return _by_likelihood(estimators, observations, penalty, level)
-    results = [estimator.by_inversion(observations, "tau", lambda: tau) for estimator in estimators]
-    return max(results, key=lambda result: result.loglik - penalty.of(result, level))
+        return _by_likelihood(candidates, observations, penalty, level)
+
+    def invert(estimator: PairEstimator) -> FitResult:
+        return estimator.by_inversion(observations, "tau", lambda: tau)
+
+    def score(result: FitResult) -> float:
+        return result.loglik - penalty.of(result, level)
+
+    best = max(map(invert, candidates.facing), key=score)
+    # Inversion leaves an opposed rotation at independence, with a parameter to pay for.
+    if score(best) > -penalty(1, False, level):
+        return best
+    return max([best, *map(invert, candidates.opposed)], key=score)

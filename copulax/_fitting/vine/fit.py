@@ -98,4 +98,5 @@ def fit_vine(
     if not result.converged:
         stalled = sum(not fit.converged for fit in result.edges.values())
         warn(f"The fit did not converge on {stalled} edge(s): {result.notes[0]}.")
+    result._warn_of_flags()
     return result

@@ -20,6 +20,7 @@ from ..._models.vine.model import Vine
 from ..._models.vine.structure import Edge, VineStructure, label, tree_count
 from ..._observations.observations import Observations
 from ..family import FamilySpec, family_specs
+from ..flags import flags_of
 from ..pair.estimator import PairEstimator, Unchanged, independent
 from ..pair.parametric import check_fixed
 from ..result import FitResult
@@ -185,6 +186,8 @@ class VineSpec(FitSpec):
         tau_rows = effective_n * level.tau_rows / level.observations.n
         penalty = replace(penalty, nobs=effective_n)
         fit = fit_edge(estimators, pair, tau, tau_rows, self.method, penalty, len(edge.given))
+        if flags := flags_of(fit.copula, effective_n, self.held):
+            fit = replace(fit, notes=fit.notes + flags, _flags=flags)
         return replace(fit, _effective_nobs=effective_n) if pair.treatment.weighted else fit
 
     def _result(
@@ -205,6 +208,11 @@ class VineSpec(FitSpec):
         ]
         partial = dim > 2 and bool(treatment.censored or treatment.has_gaps)
         stalled = [label(edge, names) for edge, fit in fits.items() if not fit.converged]
+        flags = tuple(
+            f"on edge {label(edge, names)}, {flag}"
+            for edge, fit in fits.items()
+            for flag in fit._flags
+        )
         held = {k: x for k, x in self.held.items() if any(k in fit.params for fit in fits.values())}
         all_independent = sum((dim - 1 - level) * mbicv(0, True, level) for level in range(dim - 1))
         repeat = VineSpec(refit=vine, method=self.method, fixed=held)
@@ -222,7 +230,9 @@ class VineSpec(FitSpec):
             notes=(
                 *(f"edge {edge} did not converge" for edge in stalled),
                 *(f"edge {edge} has too few rows, and is left independent" for edge in starved),
+                *flags,
             ),
+            _flags=flags,
             edges=fits,
             mbicv=2 * (all_independent + _cost(fits, mbicv)),
             tau_rows=tau_rows,

@@ -15,6 +15,8 @@ from ..parameter import ASINH, HUGE, LINEAR, LOG, Parameter
 from .frailty import ClassicalFamily
 
 _ROTATE = "It is independence at 1; rotate(90) gives negative dependence."
+# No sample is large enough to find a hole with less than this share of the cube.
+_NEGLIGIBLE_HOLE = 1e-12
 
 
 class Clayton(ClassicalFamily):
@@ -43,6 +45,10 @@ class Clayton(ClassicalFamily):
 
     def _generator_at_zero(self) -> float:
         return -1 / self.theta if self.theta < 0 else math.inf
+
+    def _has_hole(self) -> bool:
+        # In the hole the logs sum to less than 1 / theta, which bounds its volume.
+        return self.theta < 0 and special.gammaincc(self.dim, -1 / self.theta) > _NEGLIGIBLE_HOLE
 
     @classmethod
     def _closed_inverse(cls, measure: Measure, target: float) -> float | None:
@@ -192,6 +198,7 @@ class AMH(ClassicalFamily):
 
     family = "amh"
     theta = Parameter(-1, 1, (-1, 1), LINEAR)
+    _either_sign = True
 
     def _tau(self) -> float:
         theta = self.theta

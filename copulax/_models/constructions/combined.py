@@ -17,12 +17,16 @@ from ..basic import Comonotone, Independence
 from ..cells import complement, width
 from ..composite import HFUNC, CompositePair, log_share_below, power, with_upper_corners
 from ..concordance import check_pair
+from ..extreme.base import mass_on_curve
 from ..generic import ConditionalPair, conditional
 from ..pair import PairCopula
 from ..parameter import Builder, Free
 from ..rare import Mass
 from ..value import frozen
 from .mixture import check_copulas
+
+# A hole that stays nearer to the origin than this is one that no row will find.
+_NEAR_ORIGIN = np.full((1, 2), 1e-9)
 
 
 class Khoudraji(ConditionalPair, CompositePair):
@@ -75,6 +79,22 @@ class Khoudraji(ConditionalPair, CompositePair):
 
     def _has_density(self) -> bool:
         return all(copula._has_density() or not powers.all() for copula, powers in self._factors())
+
+    def _has_hole(self) -> bool:
+        # A cdf of 0 in one factor makes the product 0. Any other hole is filled by the other factor.
+        return any(
+            copula._has_hole() and (powers.min() == 1 or copula._cdf(_NEAR_ORIGIN**powers)[0] == 0)
+            for copula, powers in self._factors()
+            if powers.all()
+        )
+
+    def _ridges(self, share: float) -> list[tuple[float, float]]:
+        return [
+            ridge
+            for copula, powers in self._factors()
+            if powers.all()
+            for ridge in copula._ridges(share * mass_on_curve(*powers))
+        ]
 
     def tail_dependence(self) -> tuple[Any, Any]:
         (a, b), (lower, upper) = self.shapes.tolist(), super().tail_dependence()
@@ -235,6 +255,9 @@ class OrdinalSum(CompositePair):
 
     def _has_density(self) -> bool:
         return all(copula._has_density() for _, _, copula in self._blocks())
+
+    def _has_hole(self) -> bool:
+        return len(self._blocks()) > 1 or self.copulas[0]._has_hole()
 
     def _is_light(self) -> bool:
         return len(self.copulas) <= 10 and all(copula._is_light() for copula in self.copulas)

@@ -85,6 +85,15 @@ class ConvexSum(CompositePair):
     def _has_density(self) -> bool:
         return all(part._has_density() for _, part in self._parts())
 
+    def _has_hole(self) -> bool:
+        # Parts that are turned differently may fill each other's holes.
+        parts = [part for _, part in self._parts()]
+        alike = len({getattr(part, "rotation", 0) for part in parts}) == 1
+        return alike and all(part._has_hole() for part in parts)
+
+    def _ridges(self, share: float) -> list[tuple[float, float]]:
+        return [ridge for weight, part in self._parts() for ridge in part._ridges(share * weight)]
+
     def _cdf(self, u: Floats) -> Floats:
         return within_bounds(self._sum(lambda c: c._cdf(u)), u)
 

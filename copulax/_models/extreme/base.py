@@ -21,6 +21,11 @@ def _ray_points(t: Floats) -> Floats:
     return np.exp(np.column_stack([t - 1, -t]))
 
 
+def mass_on_curve(a: float, b: float) -> float:
+    """The singular mass of min(u^(1 - a) v, u v^(1 - b)), which is also its tau."""
+    return a * b / (a + b - a * b) if a * b else 0.0
+
+
 class MaxStable(PairCopula):
     """Every measure follows from the Pickands function A."""
 

@@ -14,7 +14,7 @@ from ..._numerics.folding import FLOOR
 from ..base import box_mass, interior, within_bounds
 from ..family import OneParameter
 from ..parameter import ATANH, HUGE, LINEAR, LOG, Parameter
-from .base import ExtremeValueFamily
+from .base import ExtremeValueFamily, mass_on_curve
 
 # Bounds the memory that Galambos's cdf takes in many dimensions, to 32 MB an array.
 _TERMS_AT_ONCE = 2**22
@@ -36,6 +36,10 @@ class WeightedFamily(ExtremeValueFamily):
     def _kinks(self) -> Sequence[float]:
         total = self.psi1 + self.psi2
         return (self.psi1 / total if total > 0 else 0.0,)
+
+    def _ridges(self, share: float) -> list[tuple[float, float]]:
+        share *= mass_on_curve(self.psi1, self.psi2)
+        return [(share, self._values[2])] if 0 < share < 1 else []
 
     def _transposed(self) -> Self:
         return super()._transposed()._replace(_values=(self.psi2, self.psi1, self._values[2]))

@@ -7,7 +7,7 @@ from ..._core.errors import ParameterError, check_real
 from ..._kernels.pair import PairKernel
 from ..family import Measure, OneParameter
 from ..parameter import LINEAR, Parameter
-from .base import ExtremeValueFamily
+from .base import ExtremeValueFamily, mass_on_curve
 
 
 class ShockFamily(ExtremeValueFamily):
@@ -20,8 +20,7 @@ class ShockFamily(ExtremeValueFamily):
         return min(self._values) == 0
 
     def _tau(self) -> float:
-        a, b = self._weights()
-        return a * b / (a + b - a * b) if a * b else 0.0
+        return mass_on_curve(*self._weights())
 
     def _rho(self) -> float:
         a, b = self._weights()
