@@ -307,13 +307,13 @@ class FitResult(Displayed):
         return self._report_with(self._known_errors())
 
     def _report_with(self, errors: dict[str, Any]) -> Report:
-        lower, upper = self.copula.tail_dependence()
+        lower, upper = self.copula._tail_limits()
         rows = [
             ["parameters", describe_params(self.params, errors) or "none"],
             ["Kendall's tau", describe_measure(self.copula.tau(), 4)],
             [
                 "tail dependence",
-                f"lower {describe_measure(lower, 4)}, upper {describe_measure(upper, 4)}",
+                f"lower {lower.describe(4)}, upper {upper.describe(4)}",
             ],
             ["log-likelihood", f"{self.loglik:.2f}"],
             ["AIC", f"{self.aic:.2f}"],

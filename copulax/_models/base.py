@@ -40,6 +40,7 @@ from .estimate import (
 )
 from .parameter import Builder, Free
 from .rare import ROUNDING, SMALL, Mass, is_bounded
+from .tails import Corner, Limit, from_shrinking_boxes
 from .value import Value
 
 # A box that is bounded below in k columns has 2^k corners, and a million take long enough.
@@ -197,7 +198,19 @@ class Copula(Value, abc.ABC):
 
     @abc.abstractmethod
     def tail_dependence(self) -> tuple[Any, Any]:
-        """The (lower, upper) coefficients of tail dependence, each shaped as `tau`."""
+        """The (lower, upper) coefficients of tail dependence, each shaped as `tau`.
+
+        One that has no formula is extrapolated, with a warning if that has not settled.
+        """
+
+    def _tail_limits(self) -> tuple[Limit, Limit]:
+        """`tail_dependence`, with errors in place of warnings."""
+        lower, upper = self.tail_dependence()
+        return Limit(lower), Limit(upper)
+
+    def _tail_function(self, corner: Corner, x: float, y: float) -> Limit:
+        """A pair's tail function in this corner, for positive x and y; see `tails`."""
+        return from_shrinking_boxes(self._prob, corner, x, y)
 
     def kendall_cdf(self, t: Any, *, rng: Any = None, n_draws: int = DRAWS) -> Any:
         """The Kendall function K(t) = P(C(U) <= t)."""

@@ -17,6 +17,7 @@ from .base import keep_missing
 from .cells import Cells, complement, point_within, reflect, width
 from .pair import GIVEN_COLUMN, PairCopula
 from .rare import Mass
+from .tails import Corner, Limit
 
 
 def _on_a_diagonal(operation: Operation, a: Floats, b: Floats, falling: bool) -> Floats:
@@ -131,6 +132,9 @@ class Comonotone(PairCopula):
     def tail_dependence(self) -> tuple[float, float]:
         return 1.0, 1.0
 
+    def _tail_function(self, corner: Corner, x: float, y: float) -> Limit:
+        return Limit(min(x, y) if corner[0] == corner[1] else 0.0)
+
     def _cdf(self, u: Floats) -> Floats:
         return np.asarray(by_row(np.minimum, u))
 
@@ -213,6 +217,9 @@ class Countermonotone(PairCopula):
 
     def tail_dependence(self) -> tuple[float, float]:
         return 0.0, 0.0
+
+    def _tail_function(self, corner: Corner, x: float, y: float) -> Limit:
+        return Limit(0.0 if corner[0] == corner[1] else min(x, y))
 
     def _cdf(self, u: Floats) -> Floats:
         return np.asarray(np.maximum(by_row(np.minimum, u) - (1 - by_row(np.maximum, u)), 0))

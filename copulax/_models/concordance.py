@@ -43,6 +43,13 @@ def concordance_on_grid(first: PairCopula, second: PairCopula, cells: int = 1024
     return float(np.clip((8 * fine - 6 * middle + coarse) / 3, -1, 1))
 
 
+def measures_of_checkerboard(densities: Floats) -> tuple[float, float]:
+    """Tau and rho of a density that is constant in each cell of a grid."""
+    masses = densities / densities.sum()
+    means = _cell_means(np.pad(masses.cumsum(axis=0).cumsum(axis=1), (1, 0)))
+    return float(4 * np.sum(masses * means) - 1), float(12 * means.mean() - 3)
+
+
 def _along_segments(segments: Floats, copula: PairCopula) -> float:
     pieces = np.ceil(segments[:, 4] * 2**16).astype(int)
     rows = np.repeat(np.arange(len(segments)), pieces)

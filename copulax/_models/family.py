@@ -17,9 +17,11 @@ from .._kernels.rows import Finish
 from .._numerics.tables import KernelTable
 from . import level_curves, measures
 from .cells import reflect
+from .kendall import kendall_function
 from .pair import PairCopula
 from .parameter import Builder, Free, Parameter
 from .rare import ROUNDING, SMALL, Mass
+from .tails import Corner, Limit, before_rotation
 from .value import cached
 
 Measure: TypeAlias = Literal["tau", "rho"]
@@ -86,6 +88,9 @@ class PairFamily(PairCopula):
         lower, upper = self._tails()
         return (upper, lower) if self._rotation else (lower, upper)
 
+    def _tail_function(self, corner: Corner, x: float, y: float) -> Limit:
+        return Limit(self._unrotated_tail(*before_rotation(self._rotation, corner, x, y)))
+
     def _is_exchangeable(self) -> bool:
         return self._exchangeable and self._rotation % 180 == 0
 
@@ -115,8 +120,12 @@ class PairFamily(PairCopula):
         """Tail dependence in the corners (0, 1) and (1, 0)."""
         return 0.0
 
+    def _unrotated_tail(self, corner: Corner, x: float, y: float) -> float:
+        """The tail function. A family with any tail dependence overrides this."""
+        return 0.0
+
     def _kendall_cdf(self, t: Floats) -> Floats:
-        return measures.kendall_function(self, t)
+        return kendall_function(self, t)
 
     def _small_kendall_exceedance(self, t: Floats, rough: Floats) -> Mass:
         if self.dim != 2:

@@ -15,8 +15,10 @@ from . import level_curves, measures
 from .base import Copula, in_slabs, interior, keep_missing, within_bounds
 from .cells import Cells, reflect
 from .concordance import concordance_of, rho_on_grid
+from .kendall import kendall_function
 from .pair import GIVEN_COLUMN, PairCopula
 from .rare import Mass
+from .tails import LOWER, UPPER, Corner, Limit, before_rotation, checked
 
 # Each operation once the two variables have traded places.
 _TRANSPOSED = {
@@ -67,18 +69,20 @@ class GenericPair(PairCopula):
         return measures.rho_from_cdf(self) if self._has_density() else rho_on_grid(self)
 
     def tail_dependence(self) -> tuple[Any, Any]:
-        return measures.corner_tail(self, False, False), measures.corner_tail(self, True, True)
+        return checked(self, self._tail_limits())
+
+    def _tail_limits(self) -> tuple[Limit, Limit]:
+        return self._tail_function(LOWER, 1.0, 1.0), self._tail_function(UPPER, 1.0, 1.0)
 
     def _evaluate(self, function: Callable[..., Floats], *tables: Floats) -> Floats:
         # NumPy's temporaries then stay in cache.
         return in_slabs(function, *tables, cells=2**16) if self._is_light() else function(*tables)
 
-    def _discordant_tails(self) -> tuple[float, float]:
-        """Tail dependence in the corners (0, 1) and (1, 0)."""
-        return measures.corner_tail(self, False, True), measures.corner_tail(self, True, False)
-
     def _kendall_cdf(self, t: Floats) -> Floats:
-        return measures.kendall_function(self, t)
+        return kendall_function(self, t)
+
+    def _rotated_kendall_cdf(self, rotation: int, t: Floats) -> Floats:
+        return kendall_function(Rotated(self, rotation), t)
 
     def _small_kendall_exceedance(self, t: Floats, rough: Floats) -> Mass:
         if self.dim != 2:
@@ -138,11 +142,14 @@ class Rotated(GenericPair):
     def rho(self) -> Any:
         return self.base.rho() * (-1 if self.rotation % 180 else 1)
 
-    def tail_dependence(self) -> tuple[Any, Any]:
-        if self.rotation == 180:
-            return self.base.tail_dependence()[::-1]
-        first, second = self.base._discordant_tails()
-        return (first, second) if self.rotation == 90 else (second, first)
+    def _tail_limits(self) -> tuple[Limit, Limit]:
+        return self.base._tail_limits()[::-1] if self.rotation == 180 else super()._tail_limits()
+
+    def _tail_function(self, corner: Corner, x: float, y: float) -> Limit:
+        return self.base._tail_function(*before_rotation(self.rotation, corner, x, y))
+
+    def _kendall_cdf(self, t: Floats) -> Floats:
+        return self.base._rotated_kendall_cdf(self.rotation, t)
 
     def _turned(self, u: Floats) -> Floats:
         """The base's point for each of ours."""

@@ -5,23 +5,30 @@ Points are held as their distances from 1.
 """
 
 import functools
+from collections.abc import Callable
 
 import numpy as np
 
 from .._core.types import Floats, Integers
 from .._kernels.pair import Operation
+from .._numerics.adaptive import by_rule, integrate_each
 from .._numerics.folding import FLOOR, side_by_side, unfold
 from .._numerics.interpolation import evaluate_smooth
 from .._numerics.quadrature import unit_rule
 from .._numerics.roots import invert_increasing
 from .cells import complement
+from .kendall import unsettled
 from .pair import PairCopula
 from .rare import ROUNDING, SMALL, Mass
 
 # An arm is followed until its distance from the edge has shrunk by e^-this.
 _ARM_DEPTH = 80
-# The rule's level and the interpolant's tolerance. A singular part makes the integrand jump.
-_SMOOTH, _ROUGH = (4, 1e-7), (9, 3e-4)
+# The interpolant's tolerance, for a kernel's smooth integrand and for one that may jump.
+_SMOOTH, _ROUGH = 1e-7, 1e-5
+# As shares of an arm's mass: a panel's error, and the error of all that counts as settled.
+_PANEL_ERROR, _SETTLED = 1e-7, 1e-3
+# The reach of the tanh-sinh substitution, beyond which a node would round to 1.
+_REACH = 3.14
 
 
 def _only_other(copula: PairCopula, given: int, own: Floats, other: Floats) -> Floats:
@@ -43,25 +50,53 @@ def _diagonal(copula: PairCopula, union: Floats) -> Floats:
     return np.asarray(np.exp(invert_increasing(log_union, target, target - np.log(2), target)))
 
 
-def _log_arms(copula: PairCopula, level: int, log_union: Floats) -> Floats:
+def _is_smooth(copula: PairCopula) -> bool:
+    return copula._pair_kernel() is not None and copula._has_density()
+
+
+def _means(
+    copula: PairCopula, function: Callable[[Floats, Integers], Floats], count: int
+) -> Floats:
+    """The mean over (0, 1) of `function(shares, curves)`, for each of `count` curves."""
+    if _is_smooth(copula):
+        nodes, weights = unit_rule(4)
+        values = function(np.tile(nodes, count), np.arange(count).repeat(len(nodes)))
+        return np.asarray((values.reshape(count, -1) * weights).sum(axis=1))
+
+    def panels(nodes: Floats, curves: Integers) -> tuple[Floats, Floats]:
+        place = _REACH * (2 * nodes - 1)
+        angle = np.pi * np.sinh(place)
+        values = function(1 / (1 + np.exp(-angle.ravel())), curves.repeat(nodes.shape[1]))
+        stretch = _REACH * np.pi * np.cosh(place) / (1 + np.cosh(angle))
+        return by_rule(nodes, values.reshape(nodes.shape) * stretch)
+
+    means, errors = integrate_each(panels, np.full(count, FLOOR), _PANEL_ERROR)
+    # A model that rounds its h-function near 1 has that error whatever the rule.
+    if not (errors <= _SETTLED * means + ROUNDING).all():
+        raise unsettled(copula)
+    return np.maximum(means, FLOOR)
+
+
+def _log_arms(copula: PairCopula, log_union: Floats) -> Floats:
     union = np.exp(log_union)
     corner = _diagonal(copula, union)
     length = _only_other(copula, 0, corner, corner)
-    nodes, weights = unit_rule(level)
-    short = np.outer(length, nodes).ravel()
-    own, top = union.repeat(len(nodes)) - short, np.log(corner).repeat(len(nodes))
-    bottom = np.maximum(top - _ARM_DEPTH, np.log(FLOOR))
 
-    def mean_above(given: int) -> Floats:
+    def above(given: int, shares: Floats, curves: Integers) -> Floats:
+        short = length[curves] * shares
+        own, top = union[curves] - short, np.log(corner[curves])
+        bottom = np.maximum(top - _ARM_DEPTH, np.log(FLOOR))
+
         def log_short(log_gap: Floats, rows: Integers) -> Floats:
             return np.log(_only_other(copula, given, own[rows], np.exp(log_gap)))
 
         other = np.exp(invert_increasing(log_short, np.log(np.maximum(short, FLOOR)), bottom, top))
         if given == 0:
-            below = copula._folded(Operation.HFUNC1, -own, -other)
-        else:
-            below = copula._folded(Operation.HFUNC2, -other, -own)
-        return np.asarray((complement(below).reshape(len(union), -1) * weights).sum(axis=1))
+            return complement(copula._folded(Operation.HFUNC1, -own, -other))
+        return complement(copula._folded(Operation.HFUNC2, -other, -own))
+
+    def mean_above(given: int) -> Floats:
+        return _means(copula, functools.partial(above, given), len(union))
 
     both = 2 * mean_above(0) if copula._is_exchangeable() else mean_above(0) + mean_above(1)
     return np.asarray(np.log(length) + np.log(both))
@@ -74,10 +109,10 @@ def kendall_exceedance(copula: PairCopula, t: Floats, rough: Floats) -> Mass:
     rows = np.flatnonzero(unfold(t) > SMALL)
     if not len(rows):
         return mass
-    level, tolerance = _SMOOTH if copula._has_density() else _ROUGH
+    tolerance = _SMOOTH if _is_smooth(copula) else _ROUGH
     union = complement(t[rows])
     corner = -_diagonal(copula, union)
     square = copula._exceedance(side_by_side([corner, corner]))
-    arms = evaluate_smooth(functools.partial(_log_arms, copula, level), np.log(union), tolerance)
+    arms = evaluate_smooth(functools.partial(_log_arms, copula), np.log(union), tolerance)
     mass.value[rows], mass.error[rows] = square.plus(Mass.exact(np.exp(arms)))
     return mass

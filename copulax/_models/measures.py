@@ -6,12 +6,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from .._core.types import Floats, Integers
-from .._numerics.folding import BELOW_ONE
-from .._numerics.interpolation import evaluate_smooth
-from .._numerics.quadrature import refine, unit_rule
-from .._numerics.roots import invert_increasing, root_between
-from .estimate import NoExactFormError
+from .._core.types import Floats
+from .._numerics.quadrature import refine
+from .._numerics.roots import root_between
 from .pair import PairCopula
 from .parameter import Scale
 
@@ -88,17 +85,6 @@ def rho_from_cdf(copula: PairCopula) -> float:
     return refine(estimate, finest=5)
 
 
-def corner_tail(copula: PairCopula, far_u: bool, far_v: bool) -> float:
-    """Tail dependence in one corner, by Aitken's extrapolation over shrinking squares."""
-    sides = 2.0 ** -np.array([[14], [18], [22]])
-    far = np.array([far_u, far_v])
-    a, b, c = copula._prob(np.where(far, 1 - sides, 0), np.where(far, 1, sides)) / sides[:, 0]
-    # Steps that hardly shrink would make the extrapolation divide by almost nothing.
-    converging = abs(c - b) < 0.9 * abs(b - a)
-    limit = c - (c - b) ** 2 / (c - 2 * b + a) if converging else c
-    return min(max(round(float(limit), 6), 0.0), 1.0) + 0.0
-
-
 def solve_increasing(
     function: Callable[[float], float], target: float, span: tuple[float, float], scale: Scale
 ) -> tuple[float, bool]:
@@ -119,70 +105,3 @@ def solve_increasing(
 
     root = root_between(lambda z: function(at(z)) - target, low, high, 1e-300)
     return at(root), True
-
-
-def _level_point(
-    cdf: Callable[[Floats], Floats], t: Floats, u: Floats | None, high: Floats
-) -> Floats:
-    """The v in [t, high] with cdf(u, v) = t; on the diagonal if `u` is None."""
-
-    def log_cdf(log_v: Floats, rows: Integers) -> Floats:
-        v = np.exp(log_v)
-        return np.log(np.maximum(cdf(np.column_stack([v if u is None else u[rows], v])), 1e-320))
-
-    return np.asarray(np.exp(invert_increasing(log_cdf, np.log(t), np.log(t), np.log(high))))
-
-
-def _kendall(copula: PairCopula, t: Floats) -> Floats:
-    """t, plus the mass under the two arms of the level curve C = t beyond the diagonal."""
-    nodes, weights = unit_rule(4 if t.min() > 1e-8 else 5)
-    corner = _level_point(copula._cdf, t, None, (1 + t) / 2)[:, None]
-    u = corner ** (1 - nodes)
-    level, high = (np.broadcast_to(x, u.shape).ravel() for x in (t[:, None], corner))
-    # Each arm has its h-function and the order of its columns. Equal arms need only one.
-    arms = [(copula._hfunc1, 1)]
-    if not copula._is_exchangeable():
-        arms.append((copula._hfunc2, -1))
-    weights = weights * 2 / len(arms)
-    total = t
-    for hfunc, order in arms:
-
-        def cdf(points: Floats, order: int = order) -> Floats:
-            return copula._cdf(points[:, ::order])
-
-        curve = np.column_stack([u.ravel(), _level_point(cdf, level, u.ravel(), high)])
-        below = hfunc(curve[:, ::order]).reshape(u.shape)
-        total = total - np.log(corner[:, 0]) * np.sum(below * u * weights, axis=1)
-    return total
-
-
-def _levels_on_lattice(part: PairCopula, copula: PairCopula) -> Floats:
-    """The copula's cdf at a Fibonacci lattice, mapped to follow `part`."""
-    size, stride = 121_393, 75_025
-    k = np.arange(size)
-    points = (np.column_stack([k, k * stride % size]) + 0.5) / size
-    return np.sort(copula._cdf(part._inverse_rosenblatt(points)))
-
-
-def kendall_function(copula: PairCopula, t: Floats) -> Floats:
-    if copula.dim > 2:
-        raise NoExactFormError.of(copula, "Kendall function in more than two dimensions")
-    if copula._has_density() or not len(t):
-        return kendall_by_quadrature(copula, t)
-    # A singular part may lie along a level curve, so K can jump, and mass is counted instead.
-    total = np.zeros_like(t)
-    for weight, part in copula._parts():
-        levels = _levels_on_lattice(part, copula)
-        total += weight * np.searchsorted(levels, t + 1e-13, side="right") / len(levels)
-    return total
-
-
-def kendall_by_quadrature(copula: PairCopula, t: Floats) -> Floats:
-    def log_kendall(logit: Floats) -> Floats:
-        return np.log(_kendall(copula, np.minimum(special.expit(logit), BELOW_ONE)))
-
-    if not len(t):
-        return t
-    # A copula without a kernel is seldom smooth or exact enough for more.
-    tolerance = 1e-5 if copula._pair_kernel() is None else 1e-11
-    return np.exp(evaluate_smooth(log_kendall, special.logit(np.maximum(t, 1e-300)), tolerance))

@@ -10,6 +10,7 @@ from support.cases import EXTREME, TYPICAL, spread_rotations
 import copulax as cx
 from copulax._models import measures
 from copulax._models.family import OneParameter
+from copulax._models.kendall import kendall_by_quadrature
 from copulax._models.registry import FAMILIES
 
 ONE_PARAMETER = [family for family in FAMILIES if issubclass(family, OneParameter)]
@@ -110,7 +111,7 @@ def test_kendall_function(c):
 @pytest.mark.parametrize("c", [cx.Gumbel(2), cx.Clayton(50), cx.Frank(-9), cx.Joe(1.1)], ids=repr)
 def test_generic_kendall_function_meets_the_generator(c):
     for t in (np.array([1e-200, 1e-9, 0.2, 1 - 1e-9]), np.linspace(1e-4, 0.9999, 3000)):
-        np.testing.assert_allclose(measures.kendall_by_quadrature(c, t), c.kendall_cdf(t), 1e-9)
+        np.testing.assert_allclose(kendall_by_quadrature(c, t), c.kendall_cdf(t), 1e-9)
 
 
 def test_bounds_and_independence():

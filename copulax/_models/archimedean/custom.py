@@ -18,9 +18,9 @@ from .. import measures
 from ..base import interior, keep_missing, within_bounds
 from ..generic import GenericPair
 from ..rare import ROUNDING, Mass
+from ..tails import LOWER, UPPER, Corner, Limit, archimedean_tail, checked
 from ..value import cached
 from . import sources
-from .family import tails_from_indices
 from .many import ManyVariables
 
 # Quadrature finds the singular mass only roughly, so less than this counts as none.
@@ -114,17 +114,26 @@ class Archimedean(ManyVariables, GenericPair):
         return shaped_like(-self._source.derivative(self._locate(at.ravel()), 1), at)
 
     def tail_indices(self) -> tuple[float, float]:
-        """(theta0, theta1), extrapolated from lambda near 0 and near 1."""
-        t = np.array([self._floor, self._floor**0.8])
-        rates, logs = -t / self.kendall_lambda(t), np.log(t)
-        # Without tail dependence, the rate vanishes in proportion to 1 / log(t).
-        lower = float(np.diff(rates * logs)[0] / np.diff(logs)[0])
-        gaps = max(2.0**-17, 8 * (1 - self._top)) * np.array([1, 2])
-        near, far = -gaps / self.kendall_lambda(1 - gaps)
-        return max(round(lower, 6), 0.0), max(round(float(2 * near - far), 5), 1.0)
+        """(theta0, theta1), extrapolated from lambda near 0 and 1; it warns if unsettled."""
+        checked(self, self._tail_limits())
+        return self._index_estimates(LOWER)[0], self._index_estimates(UPPER)[0]
 
-    def tail_dependence(self) -> tuple[float, float]:
-        return tails_from_indices(*self.tail_indices())
+    def _index_estimates(self, end: Corner) -> list[float]:
+        """The best estimate of an index, and one from further off that checks it."""
+        if end == LOWER:
+            t = self._floor ** np.array([1, 0.8, 0.64])
+            rates, logs = -t / self.kendall_lambda(t), np.log(t)
+            # Without tail dependence, the rate vanishes in proportion to 1 / log(t).
+            return [max(round(x, 6), 0.0) for x in (np.diff(rates * logs) / np.diff(logs)).tolist()]
+        gaps = max(2.0**-17, 8 * (1 - self._top)) * np.array([1, 2, 4])
+        rates = -gaps / self.kendall_lambda(np.maximum(1 - gaps, gaps[0] / 4))
+        return [max(round(x, 5), 1.0) for x in (2 * rates[:-1] - rates[1:]).tolist()]
+
+    def _tail_function(self, corner: Corner, x: float, y: float) -> Limit:
+        if corner not in (LOWER, UPPER):
+            return Limit(0.0) if self._strict else super()._tail_function(corner, x, y)
+        best, check = (archimedean_tail(corner, x, y, k) for k in self._index_estimates(corner))
+        return Limit(best, abs(best - check))
 
     def tau(self) -> float:
         return 1 + 4 * integrate(self.kendall_lambda, finest=6)

@@ -11,6 +11,7 @@ from ..._core.types import Floats
 from ..._kernels.pair import Operation
 from ..._numerics.quadrature import integrate
 from ..family import PairFamily
+from ..tails import LOWER, UPPER, Corner, archimedean_tail
 
 
 class ArchimedeanFamily(PairFamily):
@@ -48,6 +49,11 @@ class ArchimedeanFamily(PairFamily):
 
     def _tails(self) -> tuple[float, float]:
         return tails_from_indices(*self._indices())
+
+    def _unrotated_tail(self, corner: Corner, x: float, y: float) -> float:
+        if corner not in (LOWER, UPPER):
+            return 0.0
+        return archimedean_tail(corner, x, y, self._indices()[corner == UPPER])
 
     def _generator_at_zero(self) -> float:
         return math.inf

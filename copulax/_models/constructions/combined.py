@@ -1,5 +1,6 @@
 """Khoudraji's device and ordinal sums."""
 
+import math
 from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Any
 
@@ -22,6 +23,7 @@ from ..generic import ConditionalPair, conditional
 from ..pair import PairCopula
 from ..parameter import Builder, Free
 from ..rare import Mass
+from ..tails import LOWER, UPPER, Corner, Limit, weighted_sum
 from ..value import frozen
 from .mixture import check_copulas
 
@@ -81,7 +83,7 @@ class Khoudraji(ConditionalPair, CompositePair):
         return all(copula._has_density() or not powers.all() for copula, powers in self._factors())
 
     def _has_hole(self) -> bool:
-        # A cdf of 0 in one factor makes the product 0. Any other hole is filled by the other factor.
+        # A cdf of 0 in one factor makes the product 0. The other factor fills any other hole.
         return any(
             copula._has_hole() and (powers.min() == 1 or copula._cdf(_NEAR_ORIGIN**powers)[0] == 0)
             for copula, powers in self._factors()
@@ -96,13 +98,29 @@ class Khoudraji(ConditionalPair, CompositePair):
             for ridge in copula._ridges(share * mass_on_curve(*powers))
         ]
 
-    def tail_dependence(self) -> tuple[Any, Any]:
-        (a, b), (lower, upper) = self.shapes.tolist(), super().tail_dependence()
-        if a != b:
-            return 0.0, upper
-        (low1, up1), (low2, up2) = self.first.tail_dependence(), self.second.tail_dependence()
-        lower = (low1 if a < 1 else 1.0) * (low2 if a > 0 else 1.0)
-        return lower, (1 - a) * up1 + a * up2
+    def _tail_function(self, corner: Corner, x: float, y: float) -> Limit:
+        # A factor with a power of 0 is a function of one variable, and joins nothing.
+        factors = [(c, *powers.tolist()) for c, powers in self._factors() if powers.all()]
+        if corner == LOWER:
+            return self._lower_tail(factors, x, y)
+        # Near 1 a power scales the distance. Near 0 any but 1 widens it beyond the other's reach.
+        return weighted_sum(
+            [
+                (1.0, copula._tail_function(corner, a * x, b * y))
+                for copula, a, b in factors
+                if (corner[0] or a == 1) and (corner[1] or b == 1)
+            ]
+        )
+
+    def _lower_tail(
+        self, factors: list[tuple[PairCopula, float, float]], x: float, y: float
+    ) -> Limit:
+        # With unequal shapes the cdf falls at least as fast as t^(1 + |a - b|).
+        if self.shapes[0] != self.shapes[1]:
+            return Limit(0.0)
+        limits = [copula._tail_function(LOWER, x**a, y**b) for copula, a, b in factors]
+        value = math.prod(limit.value for limit in limits)
+        return Limit(value, math.prod(limit.value + limit.error for limit in limits) - value)
 
     def _cdf(self, u: Floats) -> Floats:
         return within_bounds(
@@ -201,6 +219,14 @@ def _within_block(folded: Floats, start: float, size: float) -> Floats:
     return np.where(above == 0, 1.0, fold(below, above))
 
 
+def _kendall_on_the_diagonal(blocks: list[tuple[float, float, PairCopula]], t: Floats) -> Floats:
+    out = t.copy()
+    for start, size, copula in blocks:
+        inside = (t >= start) & (t < start + size)
+        out[inside] = start + size * copula.kendall_cdf(np.minimum((t[inside] - start) / size, 1))
+    return out
+
+
 class OrdinalSum(CompositePair):
     """Each copula, shrunk into a square on the diagonal; M fills any gaps.
 
@@ -249,9 +275,11 @@ class OrdinalSum(CompositePair):
     def rho(self) -> float:
         return float(1 - sum(size**3 * (1 - c.rho()) for _, size, c in self._blocks()))
 
-    def tail_dependence(self) -> tuple[float, float]:
+    def _tail_function(self, corner: Corner, x: float, y: float) -> Limit:
         blocks = self._blocks()
-        return blocks[0][2].tail_dependence()[0], blocks[-1][2].tail_dependence()[1]
+        if len(blocks) > 1 and corner not in (LOWER, UPPER):
+            return Limit(0.0)
+        return blocks[-1 if corner == UPPER else 0][2]._tail_function(corner, x, y)
 
     def _has_density(self) -> bool:
         return all(copula._has_density() for _, _, copula in self._blocks())
@@ -346,13 +374,18 @@ class OrdinalSum(CompositePair):
         return self._conditional(u, 1, inverse=True)
 
     def _kendall_cdf(self, t: Floats) -> Floats:
-        out = t.copy()
-        for start, size, copula in self._blocks():
-            inside = (t >= start) & (t < start + size)
-            out[inside] = start + size * copula.kendall_cdf(
-                np.minimum((t[inside] - start) / size, 1)
-            )
-        return out
+        return _kendall_on_the_diagonal(self._blocks(), t)
+
+    def _rotated_kendall_cdf(self, rotation: int, t: Floats) -> Floats:
+        blocks = [
+            (1 - start - size, size, c._rotate(rotation)) for start, size, c in self._blocks()
+        ]
+        if rotation == 180:
+            blocks[-1] = (0.0, *blocks[-1][1:])  # rounding may have left it just above 0
+            return _kendall_on_the_diagonal(blocks, t)
+        # On the other diagonal, no block lies below and to the left of another.
+        shares = [size * copula.kendall_cdf(np.minimum(t / size, 1)) for _, size, copula in blocks]
+        return np.asarray(np.sum(shares, axis=0))
 
     def _margin(self, columns: list[int]) -> Copula:
         return OrdinalSum([copula._margin(columns) for copula in self.copulas], self.intervals)

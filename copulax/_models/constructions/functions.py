@@ -11,6 +11,7 @@ from ..._core.input import as_floats
 from ..._core.types import Floats
 from ..._numerics.differences import difference
 from ..._numerics.folding import BELOW_ONE
+from ..._numerics.kinks import largest_kink
 from ..._numerics.quadrature import integrate
 from ..._numerics.roots import invert_increasing
 from ..._numerics.taylor import Differentiable, quietly, vectorised
@@ -18,6 +19,7 @@ from ..base import Copula, keep_missing, within_bounds
 from ..concordance import check_pair, concordance_on_grid
 from ..generic import ConditionalPair, GenericPair, conditional, invert_hfunc
 from ..pair import PairCopula
+from ..tails import LOWER, UPPER, Corner, Limit, extrapolate
 from ..validity import check_copula
 from ..value import cached
 
@@ -25,6 +27,19 @@ _PROBE = np.array([0.25, 0.5])
 # Steps of central differences that balance truncation against the cdf's rounding.
 _FIRST_DERIVATIVE_STEP = 2e-6
 _SECOND_DERIVATIVE_STEP = 2e-4
+# The logits at which a distortion is searched for kinks. Further out, rounding would pass for one.
+_KINK_LOGITS = np.linspace(-11, 9, 2001)
+_LEAST_KINK = 2e-4
+# A distortion's index is read at distances of 2^-these from 0 and from 1, if its derivative is
+# exact, and if it is fitted to values.
+_EXACT_DEPTHS = {LOWER: (80, 160, 240, 320), UPPER: (10, 16, 22, 28)}
+_FITTED_DEPTHS = {LOWER: (10, 14, 18, 22), UPPER: (6, 9, 12, 15)}
+# An index is kept within these, where powers neither vanish nor overflow.
+_INDEX_RANGE = (1e-3, 100.0)
+# A Fibonacci lattice, as (size, stride), which meets a singular part of a third of a percent.
+_ATOM_PROBES = (610, 377)
+# Levels this far apart, whose quantiles are this near in logit, lie on one atom.
+_LEVEL_STEP, _SAME_QUANTILE = 1e-3, 2e-6
 
 
 class FromFunction(GenericPair):
@@ -71,8 +86,8 @@ class QuadraticSections(FromFunction):
     def tau(self) -> float:
         return 2 * self.rho() / 3
 
-    def tail_dependence(self) -> tuple[float, float]:
-        return 0.0, 0.0
+    def _tail_function(self, corner: Corner, x: float, y: float) -> Limit:
+        return Limit(0.0)  # the density is bounded
 
     def _slope(self, v: Floats) -> Floats:
         return np.asarray(np.clip(self._psi.on_unit_interval(v, 1)[1], -1, 1))
@@ -124,8 +139,8 @@ class Ruschendorf(FromFunction):
     def params(self) -> dict[str, Any]:
         return {"function": self.function, "theta": self.theta}
 
-    def tail_dependence(self) -> tuple[float, float]:
-        return 0.0, 0.0
+    def _tail_function(self, corner: Corner, x: float, y: float) -> Limit:
+        return Limit(0.0)  # the density is bounded
 
     @cached
     def _values(self) -> Callable[..., Floats]:
@@ -179,6 +194,7 @@ class Distorted(ConditionalPair, FromFunction):
     """h^-1(C(h(u), h(v))), for an increasing `distortion` h from h(0) = 0 to h(1) = 1.
 
     It is a copula whenever h is concave. `inverse` is h^-1, which is else found numerically.
+    A kink in h puts mass on a level curve, so the copula then has no density.
 
     Examples
     --------
@@ -230,7 +246,57 @@ class Distorted(ConditionalPair, FromFunction):
         return concordance_on_grid(self, self, 512)
 
     def _has_density(self) -> bool:
-        return self.copula._has_density()
+        return self.copula._has_density() and not self._has_kink
+
+    @cached
+    def _has_kink(self) -> bool:
+        def log_h(logits: Floats) -> Floats:
+            values = self._h.values(special.expit(logits))
+            return np.log(np.where(values > 1e-250, values, np.nan))  # before it underflows
+
+        return largest_kink(log_h, _KINK_LOGITS) > _LEAST_KINK
+
+    @quietly
+    def _index(self, end: Corner) -> Limit:
+        """The power of the distance from 0, or from 1, at which h nears that end."""
+        gaps = 2.0 ** -np.array((_EXACT_DEPTHS if self._h.exact else _FITTED_DEPTHS)[end])
+        near, far = (
+            self._h.on_unit_interval(1 - gap if end == UPPER else gap, 1)[1]
+            for gap in (gaps, 2 * gaps)
+        )
+        index = extrapolate(1 + np.log2(far / near))
+        return Limit(round(index.value, 9), index.error)
+
+    def _tail_at_index(self, corner: Corner, x: float, y: float, index: float) -> Limit:
+        scale, index = max(x, y), float(np.clip(index, *_INDEX_RANGE))
+        a, b = (max((side / scale) ** index, 1e-300) for side in (x, y))
+        inner = self.copula._tail_function(corner, a, b)
+
+        def undistorted(both: float) -> float:
+            both = min(both, a, b)
+            if corner == LOWER:
+                return float(scale * both ** (1 / index))
+            return float(max(x + y - scale * (a + b - both) ** (1 / index), 0.0))
+
+        return inner.through(undistorted)
+
+    def _tail_function(self, corner: Corner, x: float, y: float) -> Limit:
+        """From the copula's own, where h varies as a power (Durante, Foschi and Sarkoci, 2010)."""
+        if corner not in (LOWER, UPPER):
+            at_zero, at_one = self._index(LOWER), self._index(UPPER)
+            # The side at 0 then grows out of the other's reach.
+            if at_one.value - at_zero.value > at_one.error + at_zero.error + _INDEX_RANGE[0]:
+                return Limit(0.0)
+            return super()._tail_function(corner, x, y)
+        index = self._index(corner)
+        if not 0 <= index.value <= _INDEX_RANGE[1] - index.error:
+            return super()._tail_function(corner, x, y)
+        found = self._tail_at_index(corner, x, y, index.value)
+        spread = index.through(lambda other: self._tail_at_index(corner, x, y, other).value)
+        found = Limit(found.value, found.error + spread.error)
+        if found.settled:
+            return found
+        return min(found, super()._tail_function(corner, x, y), key=lambda limit: limit.error)
 
     @quietly
     def _conditional(self, u: Floats, given: int) -> Floats:
@@ -354,9 +420,12 @@ class Inversion(FromFunction):
     @cached
     def _has_atoms(self) -> bool:
         """Whether, given u, some value of v takes a run of quantiles."""
-        u, w = np.meshgrid([0.13, 0.37, 0.59, 0.83], np.linspace(0.005, 0.995, 199), indexing="ij")
-        v = invert_hfunc(self, np.column_stack([u.ravel(), w.ravel()]), 1, False).reshape(u.shape)
-        return bool((np.diff(special.logit(v)) < 1e-5).any())
+        size, stride = _ATOM_PROBES
+        k = np.arange(size)
+        u, w = 0.002 + 0.995 * np.array([k, k * stride % size]) / size
+        points = np.column_stack([np.tile(u, 2), np.append(w, w + _LEVEL_STEP)])
+        low, high = special.logit(invert_hfunc(self, points, 1, False)).reshape(2, -1)
+        return bool((high - low < _SAME_QUANTILE).any())
 
     def _has_density(self) -> bool:
         return not self._has_atoms

@@ -22,6 +22,7 @@ from ..measures import solve_increasing
 from ..pair import PairCopula
 from ..parameter import LINEAR, Builder, Free
 from ..rare import Mass
+from ..tails import Corner, Limit, weighted_sum
 from ..value import frozen
 
 
@@ -69,15 +70,18 @@ class ConvexSum(CompositePair):
             return self._pairwise(lambda pair: pair.rho())
         return self._sum(lambda part: part.rho())
 
-    def tail_dependence(self) -> tuple[Any, Any]:
-        combine = self._pairwise if self.dim > 2 else self._sum
-        lower = combine(lambda copula: copula.tail_dependence()[0])
-        upper = combine(lambda copula: copula.tail_dependence()[1])
-        return lower, upper
+    def _tail_limits(self) -> tuple[Limit, Limit]:
+        def limit(side: int) -> Limit:
+            if self.dim == 2:
+                return weighted_sum([(w, part._tail_limits()[side]) for w, part in self._parts()])
+            values = self._pairwise(lambda pair: pair._tail_limits()[side].value)
+            errors = self._pairwise(lambda pair: pair._tail_limits()[side].error)
+            return Limit(values, errors - np.eye(self.dim))
 
-    def _discordant_tails(self) -> tuple[float, float]:
-        first, second = self._sum(lambda c: np.array(c._rotate(90).tail_dependence()))
-        return float(first), float(second)
+        return limit(0), limit(1)
+
+    def _tail_function(self, corner: Corner, x: float, y: float) -> Limit:
+        return weighted_sum([(w, part._tail_function(corner, x, y)) for w, part in self._parts()])
 
     def _is_light(self) -> bool:
         return all(part._is_light() for _, part in self._parts())

@@ -11,6 +11,7 @@ from ..._core.types import Floats, Integers
 from ..base import keep_missing, within_bounds
 from ..concordance import cdf_on_grid, check_pair
 from ..generic import GenericPair, conditional
+from ..tails import Corner, Limit
 from ..value import cached, frozen
 from .mixture import signed_unit
 
@@ -23,17 +24,13 @@ class OnSegments(GenericPair):
         u0, v0, u1, v1, mass = self._segments().T
         return float(2 * np.sum(mass * (2 * u0 * v0 + u0 * v1 + u1 * v0 + 2 * u1 * v1)) - 3)
 
-    def _corner(self, u: float, v: float) -> float:
+    def _tail_function(self, corner: Corner, x: float, y: float) -> Limit:
         segments = self._segments()
-        gaps = np.abs(segments[:, :4] - [u, v, u, v]).reshape(-1, 2, 2).max(axis=2)
-        touching = gaps.min(axis=1) < 1e-13
-        return float(np.sum(segments[touching, 4] / gaps[touching].max(axis=1)))
-
-    def tail_dependence(self) -> tuple[float, float]:
-        return self._corner(0, 0), self._corner(1, 1)
-
-    def _discordant_tails(self) -> tuple[float, float]:
-        return self._corner(0, 1), self._corner(1, 0)
+        gaps = np.abs(segments[:, :4].reshape(-1, 2, 2) - np.array(corner))
+        touching = (gaps.max(axis=2).min(axis=1) < 1e-13) & (segments[:, 4] > 0)
+        # A segment leaves the box by whichever side it reaches first.
+        reach = (gaps[touching].max(axis=1) / [x, y]).max(axis=1)
+        return Limit(float(np.sum(segments[touching, 4] / reach)))
 
     def _hfunc1(self, u: Floats) -> Floats:
         return conditional((u[:, 1] >= self._hinv1(u)).astype(np.float64), u, 1)

@@ -24,6 +24,7 @@ from ..family import Measure, OneParameter, PairFamily
 from ..many_cells import CellMass, no_cell_likelihood
 from ..parameter import ATANH, RECIPROCAL, Builder, Free, Parameter
 from ..rare import is_bounded
+from ..tails import Corner
 from .correlation import Correlation, Exchangeable, Graphical, Unstructured, to_correlation
 from .law import Law
 
@@ -350,6 +351,13 @@ class StudentT(EllipticalFamily):
 
     def _discordant_tail(self) -> float:
         return self._tail(-self.corr)
+
+    def _unrotated_tail(self, corner: Corner, x: float, y: float) -> float:
+        corr, df = self.corr if corner[0] == corner[1] else -self.corr, self.df
+        with np.errstate(over="ignore"):
+            odds = np.array([x / y, y / x]) ** (1 / df)
+            shares = special.stdtr(df + 1, (corr - odds) * math.sqrt((df + 1) / (1 - corr**2)))
+        return float(x * shares[0] + y * shares[1])
 
     @classmethod
     def _starts(cls, tau: float) -> list[tuple[float, ...]]:

@@ -15,6 +15,7 @@ from ..cells import complement
 from ..family import PairFamily
 from ..pair import PairCopula
 from ..rare import Mass
+from ..tails import LOWER, UPPER, Corner
 
 
 def _ray_points(t: Floats) -> Floats:
@@ -75,6 +76,11 @@ class MaxStable(PairCopula):
     def _tails(self) -> tuple[float, float]:
         upper = float(2 - 2 * self._pickands(np.array([0.5]))[0])
         return (1.0 if upper == 1 else 0.0), upper
+
+    def _unrotated_tail(self, corner: Corner, x: float, y: float) -> float:
+        if corner == UPPER:
+            return (x + y) * (1 - float(self._pickands(np.array([y / (x + y)]))[0]))
+        return self._tails()[0] * min(x, y) if corner == LOWER else 0.0
 
     def _kendall_of_pair(self, t: Floats) -> Floats:
         return np.asarray(t - (1 - self._tau()) * t * np.log(t))

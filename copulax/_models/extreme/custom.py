@@ -12,6 +12,7 @@ from ..._numerics.folding import BELOW_ONE, FLOOR
 from ..._numerics.taylor import Differentiable, quietly
 from ..base import keep_missing, within_bounds
 from ..generic import ConditionalPair, conditional
+from ..tails import Corner, Limit
 from ..validity import check_copula
 from ..value import cached, frozen
 from .base import MaxStable
@@ -69,8 +70,8 @@ class ExtremeValue(MaxStable, ConditionalPair):
     def rho(self) -> float:
         return self._rho()
 
-    def tail_dependence(self) -> tuple[float, float]:
-        return self._tails()
+    def _tail_function(self, corner: Corner, x: float, y: float) -> Limit:
+        return Limit(self._unrotated_tail(corner, x, y))
 
     @cached
     def _function(self) -> Differentiable:

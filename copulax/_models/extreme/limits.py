@@ -20,6 +20,7 @@ from ..composite import HFUNC, CompositePair, log_share_below, power, with_upper
 from ..elliptical.copulas import Gaussian, StudentT
 from ..generic import ConditionalPair, Rotated, conditional
 from ..rare import Mass
+from ..tails import LOWER, UPPER, Corner, Limit
 from .base import MaxStable
 from .families import TEV, Galambos
 
@@ -59,9 +60,25 @@ class Maxima(ConditionalPair, CompositePair):
         self._require_pair("rho")
         return super().rho()
 
-    def tail_dependence(self) -> tuple[Any, Any]:
-        lower, upper = self.copula.tail_dependence()
-        return lower**self.n, upper
+    def _tail_limits(self) -> tuple[Limit, Limit]:
+        lower, upper = self.copula._tail_limits()
+        return lower.through(self._of_all_draws), upper
+
+    def _of_all_draws(self, chance: Any) -> Any:
+        return np.minimum(chance, 1) ** self.n if np.ndim(chance) else min(chance, 1.0) ** self.n
+
+    def _tail_function(self, corner: Corner, x: float, y: float) -> Limit:
+        inner: Copula = self.copula
+        if corner == UPPER or self.n == 1:
+            return inner._tail_function(corner, x, y)
+        if corner != LOWER:
+            return Limit(0.0)
+        # No side exceeds 1 after this, so neither does the limit.
+        scale = max(x, y)
+        roots = inner._tail_function(
+            LOWER, (x / scale) ** (1 / self.n), (y / scale) ** (1 / self.n)
+        )
+        return roots.through(lambda chance: scale * self._of_all_draws(chance))
 
     def _has_density(self) -> bool:
         return bool(self.copula._has_density())

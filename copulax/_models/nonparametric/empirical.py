@@ -21,6 +21,7 @@ from ..concordance import concordance_on_grid
 from ..estimate import NoExactFormError
 from ..generic import GenericPair
 from ..rare import Mass
+from ..tails import Corner, Limit
 from ..value import cached
 
 
@@ -106,12 +107,16 @@ class EmpiricalCopula(GenericPair):
         factors = {None: 1.0, "checkerboard": 1 - 1 / n**2, "beta": (n - 1) / (n + 1)}
         return self._shaped(rho_matrix(self._u), factors[self.smoothing])
 
-    def tail_dependence(self) -> tuple[Any, Any]:
+    def _tail_limits(self) -> tuple[Limit, Limit]:
+        lower, upper = (self._shaped(np.eye(self.dim), x.value) for x in super()._tail_limits())
+        return Limit(lower), Limit(upper)
+
+    def _tail_function(self, corner: Corner, x: float, y: float) -> Limit:
         if self.smoothing is None:
             raise NotSupportedError(
                 "a sample has no limit in the tails; see empirical_tail_dependence."
             )
-        return self._shaped(np.eye(self.dim), 0), self._shaped(np.eye(self.dim), 0)
+        return Limit(0.0)
 
     def _has_density(self) -> bool:
         return self.smoothing is not None

@@ -15,8 +15,9 @@ from ..._ranks.empirical import count_below
 from ..._ranks.ranking import Ranks
 from ..archimedean.classical import Frank
 from ..base import keep_missing, within_bounds
-from ..concordance import cdf_on_grid, concordance_on_grid, rho_on_grid
+from ..concordance import cdf_on_grid, measures_of_checkerboard
 from ..generic import GenericPair, conditional
+from ..tails import Corner, Limit
 from ..value import cached, frozen
 from .empirical import sorted_by_each_column
 
@@ -56,8 +57,8 @@ class KernelCopula(GenericPair):
 
     Stage one smooths each margin; stage two smooths the copula, with kernels that adapt at the
     edges. Both use Epanechnikov's kernel. `cdf` is the estimator, kept within the Fréchet bounds.
-    It need not be 2-increasing, so the density, conditional cdfs and draws are those of its masses
-    on a 128 x 128 grid, made positive and given uniform margins.
+    It need not be 2-increasing, so the density, conditional cdfs, draws, tau and rho are those of
+    its masses on a 128 x 128 grid, made positive and given uniform margins.
 
     Parameters
     ----------
@@ -125,13 +126,13 @@ class KernelCopula(GenericPair):
         }
 
     def tau(self) -> float:
-        return concordance_on_grid(self, self, _CELLS)
+        return measures_of_checkerboard(self._densities)[0]
 
     def rho(self) -> float:
-        return rho_on_grid(self, _CELLS)
+        return measures_of_checkerboard(self._densities)[1]
 
-    def tail_dependence(self) -> tuple[float, float]:
-        return 0.0, 0.0
+    def _tail_function(self, corner: Corner, x: float, y: float) -> Limit:
+        return Limit(0.0)  # the density is bounded
 
     @cached
     def _stage_one(self) -> tuple[Any, Any, Floats]:
