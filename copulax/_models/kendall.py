@@ -20,9 +20,11 @@ from .._numerics.taylor import quietly
 from .estimate import NoExactFormError
 from .pair import PairCopula
 
-# As shares of the smaller of t and 1 - t: a panel's error; the mass that may lie on the curve
+# As shares of about the smaller of K and 1 - t: a panel's error; the mass that may lie on the curve
 # between two nodes, unseen by both; and what is left out at the end of an arm.
-_PANEL_ERROR, _UNSEEN, _BEYOND_THE_ARM = 1e-7, 3e-4, 1e-9
+_PANEL_ERROR, _UNSEEN, _BEYOND_THE_ARM = 1e-7, 5e-4, 1e-9
+# Mass that still hides in panels this narrow runs along the curve, and is not lost.
+_FINEST_SEARCH = 0.005
 # The curve is taken this share higher, so that mass which lies along it counts as under it.
 _LIFT = 1e-10
 # Levels this near are equal, but for rounding.
@@ -147,11 +149,13 @@ def _by_panels(copula: PairCopula, t: Floats) -> Floats:
         least, most = under.sum(axis=1), over.sum(axis=1)
         value = np.clip(found, least, most)
         error = np.minimum(error + np.abs(value - found), np.abs(most - least))
+        if nodes[0, -1] - nodes[0, 0] < _FINEST_SEARCH:
+            return value, error
         return value, np.maximum(error, (over - under).max(axis=1) * _PANEL_ERROR / _UNSEEN)
 
     masses, errors = (
         2 * x.reshape(-1, arms).mean(axis=1)
-        for x in integrate_each(panels, _PANEL_ERROR * scale.repeat(arms))
+        for x in integrate_each(panels, _PANEL_ERROR * scale.repeat(arms), _PANEL_ERROR)
     )
     total = t + np.maximum(masses, 0)
     if not (errors <= _SETTLED * total + _NEGLIGIBLE).all():

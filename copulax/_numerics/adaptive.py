@@ -15,12 +15,12 @@ _NODES = (1 - np.cos(np.pi * np.arange(9) / 8)) / 2
 # A round costs much beyond its nodes, so panels are cut into many parts at a time.
 _FIRST_PANELS, _PARTS, _MOST_ROUNDS = 16, 8, 10
 # An integral with more panels than this to cut is noise, or has countless jumps.
-_MOST_CUTS = 100
+_MOST_CUTS = 128
 
 
 def _weights(nodes: Floats) -> Floats:
     moments = 1 / np.arange(1, len(nodes) + 1)
-    return np.linalg.solve(np.vander(nodes, increasing=True).T, moments)
+    return np.linalg.solve(np.vander(nodes, increasing=True).T, moments).astype(np.float64)
 
 
 _FINE, _COARSE = _weights(_NODES), _weights(_NODES[::2])

@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+from support.flags import allowing_flags
 from support.optimum import PARAMETRIC, best_nearby
 
 import copulax as cx
@@ -66,6 +67,7 @@ def test_inversion_matches_the_sample(family, ties):
 @pytest.mark.parametrize("n", [400, 20_000])
 @pytest.mark.parametrize("method", ["mpl", "itau", "irho"])
 @pytest.mark.filterwarnings("ignore:Some rows lie outside")
+@allowing_flags
 def test_dependence_of_the_wrong_sign_gives_an_estimate(method, n):
     x = cx.Gaussian(-0.6).sample(n, rng=1)
     gumbel = cx.fit(x, "gumbel", method)
@@ -78,6 +80,7 @@ def test_dependence_of_the_wrong_sign_gives_an_estimate(method, n):
 
 @pytest.mark.parametrize("theta", [-0.2, -0.5, -0.8])
 @pytest.mark.parametrize("n", [2000, 50_000])
+@allowing_flags
 def test_negative_clayton(theta, n):
     result = cx.fit(cx.Clayton(theta).sample(n, rng=1), "clayton", uniform=True)
     assert result.params["theta"] == pytest.approx(theta, abs=0.03)

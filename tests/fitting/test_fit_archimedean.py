@@ -1,6 +1,7 @@
 """Fitting and selecting Archimedean copulas of many variables."""
 
 import pytest
+from support.flags import allowing_flags
 from support.many_variables import CLASSES, THETAS
 
 import copulax as cx
@@ -13,6 +14,7 @@ approx = pytest.approx
     "c", [*(cls(THETAS[cls.family], 5) for cls in CLASSES), cx.Clayton(-0.1, 5)], ids=repr
 )
 @pytest.mark.filterwarnings("ignore:Some rows lie outside")
+@allowing_flags
 def test_fit(c, method):
     u = c.sample(6000, rng=1)
     result = cx.fit(u, type(c), method, uniform=True)

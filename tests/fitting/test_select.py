@@ -3,6 +3,7 @@ import pickle
 import numpy as np
 import pytest
 from scipy import integrate
+from support.flags import allowing_flags
 
 import copulax as cx
 from copulax._models.registry import FAMILIES
@@ -16,6 +17,7 @@ ONE_TAILED = [
 @pytest.mark.parametrize(
     "c", [*ONE_TAILED, cx.Frank(-5), cx.StudentT(0, 3), cx.Clayton(-0.3)], ids=repr
 )
+@allowing_flags
 def test_finds_the_source(c, criterion):
     selection = cx.select(np.exp(c.sample(20_000, rng=1)), criterion=criterion)
     assert (selection.best.family, selection.best.copula.rotation) == (c.family, c.rotation)
@@ -87,6 +89,7 @@ def test_fixed_applies_where_it_exists():
 
 @pytest.mark.parametrize("n", [2, 3, 5])
 @pytest.mark.filterwarnings("ignore:.*perfectly dependent")
+@allowing_flags
 def test_tiny_samples(n):
     for seed in range(5):
         results = cx.select(cx.Independence().sample(n, rng=seed), "all").results

@@ -5,14 +5,13 @@ import warnings
 import numpy as np
 import pytest
 from scipy import stats
+from support.flags import allowing_flags
 
 import copulax as cx
 
 approx = pytest.approx
 FAMILIES = [cx.Gaussian, cx.Clayton, cx.Gumbel, cx.Frank, cx.Joe]
 NAMES = ["independence", "gaussian", "t", "clayton", "gumbel", "frank", "joe"]
-# These tests compare winners, some of which are flagged.
-allowing_flags = pytest.mark.filterwarnings("ignore:.*may not hold for new rows")
 
 
 def mixed_rows(seed):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import optimize
 from support.cases import TYPICAL, spread_rotations
+from support.flags import allowing_flags
 from support.optimum import PARAMETRIC, best_nearby
 
 import copulax as cx
@@ -33,13 +34,14 @@ def test_reaches_the_optimum(c, n):
     ids=repr,
 )
 @pytest.mark.parametrize("family", PARAMETRIC)
+@allowing_flags
 def test_a_wrong_family_still_reaches_its_optimum(family, source, n):
     u = cx.pseudo_obs(source.sample(n, rng=2))
     result = cx.fit(u, family, uniform=True)
     assert result.converged
     assert result.loglik == pytest.approx(result.copula.logpdf(u).sum(), abs=1e-5)
     # At the edge of a support the likelihood is unbounded, and has no optimum to reach.
-    if not any("support" in note for note in result.notes):
+    if not any("edge of the support" in note for note in result.notes):
         assert result.loglik > best_nearby(result, u) - 1e-4
 
 
@@ -75,6 +77,7 @@ def test_a_peak_on_the_bound_does_not_hide_a_higher_one():
 
 
 @pytest.mark.parametrize("copula", [cx.Gumbel(3).rotate(90), cx.Clayton(-0.45)], ids=repr)
+@allowing_flags
 def test_an_optimum_beside_the_edge_of_the_support(copula):
     u = copula.sample(50_000, rng=1)
 

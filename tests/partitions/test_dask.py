@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from support.flags import allowing_flags
 from support.vines import random_vine
 
 import copulax as cx
@@ -156,6 +157,7 @@ def test_ties_in_a_small_partition_do_not_warn():
     assert_same(cx.fit(uneven, "frank"), cx.fit(x, "frank"))
 
 
+@allowing_flags
 def test_a_client_that_is_only_current(cluster):
     u = cx.Clayton(-0.4).sample(12_000, rng=1)
     with cluster.as_current():
@@ -194,6 +196,7 @@ def test_selection_from_parquet(client, tmp_path, passes):
 @pytest.mark.parametrize(
     "copula", [cx.Gumbel(2), cx.Gumbel(2).rotate(90), cx.Frank(-1), cx.Clayton(-0.7)], ids=repr
 )
+@allowing_flags
 def test_candidates_share_a_few_passes(copula, passes):
     u = copula.sample(200_000, rng=1)
     assert_same(cx.select(split(u), uniform=True).best, cx.select(u, uniform=True).best)
