@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
+from support.flags import allowing_flags
 
 import copulax as cx
 
@@ -60,6 +61,7 @@ def test_a_column_that_another_determines_adds_no_dependence_to_later_trees():
 @pytest.mark.parametrize(
     "model", [cx.Gaussian(0.9), cx.Joe(8), cx.Clayton(5).rotate(180), cx.Gumbel(4)], ids=str
 )
+@allowing_flags
 def test_an_edge_takes_the_family_that_a_full_selection_does(model, kind):
     for seed in range(10):
         source = np.random.default_rng(seed)
