@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import pytest
 from scipy import stats
+from support.flags import allowing_flags
 
 import copulax as cx
 
@@ -17,6 +18,7 @@ def with_gaps(model, n, share, rng=1):
     return np.where(np.random.default_rng(rng).random(u.shape) < share, np.nan, u)
 
 
+@allowing_flags
 def test_omitting_most_rows_warns_and_names_the_remedy():
     x = with_gaps(cx.Gaussian(cx.Exchangeable(0.5, 8)), 80, 0.25)
     for call in (cx.kendall_tau, cx.fit_vine, lambda x, **options: cx.fit(x, "clayton", **options)):
