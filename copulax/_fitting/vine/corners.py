@@ -27,7 +27,8 @@ def _centred(block: Block, column: int) -> Floats:
     """Each value less 1/2. A cell gives one of its points."""
     values, left = block.columns[column], block.left[column]
     if left is not None:
-        values = point_within(Cells(values, left), np.arange(block.size) * _STEPS[column] % 1)
+        shares = np.asarray(np.arange(block.size) * _STEPS[column] % 1, dtype=np.float64)
+        values = point_within(Cells(values, left), shares)
     return np.asarray(values - np.copysign(0.5, values))
 
 

@@ -48,7 +48,8 @@ class Clayton(ClassicalFamily):
 
     def _has_hole(self) -> bool:
         # In the hole the logs sum to less than 1 / theta, which bounds its volume.
-        return self.theta < 0 and special.gammaincc(self.dim, -1 / self.theta) > _NEGLIGIBLE_HOLE
+        volume = float(special.gammaincc(self.dim, -1 / self.theta)) if self.theta < 0 else 0.0
+        return volume > _NEGLIGIBLE_HOLE
 
     @classmethod
     def _closed_inverse(cls, measure: Measure, target: float) -> float | None:

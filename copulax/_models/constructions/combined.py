@@ -100,7 +100,7 @@ class Khoudraji(ConditionalPair, CompositePair):
 
     def _tail_function(self, corner: Corner, x: float, y: float) -> Limit:
         # A factor with a power of 0 is a function of one variable, and joins nothing.
-        factors = [(c, *powers.tolist()) for c, powers in self._factors() if powers.all()]
+        factors = [(c, float(p[0]), float(p[1])) for c, p in self._factors() if p.all()]
         if corner == LOWER:
             return self._lower_tail(factors, x, y)
         # Near 1 a power scales the distance. Near 0 any but 1 widens it beyond the other's reach.
