@@ -62,11 +62,14 @@ class Piecewise:
         self._folded, self._ends = ends is not None, ends or (-np.inf, np.inf)
         self._pieces = Pieces(edges, 0 if self._folded else edges[len(edges) // 2])
 
-    def __call__(self, x: Floats, exact: Callable[[Floats], Floats]) -> Floats:
-        values, missed = self._pieces.evaluate(self._rows, x, self._folded, *self._ends)
-        if missed:
-            rows = np.flatnonzero(np.isnan(values))
-            values[rows] = exact(x[rows])
+    def __call__(
+        self, x: Floats, exact: Callable[[Floats], Floats], out: Floats | None = None
+    ) -> Floats:
+        """`exact` serves the holes. `out` may be x itself."""
+        values = np.empty(len(x)) if out is None else out
+        holes = self._pieces.evaluate(self._rows, x, self._folded, *self._ends, values)
+        if len(holes):
+            values[holes] = exact(x[holes])
         return values
 
 

@@ -1,5 +1,6 @@
 """Synthetic copies of real tables look like them."""
 
+import numpy as np
 import pandas as pd
 import pytest
 from statsmodels.datasets import fair

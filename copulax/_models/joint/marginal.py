@@ -42,6 +42,9 @@ class Marginal(Value, abc.ABC):
     def _quantile(self, q: Floats) -> Floats:
         """Of folded probabilities, so that -p asks for the value that is exceeded with chance p."""
 
+    def _replace_by_quantiles(self, levels: Floats) -> None:
+        levels[:] = self._quantile(levels)
+
     def _folded_cdf(self, x: Floats) -> Floats:
         return fold(*self._tails(x))
 

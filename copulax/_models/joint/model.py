@@ -303,7 +303,10 @@ class Joint(Value):
         else:
             draws = self.copula._sample(n, rng)
         for j, margin in enumerate(self._margins):
-            draws[:, j] = held[j] if j in held else margin._quantile(draws[:, j])
+            if j in held:
+                draws[:, j] = held[j]
+            else:
+                margin._replace_by_quantiles(draws[:, j])
         return draws
 
     @cached

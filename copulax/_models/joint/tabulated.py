@@ -80,6 +80,12 @@ class TabulatedMarginal(Marginal):
         exact = self._exact_quantile
         return self._quantile_table(q, exact) if self._uses_tables(q) else exact(q)
 
+    def _replace_by_quantiles(self, levels: Floats) -> None:
+        if self._uses_tables(levels):
+            self._quantile_table(levels, self._exact_quantile, out=levels)
+        else:
+            super()._replace_by_quantiles(levels)
+
     @cached
     @quietly
     def _quantile_table(self) -> Piecewise:

@@ -81,7 +81,8 @@ cdef Py_ssize_t evaluate_stretch(
     double most,
     Py_ssize_t first,
     Py_ssize_t last,
-    double* out,
+    double[:] out,
+    unsigned char* in_hole,
 ) noexcept nogil:
     cdef double[BATCH] points
     cdef int64_t[BATCH] pieces
@@ -96,9 +97,12 @@ cdef Py_ssize_t evaluate_stretch(
             pieces[j] = count_up_to(&guide, points[j])
         for j in range(size):
             value = polynomial(rows + ROW * pieces[j], points[j])
-            value = least if value < least else value
-            out[first + j] = most if value > most else value
-            missed += value != value
+            if value == value:
+                value = least if value < least else value
+                out[first + j] = most if value > most else value
+            else:
+                in_hole[first + j] = True
+                missed += 1
         first += size
     return missed
 
@@ -157,9 +161,11 @@ cdef class Pieces:
         bint folded,
         double least,
         double most,
+        double[:] out not None,
     ):
-        """The polynomials at each x, kept within [least, most]; and how many are NaN.
+        """Writes the polynomials at each x, kept within [least, most], to `out`, which may be x.
 
+        Where they are NaN it writes nothing, and those places are what it returns.
         `rows` has one for each piece, including those before the first edge and from the last on.
         If x is `folded`, each probability is first turned to its nearer tail.
         """
@@ -167,8 +173,10 @@ cdef class Pieces:
         if rows.shape[0] != self.count + 1 or rows.shape[1] != ROW:
             raise ValueError("there must be a whole row for each piece")
         cdef int threads = threads_for(10.0 * n)
-        result = np.empty(n)
-        cdef double[::1] out = result
+        if out.shape[0] != n:
+            raise ValueError("there must be a place for each result")
+        holes = np.zeros(n, dtype=np.uint8)
+        cdef unsigned char[::1] in_hole = holes
         for first in range(0, n, SLAB):
             last = min(first + SLAB, n)
             for i in prange(
@@ -176,7 +184,7 @@ cdef class Pieces:
             ):
                 missed += evaluate_stretch(
                     self.guide, &rows[0, 0], x, folded, least, most,
-                    i, min(i + STRETCH, last), &out[0],
+                    i, min(i + STRETCH, last), out, &in_hole[0],
                 )
             check_interrupt()
-        return result, missed
+        return np.flatnonzero(holes.view(bool) if missed else [])
