@@ -223,6 +223,17 @@ def vine_draws(n):
     return cx.Joint(VINE, margins).sample(n, rng=1)
 
 
+def test_the_first_tree_weighs_counts_and_measurements_alike():
+    # Normal scores would understate the tau of Frank's copula.
+    pairs = [cx.Gaussian(0.85), cx.Frank.from_tau(0.6), cx.Gaussian(0.45)]
+    x = cx.Vine(cx.VineStructure.dvine([0, 2, 1]), pairs).sample(5000, rng=1)
+    x[:, 1] = stats.poisson(30).ppf(x[:, 1])
+    taus = [abs(stats.kendalltau(x[:, 1], x[:, j]).statistic) for j in (0, 2)]
+    partner = 2 * int(np.argmax(taus))
+    tree = cx.fit_vine(x, discrete=[1], truncation=1).edges
+    assert {frozenset(edge[:2]) for edge in tree} == {frozenset((0, 2)), frozenset((1, partner))}
+
+
 def test_a_discrete_vine_is_recovered():
     x = vine_draws(20_000)
     assert set(cx.fit_vine(x, truncation=1).edges) == set(VINE.tree(0))

@@ -76,7 +76,8 @@ class Level:
 
     @functools.cached_property
     def _strengths(self) -> Strengths:
-        return Strengths(self.observations.sample(self.tau_rows))
+        is_first = not any(given for _, given in self._column)
+        return Strengths(self.observations.sample(self.tau_rows), is_first)
 
     def _columns(self, edge: Edge) -> tuple[int, int]:
         first, second = inputs(edge)

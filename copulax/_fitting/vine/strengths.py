@@ -11,10 +11,14 @@ from ..._observations.rough import normal_scores, tau_of_scores
 
 
 class Strengths:
-    """Kendall's tau, or its like for cells, and the share of the rows that it comes from."""
+    """Kendall's tau, or its like where cells overlap, and the share of the rows that it uses."""
 
-    def __init__(self, rows: InMemory) -> None:
+    def __init__(self, rows: InMemory, in_first_tree: bool) -> None:
         self.rows = rows
+        # Cells that differ from row to row overlap, and so have no order for a tau to count.
+        self._overlapping = np.array([limits is not None for limits in rows.block.left])
+        if in_first_tree:
+            self._overlapping &= np.isin(np.arange(rows.dim), rows.treatment.censored)
 
     @functools.cached_property
     def _scores(self) -> Block:
@@ -32,12 +36,12 @@ class Strengths:
         block = self.rows.block
         if not (block.has_cells or block.has_gaps):
             return self.rows.taus_of(pairs), np.ones(len(pairs))
-        with_cells = np.array([limits is not None for limits in block.left])[pairs].any(axis=1)
+        by_scores = self._overlapping[pairs].any(axis=1)
         taus, shares = np.zeros(len(pairs)), np.ones(len(pairs))
-        taus[with_cells] = [self._of_cells(*pair) for pair in pairs[with_cells]]
-        if not with_cells.all():
+        taus[by_scores] = [self._of_cells(*pair) for pair in pairs[by_scores]]
+        if not by_scores.all():
             # A pair with too few rows shows no dependence.
-            taus[~with_cells] = np.nan_to_num(self.rows.taus_of(pairs[~with_cells]))
+            taus[~by_scores] = np.nan_to_num(self.rows.taus_of(pairs[~by_scores]))
         if block.has_gaps:
             present = [~np.isnan(column) for column in block.columns]
             shares[:] = [np.count_nonzero(present[a] & present[b]) / block.size for a, b in pairs]
