@@ -34,7 +34,7 @@ def bounds(x, counts):
 
 
 def our_pair(job):
-    return lambda: cx.fit(job[0], "gumbel", discrete=job[1]).loglik
+    return lambda: cx.fit(job[0], "gumbel", discrete=job[1]).params["theta"]
 
 
 def their_pair(job):
@@ -43,7 +43,7 @@ def their_pair(job):
     def call():
         model = pv.Bicop(family=pv.BicopFamily.gumbel, var_types=types)
         model.fit(u, controls)
-        return model.loglik()
+        return model.parameters[0, 0]
 
     return call
 
@@ -78,8 +78,11 @@ def their_weighted_vine(job):
     return lambda: pv.Vinecop.from_data(u, controls=controls).aic()
 
 
-def as_likely(ours, theirs, _):
-    assert ours >= theirs - 1e-3
+def as_likely(ours, theirs, job):
+    """By the exact likelihood of each estimate, since the peer's takes narrow cells for points."""
+    u, _ = bounds(*job)
+    our_rows, their_rows = (cx.Gumbel(x).logpdf(u[:, :2], left=u[:, 2:]) for x in (ours, theirs))
+    assert our_rows.sum() >= their_rows.sum() - 1e-3
 
 
 def as_good(ours, theirs, _):
