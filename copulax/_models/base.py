@@ -25,7 +25,7 @@ from .._core.input import (
     shaped_like,
 )
 from .._core.randomness import generator, is_engine, uniforms
-from .._core.types import Floats, Names
+from .._core.types import Floats, Integers, Names
 from .._numerics.folding import BELOW_ONE, FLOOR, side_by_side, unfold
 from .._partitions import lazy
 from . import many_cells
@@ -67,6 +67,8 @@ class Copula(Value, abc.ABC):
     """
 
     family: ClassVar[str]
+    # Whether `_prob` keeps the digits of any box with plain bounds.
+    _prob_never_cancels: ClassVar[bool] = False
     _dim: int
     _columns: Names = None
 
@@ -169,6 +171,9 @@ class Copula(Value, abc.ABC):
         a, b, single = self._boxes(lower, upper)
         if rng is not None:
             return self._estimate(a, b, single, rng, n_draws)
+        if self._prob_never_cancels:
+            values = self._evaluate(self._prob, a, b)
+            return float(values[0]) if single else values
         mass = self._folded_prob(a, b)
         if mass.error.any() and mass.lost.any():
             warn(
@@ -441,7 +446,7 @@ class Copula(Value, abc.ABC):
         """Each box's probability: `_prob`, and then `_small_prob` where that may have cancelled."""
         plain = [x if all_within(x, 0, 1) else unfold(x) for x in (lower, upper)]
         mass = Mass.exact(np.clip(self._evaluate(self._prob, *plain), 0, 1))
-        if not len(rows := np.flatnonzero(mass.value < SMALL)):
+        if not len(rows := self._doubtful_boxes(mass.value, *plain)):
             return mass
         sides, bounded = width(lower[rows], upper[rows]), is_bounded(lower[rows], upper[rows])
         known = (sides <= 0).any(axis=1) | (bounded.sum(axis=1) < 2)
@@ -451,6 +456,10 @@ class Copula(Value, abc.ABC):
             found = self._small_prob(lower[rows], upper[rows], mass.value[rows])
             mass.value[rows], mass.error[rows] = found
         return mass
+
+    def _doubtful_boxes(self, rough: Floats, lower: Floats, upper: Floats) -> Integers:
+        """The rows whose `rough` probability may be mostly rounding. It may mend others."""
+        return np.flatnonzero(rough < SMALL)
 
     def _has_uniform_margins(self) -> bool:
         return True

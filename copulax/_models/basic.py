@@ -39,6 +39,7 @@ class Independence(ArchimedeanFamily):
     """
 
     family = "independence"
+    _prob_never_cancels = True
     _any_dim = True
     _rotations = (0,)
 
@@ -119,6 +120,7 @@ class Comonotone(PairCopula):
     """
 
     family = "comonotone"
+    _prob_never_cancels = True
 
     def __init__(self, dim: int = 2) -> None:
         self._set(_dim=check_integer("dim", dim, 2))
@@ -205,6 +207,7 @@ class Countermonotone(PairCopula):
     """
 
     family = "countermonotone"
+    _prob_never_cancels = True
 
     def __init__(self) -> None:
         self._set(_dim=2)
@@ -241,6 +244,12 @@ class Countermonotone(PairCopula):
 
     def _segments(self) -> Floats:
         return np.array([[0.0, 1, 1, 0, 1]])
+
+    def _prob(self, lower: Floats, upper: Floats) -> Floats:
+        past_the_line = by_row(np.minimum, upper) - (1 - by_row(np.maximum, upper))
+        short_of_it = (1 - by_row(np.maximum, lower)) - by_row(np.minimum, lower)
+        mass = np.minimum(by_row(np.minimum, upper - lower), np.minimum(past_the_line, short_of_it))
+        return np.asarray(np.maximum(mass, 0))
 
     def _kendall_cdf(self, t: Floats) -> Floats:
         return np.ones_like(t)

@@ -4,6 +4,7 @@ K(t) is t, plus the mass under the two arms of the level curve C = t beyond the 
 """
 
 import contextlib
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -19,6 +20,7 @@ from .._numerics.roots import invert_increasing
 from .._numerics.taylor import quietly
 from .estimate import NoExactFormError
 from .pair import PairCopula
+from .value import frozen
 
 # As shares of about the smaller of K and 1 - t: a panel's error; the mass that may lie on the curve
 # between two nodes, unseen by both; and what is left out at the end of an arm.
@@ -175,11 +177,15 @@ def kendall_by_quadrature(copula: PairCopula, t: Floats) -> Floats:
     return np.exp(evaluate_smooth(log_kendall, special.logit(np.maximum(t, 1e-300)), tolerance))
 
 
+@functools.cache
+def _lattice(size: int, stride: int) -> Floats:
+    k = np.arange(size)
+    return frozen((np.column_stack([k, k * stride % size]) + 0.5) / size)  # type: ignore[no-any-return]
+
+
 def _by_counting(copula: PairCopula, t: Floats, size: int, stride: int) -> Floats:
     """The share of a lattice, mapped to follow the copula, whose cdf is at most t."""
-    k = np.arange(size)
-    points = (np.column_stack([k, k * stride % size]) + 0.5) / size
-    total = np.zeros_like(t)
+    points, total = _lattice(size, stride), np.zeros_like(t)
     for weight, part in copula._parts():
         levels = np.sort(copula._cdf(part._inverse_rosenblatt(points)))
         total += weight * np.searchsorted(levels, t + _SAME_LEVEL, side="right") / size
@@ -217,7 +223,9 @@ def kendall_function(copula: PairCopula, t: Floats) -> Floats:
         # This fails where the curves cross countless jumps, as those of a fine shuffle.
         with contextlib.suppress(NoExactFormError):
             return kendall_by_quadrature(copula, t)
-    count, coarser = (_by_counting(copula, t, *lattice) for lattice in _LATTICES)
+    order = np.argsort(t)  # in order, the searches stay in cache
+    count, coarser = np.empty((2, len(t)))
+    count[order], coarser[order] = (_by_counting(copula, t[order], *each) for each in _LATTICES)
     loose = np.abs(count - coarser) + 1 / _LATTICES[0][0] > _COUNT_SETTLED * count
     count[loose] = kendall_by_quadrature(copula, t[loose])
     return count

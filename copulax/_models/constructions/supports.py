@@ -6,11 +6,12 @@ from typing import Any, Self
 import numpy as np
 
 from ..._core.errors import ParameterError, check_real
-from ..._core.input import as_floats
+from ..._core.input import as_floats, by_row
 from ..._core.types import Floats, Integers
 from ..base import keep_missing, within_bounds
 from ..concordance import cdf_on_grid, check_pair
 from ..generic import GenericPair, conditional
+from ..rare import ROUNDING, SMALL
 from ..tails import Corner, Limit
 from ..value import cached, frozen
 from .mixture import signed_unit
@@ -19,6 +20,13 @@ from .mixture import signed_unit
 class OnSegments(GenericPair):
     def _segments(self) -> Floats:
         raise NotImplementedError
+
+    def _doubtful_boxes(self, rough: Floats, lower: Floats, upper: Floats) -> Integers:
+        # Most boxes miss the segments. One with long sides can only graze them, by an amount that
+        # the rounding of its own bounds decides.
+        short = by_row(np.minimum, upper - lower) < SMALL
+        rough *= rough > ROUNDING
+        return np.flatnonzero(short)
 
     def rho(self) -> float:
         u0, v0, u1, v1, mass = self._segments().T
@@ -76,6 +84,13 @@ class PrescribedSupport(OnSegments):
 
     def _cdf(self, u: Floats) -> Floats:
         return within_bounds(self.theta * u[:, 1], u)
+
+    def _prob(self, lower: Floats, upper: Floats) -> Floats:
+        """The length of the stretches of u along which either segment is inside the box."""
+        (u0, v0), (u1, v1), theta = lower.T, upper.T, self.theta
+        rising = np.minimum(u1, theta * v1) - np.maximum(u0, theta * v0)
+        falling = np.minimum(u1, 1 - (1 - theta) * v0) - np.maximum(u0, 1 - (1 - theta) * v1)
+        return np.asarray(np.maximum(rising, 0) + np.maximum(falling, 0))
 
     def _hinv1(self, u: Floats) -> Floats:
         rising = u[:, 0] / max(self.theta, 1e-300)
