@@ -40,6 +40,8 @@ with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
             continue
         text, namespace = page.read_text(encoding="utf-8"), {}
         for block in re.findall(r"(?ms)^```python\n(.*?)^```", text):
+            if "import pandas" in block:  # left out, to show that nothing else needs it
+                continue
             with contextlib.redirect_stdout(io.StringIO()):
                 exec(compile(block, page.name, "exec"), namespace)
 print("The installed copy works.")
