@@ -6,6 +6,7 @@ import tracemalloc
 import numpy as np
 import pytest
 from scipy import optimize
+from support.flags import allowing_flags
 from support.many_variables import LOADINGS, MATRIX, PRECISION
 
 import copulax as cx
@@ -175,6 +176,7 @@ def test_a_factor_fit_toward_no_uniqueness_does_not_stall():
 
 @pytest.mark.parametrize("shape", [(10, 4), (14, 10), (20, 10), (30, 10)])
 @pytest.mark.parametrize("seed", range(3))
+@allowing_flags
 def test_with_few_rows_no_fixed_df_is_likelier(shape, seed):
     source = np.random.default_rng(seed)
     normal = 0.3**0.5 * source.normal(size=(shape[0], 1)) + 0.7**0.5 * source.normal(size=shape)

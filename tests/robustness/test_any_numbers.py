@@ -305,5 +305,7 @@ def test_cases_that_a_longer_search_found():
     ):
         with pytest.raises(cx.ParameterError, match=r"more than 1|singular|must take 1|rising"):
             build()
-    with pytest.raises(cx.DataError, match="too near an edge"):
-        cx.fit(np.vstack([SAMPLE, [5e-324] * 3]), "gaussian", uniform=True).confint()
+    # The errors are those of the ranks, which are never near an edge.
+    result = cx.fit(np.vstack([SAMPLE, [5e-324] * 3]), "gaussian", uniform=True)
+    errors = result.stderr["corr"][np.triu_indices(3, 1)]
+    assert ((errors > 0.02) & (errors < 0.1)).all()
