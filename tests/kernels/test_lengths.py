@@ -94,4 +94,5 @@ def test_smoothers_and_multipliers(n):
         np.testing.assert_allclose(cx.EmpiricalCopula(x, "beta").cdf(points[:m]), expected[:m])
         assert cx.KernelCopula(x, bandwidth=0.3).cdf(points[:m]).shape == (m,)
     if n > 3:
-        assert cx.independence_test(x, n, resampling="multiplier", rng=1).n_resamples == n
+        with pytest.warns(cx.CopulaWarning, match="Multipliers may not hold"):
+            assert cx.independence_test(x, n, resampling="multiplier", rng=1).n_resamples == n
