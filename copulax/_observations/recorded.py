@@ -38,6 +38,14 @@ class Column(NamedTuple):
         flags = np.where(left == upper, 0.0, np.where(upper == np.inf, 1.0, -1.0))
         return cls(np.where(flags > 0, left, upper), weights, flags, rows)
 
+    def among_gaps(self, values: Floats, n: int) -> Floats:
+        """One value for each of its rows, spread over all `n` of the table, with NaN elsewhere."""
+        if len(values) == n:
+            return values
+        spread = np.full(n, np.nan)
+        spread[self.rows] = values
+        return spread
+
     def steps(self) -> Steps:
         return Steps.of(self.values, self.weights, self.flags)
 

@@ -58,17 +58,9 @@ class Treatment:
                 left[j] = None if recorded.left[j] is None else u[:, j].copy()
                 continue
             upper, limits = column.steps().bounds(j in self.discrete, ties, source)
-            u[:, j] = _among_gaps(upper, column, recorded.size)
-            left[j] = None if limits is None else _among_gaps(limits, column, recorded.size)
+            u[:, j] = column.among_gaps(upper, recorded.size)
+            left[j] = None if limits is None else column.among_gaps(limits, recorded.size)
         return Block.of(u, left, weights, recorded.has_gaps), None
-
-
-def _among_gaps(values: Floats, column: Column, n: int) -> Floats:
-    if len(values) == n:
-        return values
-    spread = np.full(n, np.nan)
-    spread[column.rows] = values
-    return spread
 
 
 RANKED, AS_GIVEN = Treatment(), Treatment(ranked=False)

@@ -81,14 +81,8 @@ def _off_the_edge(cells: Cells) -> Cells:
 
 
 def _among_gaps(cells: Cells, column: Column, n: int) -> Cells:
-    def spread(bounds: Floats) -> Floats:
-        full = np.full(n, np.nan)
-        full[column.rows] = bounds
-        return full
-
-    if len(cells.upper) == n:
-        return cells
-    return Cells(spread(cells.upper), None if cells.left is None else spread(cells.left))
+    left = None if cells.left is None else column.among_gaps(cells.left, n)
+    return Cells(column.among_gaps(cells.upper, n), left)
 
 
 def _as_block(columns: Sequence[Cells], ranks: Block) -> Block:
