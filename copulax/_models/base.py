@@ -2,7 +2,6 @@
 
 import abc
 import functools
-import itertools
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, ClassVar
@@ -29,6 +28,7 @@ from .._core.types import Floats, Integers, Names
 from .._numerics.folding import BELOW_ONE, FLOOR, side_by_side, unfold
 from .._partitions import lazy
 from . import many_cells
+from .boxes import box_mass
 from .cells import Cells, complement, width
 from .estimate import (
     DRAWS,
@@ -43,10 +43,6 @@ from .rare import ROUNDING, SMALL, Mass, is_bounded
 from .tails import Corner, Limit, from_shrinking_boxes
 from .value import Value
 
-# A box that is bounded below in k columns has 2^k corners, and a million take long enough.
-_MAX_BOUNDED_SIDES = 20
-# Corners go to the cdf this many points at a time: few calls, and little memory.
-_CORNER_BATCH = 2**16
 # With fewer rows in a slab, Python's cost for each call would outweigh the work.
 _MIN_SLAB_ROWS = 256
 # Below this, 1 - K(t) is found in another way: a K from quadrature may be good to 1e-5 only.
@@ -529,27 +525,6 @@ def _as_cells(low: Floats, high: Floats) -> list[Cells]:
         Cells(upper, left if (left < upper).any() else None)
         for left, upper in zip(np.array(low.T, order="C"), np.array(high.T, order="C"), strict=True)
     ]
-
-
-def box_mass(cdf: Callable[[Floats], Floats], lower: Floats, upper: Floats) -> Floats:
-    """Each box's probability, by inclusion and exclusion over its corners."""
-    # The cdf vanishes at 0, so a side that starts there needs only its upper end.
-    sides = [(False, True) if column.any() else (False,) for column in lower.T]
-    bounded = sum(len(side) - 1 for side in sides)
-    if bounded > _MAX_BOUNDED_SIDES:
-        raise NoExactFormError(
-            f"this probability is a sum over 2^{bounded} corners, and the limit is "
-            f"2^{_MAX_BOUNDED_SIDES}. Pass rng= for a simulated one."
-        )
-    total = np.zeros(len(lower))
-    corners = itertools.product(*sides)
-    together = max(_CORNER_BATCH // max(len(lower), 1), 1)
-    while chosen := list(itertools.islice(corners, together)):
-        low = np.array(chosen)
-        points = np.where(low.T[:, :, None], lower.T[:, None], upper.T[:, None])
-        values = cdf(points.reshape(lower.shape[1], -1).T).reshape(len(low), -1)
-        total += ((-1.0) ** low.sum(axis=1, keepdims=True) * values).sum(axis=0)
-    return total
 
 
 def in_slabs(function: Callable[..., Floats], *tables: Floats, cells: int = 2**20) -> Floats:

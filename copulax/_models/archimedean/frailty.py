@@ -15,7 +15,8 @@ from ..._kernels import archimedean
 from ..._kernels.pair import Operation
 from ..._kernels.rows import Finish
 from ..._numerics.folding import side_by_side
-from ..base import box_mass, interior, keep_missing, within_bounds
+from ..base import interior, keep_missing, within_bounds
+from ..boxes import box_mass
 from ..cells import reflect
 from ..estimate import NoExactFormError
 from ..family import OneParameter

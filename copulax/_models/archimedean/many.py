@@ -10,7 +10,8 @@ from ..._core.errors import NotSupportedError
 from ..._core.input import check_unit_range, column_indices
 from ..._core.types import Floats
 from ..._numerics.folding import unfold
-from ..base import Copula, box_mass, interior
+from ..base import Copula, interior
+from ..boxes import box_mass
 from ..cells import CANCELLED
 from ..many_cells import CellMass, no_cell_likelihood
 from ..rare import ROUNDING, SMALL, Mass

@@ -11,7 +11,8 @@ from ..._core.randomness import generator, is_engine
 from ..._core.types import Floats
 from ..._numerics import tables
 from ..._numerics.folding import FLOOR
-from ..base import box_mass, interior, within_bounds
+from ..base import interior, within_bounds
+from ..boxes import box_mass
 from ..family import OneParameter
 from ..parameter import ATANH, HUGE, LINEAR, LOG, Parameter
 from .base import ExtremeValueFamily, mass_on_curve

@@ -16,7 +16,8 @@ from ..._numerics.taylor import quietly
 from ..._ranks.correlation import rho_matrix, tau_matrix
 from ..._ranks.empirical import count_below
 from ..._ranks.ranking import TIES, Ranks, rank_into
-from ..base import Copula, box_mass, interior, keep_missing, within_bounds
+from ..base import Copula, interior, keep_missing, within_bounds
+from ..boxes import box_mass
 from ..concordance import concordance_on_grid
 from ..estimate import NoExactFormError
 from ..generic import GenericPair
