@@ -24,32 +24,27 @@ from .._core.input import (
     shaped_like,
 )
 from .._core.randomness import generator, is_engine, uniforms
-from .._core.types import Floats, Integers, Names
+from .._core.types import Floats, Names
 from .._numerics.folding import BELOW_ONE, FLOOR, side_by_side, unfold
 from .._partitions import lazy
 from . import many_cells
-from .boxes import box_mass
-from .cells import Cells, complement, width
+from .cells import Cells
 from .estimate import (
     DRAWS,
     Estimate,
     NoExactFormError,
     simulated_kendall,
-    simulated_prob,
-    with_rare_boxes,
 )
 from .parameter import Builder, Free
-from .rare import ROUNDING, SMALL, Mass, is_bounded
+from .rare_routes import RareRoutes
 from .tails import Corner, Limit, from_shrinking_boxes
 from .value import Value
 
 # With fewer rows in a slab, Python's cost for each call would outweigh the work.
 _MIN_SLAB_ROWS = 256
-# Below this, 1 - K(t) is found in another way: a K from quadrature may be good to 1e-5 only.
-_RARE_KENDALL = 1e-3
 
 
-class Copula(Value, abc.ABC):
+class Copula(Value, RareRoutes):
     """A distribution on the unit cube with uniform margins.
 
     Models are immutable, comparable and picklable. Points are an ``(n, dim)`` table, or
@@ -249,24 +244,6 @@ class Copula(Value, abc.ABC):
             value, error = self._simulated(lower, upper, source, n_draws)
         return Estimate(float(value[0]), float(error[0])) if single else Estimate(value, error)
 
-    def _simulated(self, lower: Floats | None, upper: Floats, rng: Any, n_draws: int) -> Estimate:
-        """The probabilities of boxes with folded bounds, which start at 0 if `lower` is None."""
-        value, error = self._estimated_prob(lower, upper, rng, n_draws)
-        # A box that bounds one column alone has its size whatever the copula.
-        lower = np.zeros_like(upper) if lower is None else lower
-        widths = width(lower, upper)
-        plain = is_bounded(lower, upper).sum(axis=1) < 2
-        value = np.where(plain, widths.prod(axis=1), value)
-        return Estimate(value, np.where(plain & ~np.isnan(error), 0.0, error))
-
-    def _estimated_prob(
-        self, lower: Floats | None, upper: Floats, rng: Any, n_draws: int
-    ) -> Estimate:
-        start = None if lower is None else unfold(lower)
-        found = simulated_prob(self, start, unfold(upper), rng, n_draws)
-        lower = np.zeros_like(upper) if lower is None else lower
-        return with_rare_boxes(self, found, lower, upper, rng, n_draws)
-
     def _margin(self, columns: list[int]) -> "Copula":
         raise NotSupportedError(f"this margin of a {type(self).__name__} has no closed form.")
 
@@ -434,72 +411,6 @@ class Copula(Value, abc.ABC):
         The model itself holds `share` of the mass. Sharpness is 1 / (1 - |tau|) of that part.
         """
         return []
-
-    def _prob(self, lower: Floats, upper: Floats) -> Floats:
-        return box_mass(self._cdf, lower, upper)
-
-    def _folded_prob(self, lower: Floats, upper: Floats) -> Mass:
-        """Each box's probability: `_prob`, and then `_small_prob` where that may have cancelled."""
-        plain = [x if all_within(x, 0, 1) else unfold(x) for x in (lower, upper)]
-        mass = Mass.exact(np.clip(self._evaluate(self._prob, *plain), 0, 1))
-        if not len(rows := self._doubtful_boxes(mass.value, *plain)):
-            return mass
-        sides, bounded = width(lower[rows], upper[rows]), is_bounded(lower[rows], upper[rows])
-        known = (sides <= 0).any(axis=1) | (bounded.sum(axis=1) < 2)
-        if self._has_uniform_margins():
-            mass.value[rows[known]] = sides[known].clip(0).prod(axis=1)
-        if len(rows := rows[~known]):
-            found = self._small_prob(lower[rows], upper[rows], mass.value[rows])
-            mass.value[rows], mass.error[rows] = found
-        return mass
-
-    def _doubtful_boxes(self, rough: Floats, lower: Floats, upper: Floats) -> Integers:
-        """The rows whose `rough` probability may be mostly rounding. It may mend others."""
-        return np.flatnonzero(rough < SMALL)
-
-    def _has_uniform_margins(self) -> bool:
-        return True
-
-    def _small_prob(self, lower: Floats, upper: Floats, rough: Floats) -> Mass:
-        """For folded boxes with a probability of about `rough`, which is a difference of cdfs."""
-        return Mass(rough, ROUNDING * self._cdf(unfold(upper)))
-
-    def _prob_as_cells(self, lower: Floats, upper: Floats) -> Floats:
-        """From the boxes' likelihood as cells, which is integrated wherever it would cancel."""
-        sides = width(lower, upper)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            logs = self._cell_logpdf(list(upper.T), list(lower.T)) + np.log(sides).sum(axis=1)
-        return np.where(sides.min(axis=1) <= 0, 0, np.exp(np.minimum(logs, 0)))
-
-    def _exceedance(self, levels: Floats) -> Mass:
-        """The chance that every column exceeds its folded level."""
-        return self._folded_prob(levels, np.ones_like(levels))
-
-    def _union(self, levels: Floats) -> Mass:
-        """The chance that any column exceeds its folded level."""
-        mass = Mass.exact(1 - self._cdf(unfold(levels)))
-        rows = np.flatnonzero(mass.value < SMALL)
-        total, upper = Mass.exact(np.zeros(len(rows))), np.ones((len(rows), self.dim))
-        # A sum over the column that is the first to exceed.
-        for j in range(self.dim if len(rows) else 0):
-            lower = np.zeros_like(upper)
-            lower[:, j] = levels[rows, j]
-            total = total.plus(self._folded_prob(lower, upper))
-            upper[:, j] = levels[rows, j]
-        mass.value[rows], mass.error[rows] = total
-        return mass
-
-    def _kendall_exceedance(self, t: Floats) -> Mass:
-        """1 - K(t), for a folded t."""
-        mass = Mass.exact(1 - self.kendall_cdf(unfold(t)))
-        rows = np.flatnonzero((mass.value < _RARE_KENDALL) & (t != 0) & (complement(t) > 0))
-        if len(rows):
-            found = self._small_kendall_exceedance(t[rows], mass.value[rows])
-            mass.value[rows], mass.error[rows] = found
-        return mass
-
-    def _small_kendall_exceedance(self, t: Floats, rough: Floats) -> Mass:
-        return Mass(rough, np.full(len(t), ROUNDING))
 
     def _free_parameters(
         self, prefix: str = "", held: Collection[str] = ()
