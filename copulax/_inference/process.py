@@ -17,10 +17,12 @@ from .._observations.prepare import DataOptions, observe
 from .._ranks.empirical import count_below
 from .._ranks.ranking import Ranks, rank_into
 from .._uncertainty.resampling import Resamples
+from .validity import warn_of_copied_rows
 
 Resampling: TypeAlias = Literal["multiplier", "randomisation"] | None
 # The resamples that one sweep of the kernel serves.
 _PER_SEED = 8
+_KINK_POINTS = 2000
 
 
 class Term(NamedTuple):
@@ -57,6 +59,14 @@ class PairProcess:
             low, high = np.clip(points - step, 0, 1), np.clip(points + step, 0, 1)
             found.append(np.clip((self.cdf(high) - self.cdf(low)) / (high - low)[:, j], 0, 1))
         return found
+
+    def kink(self) -> float:
+        """The mean square of the change in those slopes, from just before a row to just after."""
+        step, some = 1 / math.sqrt(self.n), self.points[:: max(self.n // _KINK_POINTS, 1)]
+        some = some[((some > step) & (some < 1 - step)).all(axis=1)]
+        moves = step * np.array([[0, 0], [1, 0], [0, 1], [-1, 0], [0, -1]])
+        found = self.cdf((some + moves[:, None]).reshape(-1, 2)).reshape(len(moves), -1)
+        return float(np.mean(((found[1:3] + found[3:] - 2 * found[0]) / step) ** 2))
 
     def terms(
         self, points: Floats, slopes: Sequence[Floats], factor: Any = 1.0, offset: int = 0
@@ -121,7 +131,10 @@ def ranked(values: Floats, ties: Any = "average", rng: Any = None) -> Floats:
 
 def observe_ranks(data: Any, uniform: bool, nan_policy: NanPolicy) -> InMemory:
     """Ranks even of uniform data, and no warning of ties, which the tests allow for."""
-    return observe(data, DataOptions.complete(uniform, nan_policy), rank=True, ties_mislead=False)
+    options = DataOptions.complete(uniform, nan_policy)
+    observations = observe(data, options, rank=True, ties_mislead=False)
+    warn_of_copied_rows(observations.ranks)
+    return observations
 
 
 def observe_for(

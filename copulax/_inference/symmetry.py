@@ -19,6 +19,8 @@ from .validity import objection_to_multipliers, takes_multipliers, ties_matter
 _MULTIPLIER_ROWS = 2000
 # What multipliers need: rows, and rows weighed by the strength of their dependence.
 _FEWEST_ROWS, _WEIGHED_ROWS = 100, 50
+# Multipliers miss about a third of this share of the statistic, where the rows follow a curve.
+_MOST_KINK = 0.1
 
 
 class _Exchangeability:
@@ -36,10 +38,12 @@ class _Exchangeability:
         """The share of the statistic that survives scrambling and ranking again.
 
         Near the diagonal one stray row shifts many ranks together, and scrambled shifts partly
-        cancel. In simulations that takes up to a tenth.
+        cancel. In simulations that takes up to a tenth. It takes more where a row's ranks differ
+        by only a few places, since scrambled rows then tie and fall back on the diagonal.
         """
-        closest = observations.taus[np.triu_indices(observations.dim, 1)].max()
-        return 1 - 0.1 * max(float(closest), 0) ** 2
+        closest = float(observations.taus[np.triu_indices(observations.dim, 1)].max())
+        places_apart = observations.n * (1 - closest)
+        return min(1 - 0.1 * max(closest, 0) ** 2, (places_apart + 0.4) / (places_apart + 1.1))
 
 
 class _RadialSymmetry:
@@ -144,6 +148,10 @@ def _takes_multipliers(observations: InMemory, resampling: Resampling) -> bool:
     if resampling is None and (observations.dim > 2 or observations.n < _MULTIPLIER_ROWS):
         return False
     objection = objection_to_multipliers(observations, _FEWEST_ROWS, _WEIGHED_ROWS)
+    # Such a curve falls. One that rises would be the diagonal, where the process vanishes.
+    falls = objection is None and observations.taus[0, 1] < 0
+    if falls and PairProcess(observations.block.points).kink() > _MOST_KINK:
+        objection = "the rows crowd along an edge, where the copula's slopes jump"
     return takes_multipliers(resampling, objection)
 
 

@@ -9,6 +9,11 @@ from .._core.types import Floats
 from .._observations.observations import InMemory
 from .._ranks.ranking import Ranks
 
+# Copies of this share of the rows raise a level of 5% to about 7%.
+_SHARE_OF_COPIES = 0.025
+# Fewer repeated rows than this may be the cells of a small table.
+_FEWEST_REPEATED = 12
+
 
 def tie_sizes(ranks: Ranks) -> list[Floats]:
     """For each column, how many rows have each label. Floats, since their cubes pass 2^63."""
@@ -22,6 +27,28 @@ def rows_outside_ties(ranks: Ranks) -> float:
     """
     shares = (1 - sizes.max() / ranks.n if sizes.max() > 1 else 1 for sizes in tie_sizes(ranks))
     return float(ranks.n * math.prod(shares))
+
+
+def warn_of_copied_rows(ranks: Ranks) -> None:
+    """Rows that repeat whole, in columns with hardly any other ties, are not chance ties."""
+    least = max(_FEWEST_REPEATED, _SHARE_OF_COPIES * ranks.n)
+    if ranks.tied_pairs.min() < least:
+        return
+    sizes = tie_sizes(ranks)
+    # One large tie is an atom, such as the days without rain, and a few are categories.
+    if min(np.count_nonzero(column > 1) for column in sizes) < max(least / 2, _FEWEST_REPEATED):
+        return
+    rows = ranks.labels[0].astype(np.int64)
+    for labels in ranks.labels[1:]:
+        rows = np.unique(rows * ranks.n + labels, return_inverse=True)[1]
+    distinct, values = int(rows.max()) + 1, min(map(np.count_nonzero, sizes))
+    copies = ranks.n - distinct
+    if copies >= least and distinct - values <= min(copies, distinct) / 10:
+        warn(
+            f"{copies:,} of the {ranks.n:,} rows are copies of others, though the columns have "
+            "hardly any other ties. The test takes them as independent, so its p-value is too "
+            "small; drop them if they repeat one observation."
+        )
 
 
 def relative_spread(observations: InMemory) -> float:

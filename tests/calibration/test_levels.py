@@ -40,6 +40,7 @@ def assert_level(cell, repeats):
         (Cell(INDEPENDENT, cx.Independence(), 2000, "rare"), 20),  # 87%
         (Cell(RADIAL, cx.Gaussian(-0.7), 3000, "one-floor"), 15),  # 100%
         (Cell(EXCHANGE, cx.Gaussian(0.95), 300, "five"), 30),  # 45%
+        (Cell(EXCHANGE, cx.Gaussian(0.999997), 1000, "none"), 20),  # 68%
         (Cell(EXTREME, cx.Gumbel(4), 30, "none"), 40),  # 34%
         (Cell(EXTREME, cx.Gumbel(4), 300, "ten"), 15),  # 100%
         (levels.GRID["vuong nested tau=0.5 n=200 ties=none"], 20),  # 60%

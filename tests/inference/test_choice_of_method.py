@@ -24,6 +24,7 @@ DOUBTFUL = [
     (fit_of("clayton"), draws(cx.Clayton(-0.6), 2000), "parametric bootstrap", "support"),
     (cx.independence_test, RARE, "permutation", "outside the largest ties"),
     (cx.exchangeability_test, STRONG, "randomisation", "strong"),
+    (cx.exchangeability_test, draws(cx.Clayton(-0.94), 2000), "randomisation", "slopes jump"),
     (cx.radial_symmetry_test, PLAIN.round(1), "tie-aware randomisation", "ties"),
 ]
 
@@ -39,6 +40,8 @@ def test_many_rows_keep_the_multipliers():
     for test in (fit_of("gumbel"), cx.exchangeability_test, cx.radial_symmetry_test):
         assert "multiplier" in test(PLAIN, 2, rng=1).method
     assert "multiplier" in cx.gof_test(draws(cx.Gumbel(20), 5000), "gumbel", 2, rng=1).method
+    falling = draws(cx.StudentT(-0.98, 4), 2000)
+    assert "multiplier" in cx.exchangeability_test(falling, 2, rng=1).method
     assert "multiplier" in cx.independence_test(PLAIN.round(1), 2, rng=1).method
 
 
@@ -48,6 +51,35 @@ def test_tied_data_are_fitted_by_their_cells():
     assert cx.gof_test(x, "gumbel", 2, rng=1).fit.copula == expected
     with pytest.warns(cx.CopulaWarning, match="bias method='itau'"):
         assert cx.gof_test(x, "gumbel", 2, method="itau", rng=1).fit.copula == expected
+
+
+@pytest.mark.parametrize(
+    "test",
+    [fit_of("gumbel"), cx.independence_test, cx.exchangeability_test, cx.extreme_value_test],
+)
+def test_copied_rows_are_told_from_chance_ties(test):
+    with pytest.warns(cx.CopulaWarning, match="60 of the 360 rows are copies"):
+        test(np.vstack([PLAIN[:300], PLAIN[:60]]), 2, rng=1)
+    shared_zeros = np.where(PLAIN[:300, :1] < 0.3, 0, PLAIN[:300])
+    for tied in (STRONG[:300].round(2), np.floor(20 * STRONG[:300]), shared_zeros):
+        test(tied, 2, rng=1)
+
+
+@pytest.mark.parametrize(
+    ("options", "keyword"),
+    [
+        ({"weights": 1 + np.arange(200) % 3}, "weights"),
+        ({"censored": {0: np.arange(200) % 5 == 0}}, "censored"),
+        ({"nan_policy": "pairwise"}, "pairwise"),
+    ],
+)
+def test_a_fit_that_resamples_cannot_imitate_is_refused(options, keyword):
+    x = draws(cx.Gumbel(2, 3), 200)
+    if keyword == "pairwise":
+        x[::7, 0] = np.nan
+    for result in (cx.fit(x, "gaussian", **options), cx.fit_vine(x, "gumbel", **options)):
+        with pytest.raises(cx.NotSupportedError, match=keyword):
+            cx.gof_test(x, result, 2, nan_policy="omit")
 
 
 def test_max_stability_of_rare_events_is_refused():
