@@ -89,6 +89,9 @@ class CompositePair(GenericPair):
     @abc.abstractmethod
     def _edge_hfunc(self, a: Floats, b: Floats, given: int) -> Floats: ...
 
+    def _blur(self) -> float:
+        return max((c._blur() for c in self._ingredients() if isinstance(c, PairCopula)), default=0)
+
     def _rounded_edges(self) -> set[int]:
         return {edge for copula in self._ingredients() for edge in copula._rounded_edges()}
 

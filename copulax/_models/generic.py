@@ -181,6 +181,9 @@ class Rotated(GenericPair):
     def _ridges(self, share: float) -> list[tuple[float, float]]:
         return self.base._ridges(share)
 
+    def _blur(self) -> float:
+        return self.base._blur()
+
     def _is_light(self) -> bool:
         return self.base._is_light()
 

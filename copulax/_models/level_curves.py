@@ -36,7 +36,12 @@ def _only_other(copula: PairCopula, given: int, own: Floats, other: Floats) -> F
     order = 1 - 2 * given
     lower = side_by_side([np.zeros_like(own), -other][::order])
     upper = side_by_side([-own, np.ones_like(own)][::order])
-    return np.maximum(copula._folded_prob(lower, upper).value, FLOOR)
+    value, error = copula._folded_prob(lower, upper)
+    # Where that has cancelled, the corner in which both are near 1 may have kept its digits.
+    if len(rows := np.flatnonzero(error > ROUNDING * other)):
+        both = copula._exceedance(side_by_side([-own[rows], -other[rows]][::order]))
+        value[rows] = np.where(both.error < error[rows], other[rows] - both.value, value[rows])
+    return np.maximum(value, FLOOR)
 
 
 def _diagonal(copula: PairCopula, union: Floats) -> Floats:
@@ -105,8 +110,10 @@ def _log_arms(copula: PairCopula, log_union: Floats) -> Floats:
 def kendall_exceedance(copula: PairCopula, t: Floats, rough: Floats) -> Mass:
     """P(C(U) > t), for a folded t, where 1 - K(t) came to `rough`."""
     mass = Mass(rough.copy(), np.full(len(t), ROUNDING))
+    blurred = complement(t) < copula._blur()
+    mass.error[blurred] = complement(t[blurred])
     # A distance from 1 cannot say where a lower curve lies.
-    rows = np.flatnonzero(unfold(t) > SMALL)
+    rows = np.flatnonzero((unfold(t) > SMALL) & ~blurred)
     if not len(rows):
         return mass
     tolerance = _SMOOTH if _is_smooth(copula) else _ROUGH

@@ -233,6 +233,18 @@ def test_a_kernel_copulas_measures_are_those_of_its_draws(n):
     )
 
 
+@pytest.mark.parametrize(("n", "gap"), [(30, 0.066), (100, 0.029), (1000, 0.004)])
+def test_a_kernel_copulas_density_is_that_of_its_draws_and_near_its_cdf(n, gap):
+    c, ends = cx.KernelCopula(cx.Gumbel(3).sample(n, rng=1)), np.arange(1, 129) / 128
+    corners = np.stack(np.meshgrid(ends, ends, indexing="ij"), axis=-1).reshape(-1, 2)
+    density = c.pdf(corners - 1 / 256).reshape(128, 128)
+    np.testing.assert_allclose([density.mean(axis=0), density.mean(axis=1)], 1, atol=1e-3)
+    counts = np.histogram2d(*c.sample(100_000, rng=1).T, 128, [(0, 1)] * 2)[0]
+    law, drawn = (x.cumsum(axis=0).cumsum(axis=1).ravel() / x.sum() for x in (density, counts))
+    np.testing.assert_allclose(drawn, law, atol=0.006)
+    assert np.abs(law - c.cdf(corners)).max() == approx(gap, abs=1e-3)
+
+
 @pytest.mark.parametrize(
     "distortion",
     [
@@ -278,3 +290,65 @@ def test_an_inversion_finds_a_small_singular_part():
     c = as_inversion(cx.OrdinalSum([cx.Frank(2), cx.Frank(3)], [(0, 0.2), (0.22, 1)]))
     with pytest.raises(cx.NotSupportedError, match="singular part"):
         c.pdf([0.3, 0.6])
+
+
+def kendall_period(c, gap):
+    return cx.Joint(c, [stats.uniform()] * 2).return_period([1 - gap] * 2, "kendall")
+
+
+@pytest.mark.parametrize(
+    ("distortion", "known"),
+    [
+        (lambda t: 1 - (1 - t) ** 1.5, cx.Joe(1.5)),
+        (lambda t: 1 - (1 - t) ** 5, cx.Joe(5)),
+        (lambda t: 1 - (1 - t) ** 20, cx.Joe(20)),
+        (lambda t: np.expm1(-30 * t) / np.expm1(-30), cx.Frank(30)),
+        (lambda t: np.exp(-(np.log(t) ** 2)), cx.Gumbel(2)),
+    ],
+)
+def test_a_distortion_that_rounds_to_one_keeps_its_digits(distortion, known):
+    c = cx.Distorted(cx.Independence(), distortion)
+    points = 1 - np.array([[0.4, 0.39], [0.1, 0.05], [1e-4, 3e-4], [1e-8, 2e-8], [1e-9, 0.5]])
+    np.testing.assert_allclose(1 - c.cdf(points), 1 - known.cdf(points), rtol=1e-6)
+    np.testing.assert_allclose(c.hfunc2(points), known.hfunc2(points), atol=1e-6)
+    np.testing.assert_allclose(c.logpdf(points), known.logpdf(points), atol=1e-5)
+
+
+def test_a_flat_distortion_hands_its_copula_the_distance_from_one():
+    c = cx.Distorted(cx.Gumbel(2), lambda t: np.exp(-(np.log(t) ** 2)))
+    points = 1 - np.array([[1e-9, 2e-9], [1e-9, 0.5]])
+    np.testing.assert_allclose(c.logpdf(points), cx.Gumbel(4).logpdf(points), atol=1e-5)
+
+
+def test_kendall_return_periods_where_the_cdf_is_mostly_rounding():
+    flat = cx.Distorted(cx.Independence(), lambda t: 1 - (1 - t) ** 5)
+    assert kendall_period(flat, 1e-5) == approx(kendall_period(cx.Joe(5), 1e-5), rel=1e-5)
+    maxima = cx.Maxima(cx.Gumbel(2), 10**6)
+    assert kendall_period(maxima, 1e-8) == approx(kendall_period(cx.Gumbel(2), 1e-8), rel=1e-5)
+
+
+def test_what_a_function_cannot_resolve_is_not_given_as_known():
+    flat = cx.Distorted(cx.Independence(), stats.beta(1, 5).cdf)
+    with pytest.warns(cx.CopulaWarning, match="upper .* has not settled"):
+        flat.tail_dependence()
+    inverted = as_inversion(cx.Gumbel(2))
+    mixed = cx.Mixture([inverted.rotate(180), cx.Gumbel(2)])
+    for c, gap in [(flat, 1e-5), (inverted, 1e-8), (mixed, 1e-8)]:
+        with pytest.raises(cx.NotSupportedError, match="loses its digits"):
+            kendall_period(c, gap)
+
+
+def test_a_distortion_can_press_mass_onto_the_level_zero():
+    # Squaring doubles Clayton's parameter, and -1 is W.
+    with pytest.raises(cx.NotSupportedError, match="singular part"):
+        cx.Distorted(cx.Clayton(-0.5), lambda t: t**2).pdf([0.3, 0.8])
+    density = cx.Distorted(cx.Clayton(-0.25), lambda t: t**2).pdf([0.3, 0.8])
+    assert density == approx(cx.Clayton(-0.5).pdf([0.3, 0.8]))
+
+
+@pytest.mark.parametrize("angle", [90, 270])
+def test_discordant_tails_of_a_distortion_with_finite_slopes(angle):
+    distortion = lambda t: 3 * t / (1 + 2 * t), lambda s: s / (3 - 2 * s)
+    c = cx.Distorted(cx.Clayton(0.3).rotate(angle), *distortion).rotate(90)
+    assert c.tail_dependence() == approx(limits_by_mpmath(c), abs=1e-6)
+    assert cx.Distorted(cx.Gaussian(-0.9), *distortion).rotate(angle).tail_dependence() == (0, 0)

@@ -9,24 +9,29 @@ from scipy import special
 from ..._core.errors import ParameterError, check_flag, check_real
 from ..._core.input import as_floats
 from ..._core.types import Floats
+from ..._kernels.pair import Operation
 from ..._numerics.differences import difference
-from ..._numerics.folding import BELOW_ONE
+from ..._numerics.folding import BELOW_ONE, FLOOR, off_the_edges, unfold
 from ..._numerics.kinks import largest_kink
 from ..._numerics.quadrature import integrate
 from ..._numerics.roots import invert_increasing
 from ..._numerics.taylor import Differentiable, quietly, vectorised
 from ..base import Copula, keep_missing, within_bounds
+from ..composite import HFUNC
 from ..concordance import check_pair, concordance_on_grid
 from ..generic import ConditionalPair, GenericPair, conditional, invert_hfunc
 from ..pair import PairCopula
 from ..tails import LOWER, UPPER, Corner, Limit, extrapolate
 from ..validity import check_copula
 from ..value import cached
+from .shortfall import Shortfall, blur_near_one, shortfall_of
 
 _PROBE = np.array([0.25, 0.5])
 # Steps of central differences that balance truncation against the cdf's rounding.
 _FIRST_DERIVATIVE_STEP = 2e-6
 _SECOND_DERIVATIVE_STEP = 2e-4
+# Differences are taken at least 1e-7 inside the square, which shows up to this far from an edge.
+_DIFFERENCES_BLUR = 1e-6
 # The logits at which a distortion is searched for kinks. Further out, rounding would pass for one.
 _KINK_LOGITS = np.linspace(-11, 9, 2001)
 _LEAST_KINK = 2e-4
@@ -54,6 +59,16 @@ class FromFunction(GenericPair):
     def _cdf(self, u: Floats) -> Floats:
         inside = np.clip(np.nan_to_num(u, nan=0.5), 1e-300, BELOW_ONE)
         return within_bounds(np.nan_to_num(self._raw_cdf(inside[:, 0], inside[:, 1])), u)
+
+    @cached
+    def _has_atoms(self) -> bool:
+        """Whether, given u, some value of v takes a run of quantiles."""
+        size, stride = _ATOM_PROBES
+        k = np.arange(size)
+        u, w = 0.002 + 0.995 * np.array([k, k * stride % size]) / size
+        points = np.column_stack([np.tile(u, 2), np.append(w, w + _LEVEL_STEP)])
+        low, high = special.logit(invert_hfunc(self, points, 1, False)).reshape(2, -1)
+        return bool((high - low < _SAME_QUANTILE).any())
 
 
 class QuadraticSections(FromFunction):
@@ -230,10 +245,46 @@ class Distorted(ConditionalPair, FromFunction):
         flat = np.clip(np.nan_to_num(u, nan=0.5).ravel(), 1e-100, 1)
         return np.asarray(np.clip(self._h.values(flat), 0, 1).reshape(u.shape))
 
+    @cached
+    def _shortfall(self) -> Shortfall | None:
+        return shortfall_of(self._h)
+
+    def _folded_inside(self, u: Floats, shortfall: Shortfall) -> Floats:
+        near = -np.maximum(shortfall.at(np.minimum(1 - u, shortfall.reach)), FLOOR)
+        return off_the_edges(np.where(1 - u < shortfall.reach, near, self._inside(u)))
+
+    def _of_copula(self, operation: Operation, u: Floats) -> Floats:
+        """The copula's log density or h-function, at the distorted points."""
+        out: Floats = getattr(self.copula, f"_{operation.name.lower()}")(self._inside(u))
+        if (shortfall := self._shortfall) is not None:
+            rows = np.flatnonzero((1 - u < shortfall.reach).any(axis=1) & ~np.isnan(u).any(axis=1))
+            if len(rows):
+                found = self.copula._folded(
+                    operation, *self._folded_inside(u[rows], shortfall).T.copy()
+                )
+                out[rows] = found if operation == Operation.LOGPDF else unfold(found)
+        return out
+
+    def _blur(self) -> float:
+        own = self._shortfall.least_gap if self._shortfall else blur_near_one(self._h)
+        inner = self.copula._blur()
+        if inner and self._shortfall:
+            inner = max(inner, float(self._shortfall.gap_at(np.array(inner))))
+        return max(own, inner, 0.0 if self._h.exact else _DIFFERENCES_BLUR)
+
     def _raw_cdf(self, u: Floats, v: Floats) -> Floats:
+        cdf = self._plain_cdf(u, v)
+        if (shortfall := self._shortfall) is not None:
+            rows = np.flatnonzero(1 - np.minimum(u, v) < shortfall.reach)
+            if len(rows):
+                levels = self._folded_inside(np.column_stack([u[rows], v[rows]]), shortfall)
+                cdf[rows] = 1 - shortfall.gap_at(self.copula._union(levels).value)
+        return cdf
+
+    def _plain_cdf(self, u: Floats, v: Floats) -> Floats:
         level = self.copula._cdf(self._inside(np.column_stack([u, v])))
         if self.inverse is not None:
-            return vectorised(self.inverse, "inverse", _PROBE)(level)
+            return np.array(vectorised(self.inverse, "inverse", _PROBE)(level))
         found = invert_increasing(
             lambda y, _: np.log(self._h.values(np.exp(y))),
             np.log(level),
@@ -246,7 +297,14 @@ class Distorted(ConditionalPair, FromFunction):
         return concordance_on_grid(self, self, 512)
 
     def _has_density(self) -> bool:
-        return self.copula._has_density() and not self._has_kink
+        return self.copula._has_density() and not (self._has_kink or self._has_mass_at_level_zero)
+
+    @cached
+    def _has_mass_at_level_zero(self) -> bool:
+        """An h that is flat at 0 can press mass onto the curve where the cdf leaves 0."""
+        corner = np.full((1, 2), 1e-6)
+        flat = self._inside(corner)[0, 0] < corner[0, 0] / 2
+        return bool(flat and self.copula._cdf(corner)[0] == 0 and self._has_atoms)
 
     @cached
     def _has_kink(self) -> bool:
@@ -267,6 +325,13 @@ class Distorted(ConditionalPair, FromFunction):
         index = extrapolate(1 + np.log2(far / near))
         return Limit(round(index.value, 9), index.error)
 
+    def _tail_by_boxes(self, corner: Corner, x: float, y: float) -> Limit:
+        limit = super()._tail_function(corner, x, y)
+        # Where h rounds to 1 the cdf is min(u, v), so the boxes settle on a false limit.
+        if corner == UPPER and not self._shortfall and blur_near_one(self._h) > _DIFFERENCES_BLUR:
+            return Limit(limit.value, min(x, y))
+        return limit
+
     def _tail_at_index(self, corner: Corner, x: float, y: float, index: float) -> Limit:
         scale, index = max(x, y), float(np.clip(index, *_INDEX_RANGE))
         a, b = (max((side / scale) ** index, 1e-300) for side in (x, y))
@@ -283,36 +348,48 @@ class Distorted(ConditionalPair, FromFunction):
     def _tail_function(self, corner: Corner, x: float, y: float) -> Limit:
         """From the copula's own, where h varies as a power (Durante, Foschi and Sarkoci, 2010)."""
         if corner not in (LOWER, UPPER):
-            at_zero, at_one = self._index(LOWER), self._index(UPPER)
-            # The side at 0 then grows out of the other's reach.
-            if at_one.value - at_zero.value > at_one.error + at_zero.error + _INDEX_RANGE[0]:
-                return Limit(0.0)
-            return super()._tail_function(corner, x, y)
+            return self._discordant_tail(corner, x, y)
         index = self._index(corner)
         if not 0 <= index.value <= _INDEX_RANGE[1] - index.error:
-            return super()._tail_function(corner, x, y)
+            return self._tail_by_boxes(corner, x, y)
         found = self._tail_at_index(corner, x, y, index.value)
         spread = index.through(lambda other: self._tail_at_index(corner, x, y, other).value)
         found = Limit(found.value, found.error + spread.error)
         if found.settled:
             return found
-        return min(found, super()._tail_function(corner, x, y), key=lambda limit: limit.error)
+        return min(found, self._tail_by_boxes(corner, x, y), key=lambda limit: limit.error)
+
+    @quietly
+    def _discordant_tail(self, corner: Corner, x: float, y: float) -> Limit:
+        at_zero, at_one = self._index(LOWER), self._index(UPPER)
+        doubt = at_one.error + at_zero.error + _INDEX_RANGE[0]
+        # The side at 0 then grows out of the other's reach.
+        if at_one.value - at_zero.value > doubt:
+            return Limit(0.0)
+        gaps = 2.0 ** -np.array((_EXACT_DEPTHS if self._h.exact else _FITTED_DEPTHS)[UPPER])
+        near_one, near_zero = (self._h.on_unit_interval(t, 1)[1] for t in (1 - gaps, gaps))
+        ratio = extrapolate(near_one / near_zero)
+        if not (ratio.settled and ratio.value > 0 and abs(at_zero.value - 1) < doubt < 0.01):
+            return self._tail_by_boxes(corner, x, y)
+        # With a finite slope at both ends, h only stretches one side of the box against the other.
+        sides = (ratio.value * x, y) if corner[0] else (x, ratio.value * y)
+        inner = self.copula._tail_function(corner, *sides)
+        return Limit(inner.value, inner.error + ratio.error * max(x, y) * (inner.value > 0))
 
     @quietly
     def _conditional(self, u: Floats, given: int) -> Floats:
-        inner = getattr(self.copula, f"_hfunc{given + 1}")(self._inside(u))
+        inner = self._of_copula(HFUNC[given], u)
         here, there = (self._h.on_unit_interval(t, 1)[1] for t in (u[:, given], self._cdf(u)))
         return conditional(np.nan_to_num(inner * here / there), u, 1 - given)
 
     @quietly
     def _logpdf(self, u: Floats) -> Floats:
         self._require_density()
-        inner, w = self.copula, self._inside(u)
+        logpdf, first, second = (self._of_copula(each, u) for each in (Operation.LOGPDF, *HFUNC))
         _, slope, bend = self._h.on_unit_interval(self._cdf(u), 2)
-        slopes = np.prod([self._h.on_unit_interval(column, 1)[1] for column in u.T], axis=0)
-        density = (
-            (inner._pdf(w) - bend / slope**2 * inner._hfunc1(w) * inner._hfunc2(w)) * slopes / slope
-        )
+        # As ratios, since a product of the slopes of a flat h would underflow.
+        in_u, in_v = (self._h.on_unit_interval(column, 1)[1] / slope for column in u.T)
+        density = (np.exp(logpdf) * slope - bend / slope * first * second) * in_u * in_v
         return keep_missing(u, np.log(np.maximum(np.nan_to_num(density), 0)))
 
     def _margin(self, columns: list[int]) -> Copula:
@@ -322,7 +399,8 @@ class Distorted(ConditionalPair, FromFunction):
 class Inversion(FromFunction):
     """The copula of a joint distribution: H(F^-1(u), G^-1(v)).
 
-    Conditional cdfs and the density come from finite differences, to about 1e-8 and 1e-6.
+    Conditional cdfs and the density come from finite differences, to about 1e-8 and 1e-6. They
+    keep fewer digits near an edge, and within 1e-7 of one they are those at that distance.
 
     Parameters
     ----------
@@ -417,15 +495,8 @@ class Inversion(FromFunction):
     def _hfunc2(self, u: Floats) -> Floats:
         return conditional(self._difference(self._cdf, u, 1, _FIRST_DERIVATIVE_STEP), u, 0)
 
-    @cached
-    def _has_atoms(self) -> bool:
-        """Whether, given u, some value of v takes a run of quantiles."""
-        size, stride = _ATOM_PROBES
-        k = np.arange(size)
-        u, w = 0.002 + 0.995 * np.array([k, k * stride % size]) / size
-        points = np.column_stack([np.tile(u, 2), np.append(w, w + _LEVEL_STEP)])
-        low, high = special.logit(invert_hfunc(self, points, 1, False)).reshape(2, -1)
-        return bool((high - low < _SAME_QUANTILE).any())
+    def _blur(self) -> float:
+        return _DIFFERENCES_BLUR
 
     def _has_density(self) -> bool:
         return not self._has_atoms

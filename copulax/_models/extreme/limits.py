@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._core.errors import NotSupportedError, ParameterError, check_integer
 from ..._core.randomness import generator, is_engine
-from ..._core.types import Floats
+from ..._core.types import Floats, Integers
 from ..._kernels.pair import Operation
 from ..._numerics.folding import from_log, log_of
 from ..._numerics.taylor import quietly
@@ -108,8 +108,20 @@ class Maxima(ConditionalPair, CompositePair):
     def _ingredients(self) -> Sequence[Copula]:
         return [self.copula]
 
+    def _blur(self) -> float:
+        return self.n * super()._blur()
+
+    @property
+    def _noise(self) -> float:
+        """How much the n-th power magnifies the cdf's rounding, beyond what any model allows."""
+        return max(self.n / 8, 1)
+
+    def _doubtful_boxes(self, rough: Floats, lower: Floats, upper: Floats) -> Integers:
+        return super()._doubtful_boxes(rough / self._noise, lower, upper)
+
     def _small_prob(self, lower: Floats, upper: Floats, rough: Floats) -> Mass:
         mass = super()._small_prob(lower, upper, rough)
+        mass.error[:] *= self._noise
         if self.dim > 2:
             return mass
         factor = self.copula, np.full(2, 1 / self.n), self.n

@@ -58,7 +58,8 @@ class KernelCopula(GenericPair):
     Stage one smooths each margin; stage two smooths the copula, with kernels that adapt at the
     edges. Both use Epanechnikov's kernel. `cdf` is the estimator, kept within the Fréchet bounds.
     It need not be 2-increasing, so the density, conditional cdfs, draws, tau and rho are those of
-    its masses on a 128 x 128 grid, made positive and given uniform margins.
+    its masses on a 128 x 128 grid, made positive and given uniform margins. With under a few
+    hundred rows that law is weaker than `cdf`; ``EmpiricalCopula(data, "beta")`` is one law.
 
     Parameters
     ----------
