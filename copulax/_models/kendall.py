@@ -146,8 +146,10 @@ def _by_panels(copula: PairCopula, t: Floats) -> Floats:
             return copula._cdf(_in_order(a, b, transposed)).reshape(a.shape)
 
         # Steps under and over the curve bound the mass, also of a strip that no node has met.
-        under = level - cdf(along[:, :-1], across[:, 1:])
-        over = cdf(along[:, 1:], across[:, :-1]) - level
+        # Beside a kink a root misses the level, by more than a narrow panel's mass.
+        reached = cdf(along, across)
+        under = reached[:, 1:] - cdf(along[:, :-1], across[:, 1:])
+        over = cdf(along[:, 1:], across[:, :-1]) - reached[:, :-1]
         least, most = under.sum(axis=1), over.sum(axis=1)
         value = np.clip(found, least, most)
         error = np.minimum(error + np.abs(value - found), np.abs(most - least))

@@ -218,6 +218,13 @@ def test_a_singular_part_keeps_its_digits_in_both_tails():
     assert period == approx(210_780, rel=1e-5)
 
 
+def test_the_masses_under_and_over_a_curve_that_crosses_a_kink_sum_to_one():
+    c = cx.Khoudraji(cx.Gumbel(25).rotate(180), cx.PrescribedSupport(0.3).rotate(90), (0.5, 0.5))
+    gaps = np.array([1e-4, 1e-3, 3e-3])
+    over = c._small_kendall_exceedance(-gaps, np.zeros(3)).value
+    np.testing.assert_allclose(1 - c.kendall_cdf(1 - gaps), over, rtol=1e-5)
+
+
 def test_countless_jumps_are_counted():
     assert_kendall_fits_draws(
         cx.Mixture([cx.Shuffle.approximating(cx.Clayton(2), 0.04), cx.Frank(2)]), LEVELS[2:4]
