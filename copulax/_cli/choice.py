@@ -16,10 +16,14 @@ from .._fitting.selection.result import Selection
 from .._fitting.spec import FitSpec
 from .._fitting.vine.spec import VineSpec
 from .._inference.cross_validation import CrossValidation, held_out_scores
+from .._models.registry import find_classes
 from .._observations.observations import Observations
 from .arguments import UsageError
 
 _NOT_COMPARABLE = "on these data it has only a pairwise likelihood, which does not compare"
+_FITTED_BY_PAIRS = "fitted by pairs, and scored on whole rows"
+# The Gaussian and the t have a likelihood of whole rows with up to so many cells.
+_MOST_CELLS = 2
 _SIMPLEST_FIRST = ("gaussian", "t", "vine")
 _FOLDS = 5
 # What a search gains does not grow with the rows. Among this many it is too little for each row to
@@ -43,13 +47,18 @@ class Choice(NamedTuple):
     allowance: float | None = None
 
 
-def _search_allowance(vine: Any) -> float:
-    """In AIC or BIC, more than the choice of families and trees gains on data that need neither.
+def _search_allowance(vine: Any, families: Any, observations: Observations) -> float:
+    """In AIC, about the most that the choice of families and trees gains on data that need neither.
 
     Each edge takes the best of its families, and the first trees the strongest of many pairs.
+    BIC penalises more, so the search gains less there, and the rest of a lead is real sparsity.
     """
     dim = vine.copula.dim
-    return float(2 * (len(vine.edges) + dim * math.log(dim)))
+    allowance = 2.0 * (len(vine.edges) + dim * math.log(dim))
+    if not set(find_classes(families)) <= set(find_classes(None)):
+        allowance *= 2
+    # Uneven weights magnify whatever a likelihood gains by chance.
+    return allowance * observations.n / observations.effective_n
 
 
 def _by_held_out_rows(selection: Selection, found: CrossValidation) -> Choice:
@@ -65,15 +74,28 @@ def _by_held_out_rows(selection: Selection, found: CrossValidation) -> Choice:
     return Choice(replace(selection, results=tuple(results[name] for name in order)), found)
 
 
+def _has_whole_rows(observations: Observations) -> bool:
+    """Whether the Gaussian and the t have a likelihood that compares with a vine's."""
+    treatment = observations.treatment
+    return not (treatment.censored or treatment.has_gaps or len(treatment.discrete) > _MOST_CELLS)
+
+
+def _on_whole_rows(result: FitResult, observations: Observations) -> FitResult:
+    if not observations.by_pairs:
+        return result
+    scored = result._moved_to(result.copula, observations, result.converged)
+    return replace(scored, notes=(*scored.notes, _FITTED_BY_PAIRS))
+
+
 def _fitted(observations: Observations, specs: Mapping[str, FitSpec], criterion: str) -> Selection:
     results: list[FitResult] = [specs["vine"].fit(observations)]
     failures = {}
     for family in ("gaussian", "t"):
-        if observations.by_pairs:
+        if not _has_whole_rows(observations):
             failures[family] = _NOT_COMPARABLE
             continue
         try:
-            results.append(specs[family].fit(observations))
+            results.append(_on_whole_rows(specs[family].fit(observations), observations))
         except CopulaError as error:
             failures[family] = str(error)
     results.sort(key=lambda result: getattr(result, criterion))
@@ -94,7 +116,8 @@ def choose(observations: Observations, families: Any, options: argparse.Namespac
     values = {result.family: getattr(result, criterion) for result in selection.results}
     if len(values) == 1:
         return Choice(selection)
-    allowance = _search_allowance(next(r for r in selection.results if r.family == "vine"))
+    vine = next(result for result in selection.results if result.family == "vine")
+    allowance = _search_allowance(vine, families, observations)
     lead = min(value for name, value in values.items() if name != "vine") - values["vine"]
     rows = observations.effective_n
     settled = rows >= _ROWS_FOR_A_COLUMN * observations.dim and (

@@ -26,15 +26,25 @@ def _strength(lead: float, limits: tuple[float, float]) -> str:
     return _STRENGTHS[sum(lead >= limit for limit in limits)]
 
 
+def _in_errors(gap: float, error: float) -> float:
+    if error > 0:
+        return gap / error
+    return math.copysign(math.inf, gap) if gap and not math.isnan(gap) else 0.0
+
+
 def lead_of(choice: Choice) -> Lead | None:
     best, *others = choice.selection.results
     criterion = choice.selection.criterion
     if not others or criterion == "kendall":
         return None
     if choice.held_out is not None:
-        gap, error = choice.held_out.difference(best.family, others[0].family)
-        errors = gap / error if error > 0 else math.inf if gap > 0 else 0.0
-        return Lead(others[0], gap, error, _strength(errors, _IN_ERRORS))
+        found = choice.held_out
+        gaps = [
+            (r, found.difference(best.family, r.family)) for r in others if r.family in found.scores
+        ]
+        # The runner-up may be well beaten while a noisier third is not.
+        rival, (gap, error) = min(gaps, key=lambda pair: _in_errors(*pair[1]))
+        return Lead(rival, gap, error, _strength(_in_errors(gap, error), _IN_ERRORS))
     rival = min(others, key=lambda result: getattr(result, criterion))
     gap = getattr(rival, criterion) - getattr(best, criterion)
     searched = choice.allowance if choice.allowance and best.family == "vine" else 0
@@ -64,8 +74,24 @@ def _on_the_search(choice: Choice) -> str:
     return f" {words}, and so puts it {gap:,.1f} ahead."
 
 
+def _on_the_tails(choice: Choice, lead: Lead) -> str:
+    """Why the Gaussian stands, where the t is ahead of it on held-out rows."""
+    beaten = lead.error is not None and lead.value < -lead.error
+    if not (beaten and choice.selection.best.family == "gaussian"):
+        return ""
+    return (
+        " Heavy tails forgive the errors in a correlation matrix, which helps the t on held-out "
+        f"rows; {CRITERIA[choice.selection.criterion]} finds no evidence of them."
+    )
+
+
 def winner(choice: Choice) -> str:
     selection, lead = choice.selection, lead_of(choice)
+    if lead is None and selection.best.family == "vine":
+        return (
+            "The model is the vine copula, unopposed: neither the Gaussian nor the t could be "
+            "compared with it, so its search may have fitted chance."
+        )
     basis = "On held-out rows" if choice.held_out else f"By {CRITERIA[selection.criterion]}"
     text = f"{basis}, the best model is {name_of(selection.best)}"
     if lead is None:
@@ -77,4 +103,4 @@ def winner(choice: Choice) -> str:
         text += f", which is simpler than {name_of(lead.rival)} and {size} behind it"
     else:
         text += f", {size} ahead of {name_of(lead.rival)}"
-    return f"{text}: {lead.strength}.{_on_the_search(choice)}"
+    return f"{text}: {lead.strength}.{_on_the_tails(choice, lead)}{_on_the_search(choice)}"

@@ -4,7 +4,7 @@ import contextlib
 import functools
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
 
@@ -234,9 +234,18 @@ class FitResult(Displayed):
         """With parameters that maximise the likelihood of whole rows, and not that of pairs."""
         loglik = float(observations.total(functools.partial(Block.loglik, model=copula)))
         notes = tuple(note for note in self.notes if note not in LIKELIHOODS.values())
-        return replace(
+        moved = replace(
             self, copula=copula, loglik=loglik, converged=converged, notes=notes, _likelihood=None
         )
+        return moved._flagged_anew(self._copula_origin().spec.held)
+
+    def _flagged_anew(self, held: Mapping[str, float]) -> Self:
+        """With the flags of the present parameters, in place of those of earlier ones."""
+        return self._with_flags(flags_of(self.copula, self._effective_nobs or self.nobs, held))
+
+    def _with_flags(self, flags: tuple[str, ...]) -> Self:
+        notes = tuple(note for note in self.notes if note not in self._flags)
+        return replace(self, notes=notes + flags, _flags=flags)
 
     def _fitted_to(
         self, observations: Observations, origin: Origin, likelihood: str | None = None
@@ -244,7 +253,7 @@ class FitResult(Displayed):
         """With what the data say about it: their names, their treatment, and how to refit."""
         names, treatment = observations.names, observations.treatment
         effective_nobs = observations.effective_n if treatment.weighted else None
-        flags = flags_of(self.copula, effective_nobs or self.nobs, origin.spec.held)
+        flags = flags_of(self.copula, effective_nobs or self.nobs, origin.spec.held, observations)
         notes = self.notes + flags
         return replace(
             self,

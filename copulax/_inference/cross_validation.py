@@ -26,7 +26,7 @@ from .._core.types import Discrete, Floats, GapPolicy, Integers, Names, Ties, Un
 from .._fitting.family import FamilySpec
 from .._fitting.fit import spec_for
 from .._fitting.selection.select import SelectionSpec
-from .._fitting.spec import FitSpec
+from .._fitting.spec import FitSpec, rows_of_pair
 from .._fitting.vine.spec import VineSpec
 from .._models.estimate import Estimate
 from .._observations.block import Block
@@ -176,7 +176,9 @@ def held_out_scores(
                     with warnings.catch_warnings(action="ignore", category=CopulaWarning):
                         result = specs[name].fit(rest)
                     rows[name][held] = score(block.take(held), result.copula)
-                except (DataError, NotSupportedError) as error:
+                except ParameterError:
+                    raise
+                except CopulaError as error:
                     failures[name] = str(error)
                     del rows[name]
                     continue
@@ -184,7 +186,8 @@ def held_out_scores(
                     notes.append(f"{name} did not converge in some fold")
             advance(1)
     if not rows:
-        raise CopulaError(f"No candidate could be scored. {' '.join(failures.values())}")
+        reasons = " ".join(f"In a fold of {name}: {reason}" for name, reason in failures.items())
+        raise CopulaError(f"No candidate could be scored. {reasons}")
     for name, own in rows.items():
         if count := np.count_nonzero(~np.isfinite(own)):
             own[~np.isfinite(own)] = -np.inf
@@ -261,4 +264,5 @@ def cross_validate(
     )
     reason = next(filter(None, pointwise), None)
     options = DataOptions(uniform, nan_policy, ties, source, discrete, censored, weights, reason)
-    return held_out_scores(observe(data, options), specs, folds, source)
+    rows = rows_of_pair(observe(data, options))
+    return held_out_scores(rows.sample(rows.n), specs, folds, source)

@@ -33,10 +33,10 @@ def mixed_rows(seed):
 
 def assert_same_winner(data, families=None, **options):
     (edge,) = cx.fit_vine(data, families, **options).edges.values()
-    best = cx.select(data, families, **options).best
     # An edge keeps Clayton's theta at 0 or above.
-    if not (best.family == "clayton" and best.params["theta"] < 0):
-        assert edge.aic == approx(best.aic, abs=1e-2)
+    results = cx.select(data, families, **options).results
+    best = next(r for r in results if not (r.family == "clayton" and r.params["theta"] < 0))
+    assert edge.aic == approx(best.aic, abs=1e-2)
     return edge
 
 
@@ -73,6 +73,15 @@ def test_rotations_of_either_sign(family, method):
     assert_same_winner(cx.AMH(-0.9).sample(3000, rng=1), [family], method=method)
     outliers = cx.Mixture([cx.Gaussian(0.999), cx.Independence()], [0.97, 0.03])
     assert_same_winner(outliers.sample(1000, rng=1), [family, "gaussian"], method=method)
+
+
+@allowing_flags
+@pytest.mark.parametrize("seed", range(12))
+def test_an_edge_finds_the_same_peak_as_select(seed):
+    assert_same_winner(cx.Gaussian(0.4).sample(30, rng=seed), ["tawn", "joe"])
+    assert_same_winner(cx.Gumbel(12).sample(20, rng=seed))
+    corner = cx.OrdinalSum([cx.Frank(-3), cx.Joe(30)], [0, 0.8, 1])
+    assert_same_winner(corner.sample(100, rng=seed), ["amh", "t"])
 
 
 @allowing_flags
@@ -135,6 +144,25 @@ def test_a_spike_is_flagged(function, data, family):
     with pytest.warns(cx.CopulaWarning, match="spike"):
         result = function(data, family)
     assert "spike" in " ".join(getattr(result, "best", result).notes)
+
+
+@pytest.mark.parametrize("function", [cx.fit, cx.select, cx.fit_vine])
+def test_equal_ranks_make_a_spike_unless_all_are_equal(function):
+    ranks = np.column_stack([np.arange(20.0), [1, 0, *range(2, 20)]])
+    with pytest.warns(cx.CopulaWarning, match="spike"):
+        function(ranks, "t")
+    with warnings.catch_warnings(action="ignore"):
+        result = function(ranks[2:], "t")
+    assert "spike" not in " ".join(getattr(result, "best", result).notes)
+
+
+@pytest.mark.parametrize("copula", ["t", "vine"])
+def test_flags_follow_the_parameters_of_one_likelihood(copula):
+    x = stats.norm.ppf(cx.StudentT(0.3, 1).sample(60, rng=23))
+    assert not cx.fit_joint(x, copula, "norm").notes
+    with pytest.warns(cx.CopulaWarning, match="df below 1"):
+        result = cx.fit_joint(x, copula, "norm", method="ml")
+    assert str(result).count("df below 1") == 1
 
 
 def test_spikes_of_many_columns_and_of_composites():

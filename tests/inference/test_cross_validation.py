@@ -58,6 +58,21 @@ def test_a_row_outside_a_support_is_reported():
     assert "clayton gives no density" in str(result)
 
 
+def test_a_pair_counts_only_the_rows_that_it_has():
+    gaps = U[:, :2].copy()
+    gaps[100:, 0] = np.nan
+    options = {"uniform": True, "rng": 1}
+    found = cx.cross_validate(gaps, ["gumbel", "frank"], nan_policy="pairwise", **options)
+    complete = cx.cross_validate(gaps[:100], ["gumbel", "frank"], **options)
+    assert found.nobs == 100
+    assert found.difference("gumbel", "frank") == approx(complete.difference("gumbel", "frank"))
+
+
+def test_a_selection_that_fits_nothing_is_one_failure():
+    result = cx.cross_validate(U, {"none": ("select", {"families": "bb1"}), "t": "t"}, rng=1)
+    assert (list(result.scores), list(result.failures)) == (["t"], ["none"])
+
+
 def test_too_few_rows():
     with pytest.raises(cx.DataError, match="too few for 9 folds"):
         cx.cross_validate(U[:8], ["frank"], 9)

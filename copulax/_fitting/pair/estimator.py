@@ -34,6 +34,8 @@ class PairEstimator(abc.ABC):
     sign_of_dependence = 0
     # Whether one measure is enough for `by_inversion`.
     invertible = True
+    # Whether the likelihood may have several peaks, so that the start decides the estimate.
+    multimodal = False
 
     def screen(self, observations: Observations) -> Screening:
         return UNSCREENED

@@ -58,6 +58,7 @@ class Parametric(PairEstimator):
         self.problem, family = problem, problem.family
         self.least_degrees = len(problem.free)
         self.is_independence = family is Independence
+        self.multimodal = problem.multimodal
         one_signed = len(family._rotations) > 1 and not family._either_sign
         self.sign_of_dependence = problem.sign if one_signed and not problem.fixed else 0
 
@@ -75,6 +76,8 @@ class Parametric(PairEstimator):
             return Screening(0.0, 0.0)
         first, *others = self.problem.starts(observations.rough_tau)
         if others and len(first) > 1:  # one start says little about such a family
+            return UNSCREENED
+        if self.problem.family._either_sign:  # it may gain from a tail far from tau's start
             return UNSCREENED
         start = self.problem.evaluate(observations, first)
         # Cells hide part of the dependence, so one tau may not suit this family.

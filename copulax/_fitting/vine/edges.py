@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..._models.basic import Independence
-from ..._observations.observations import Observations
+from ..._observations.observations import SMALL, Observations
 from ..._optimise.problem import OutclassedError
 from ..pair.estimator import PairEstimator, Screening
 from ..result import FitResult
@@ -18,6 +18,11 @@ _TELLING_SUBSAMPLE = 12
 _ROWS_FOR_A_SUBSAMPLE = 10_000
 # Keeps rounding from ruling out a candidate whose start is its optimum.
 _SLACK = 1e-6
+# More than a spike gains from the few rows that line up by chance, which no corner's count shows.
+_GAIN_OF_A_SPIKE = 20.0
+# So few rows give any family's likelihood several peaks. So do a few more, if most of their ranks
+# are equal, which needs a tau this large.
+_HANDFUL, _FEW_ROWS, _NEARLY_PERFECT = 20, 200, 0.85
 
 
 @dataclass(frozen=True)
@@ -63,6 +68,8 @@ class _Candidates(NamedTuple):
     def opposed_could_reach(self, loglik: float, observations: Observations) -> bool:
         if not self.opposed:
             return False
+        if any(estimator.multimodal for estimator in self.opposed):
+            loglik -= _GAIN_OF_A_SPIKE
         return most_to_gain(observations, self.opposed[0].sign_of_dependence) >= loglik
 
 
@@ -114,6 +121,8 @@ def _by_likelihood(
         needed = -math.inf if contender is favourite else max(best_score, floor) + least_cost
         if screening.limit < needed:
             return None
+        if estimator.multimodal and observations.n <= SMALL:
+            needed = -math.inf  # the slope beside a spike does not show its height
         try:
             return estimator.by_likelihood(observations, screening, needed)
         except OutclassedError:
@@ -140,14 +149,22 @@ def fit_edge(
     level: int,
 ) -> FitResult:
     candidates = _Candidates.by_sign(estimators, tau, tau_rows)
+
+    def score(result: FitResult) -> float:
+        return result.loglik - penalty.of(result, level)
+
     if method == "mpl":
+        few = observations.n <= (_FEW_ROWS if abs(tau) > _NEARLY_PERFECT else _HANDFUL)
+        if (few or any(e.multimodal for e in estimators)) and observations.in_memory() is not None:
+            # Without the tree's tau, each search starts where that of `select` does.
+            observations = observations.pair(0, 1)
+        if few:
+            fits = [estimator.by_likelihood(observations) for estimator in estimators]
+            return max(fits, key=lambda fit: (score(fit), -fit.nparams))
         return _by_likelihood(candidates, observations, penalty, level)
 
     def invert(estimator: PairEstimator) -> FitResult:
         return estimator.by_inversion(observations, "tau", lambda: tau)
-
-    def score(result: FitResult) -> float:
-        return result.loglik - penalty.of(result, level)
 
     best = max(map(invert, candidates.facing), key=score)
     # Inversion leaves an opposed rotation at independence, with a parameter to pay for.

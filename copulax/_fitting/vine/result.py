@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from ..._core.display import Report, describe_params
+from ..._core.types import Names
 from ..._models.vine.structure import Edge, label
 from ..._observations.observations import Observations
 from ..._uncertainty.incomplete import has_influence
@@ -25,6 +26,12 @@ def formula_for(
     if method != "mpl" or sum(fit.nparams for fit in fits.values()) > MOST_PARAMETERS:
         return None
     return vine_errors if rows is None or has_influence(rows) else None
+
+
+def flags_of_edges(fits: Mapping[Edge, FitResult], names: Names) -> tuple[str, ...]:
+    return tuple(
+        f"on edge {label(edge, names)}, {flag}" for edge, fit in fits.items() for flag in fit._flags
+    )
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -61,8 +68,12 @@ class VineFitResult(FitResult):
             e: replace(fit, copula=copula._copulas[e], loglik=math.nan)
             for e, fit in self.edges.items()
         }
-        moved = super()._moved_to(copula, observations, converged)
-        return replace(moved, edges=edges, mbicv=self.mbicv - 2 * (moved.loglik - self.loglik))
+        moved = FitResult._moved_to(replace(self, edges=edges), copula, observations, converged)
+        return replace(moved, mbicv=self.mbicv - 2 * (moved.loglik - self.loglik))
+
+    def _flagged_anew(self, held: Mapping[str, float]) -> Self:
+        edges = {edge: fit._flagged_anew(held) for edge, fit in self.edges.items()}
+        return replace(self, edges=edges)._with_flags(flags_of_edges(edges, self.columns))
 
     def _report_with(self, errors: dict[str, Any]) -> Report:
         model, rows = self.copula._report(), []

@@ -28,7 +28,7 @@ from ..spec import FitSpec, Origin
 from . import trees
 from .edges import Penalty, fit_edge
 from .levels import Level
-from .result import VineFitResult, formula_for
+from .result import VineFitResult, flags_of_edges, formula_for
 
 _CHOOSERS = {"rvine": trees.spanning_tree, "cvine": trees.star, "dvine": trees.path}
 # Gaps can leave an edge with fewer rows than this, which would fit nothing but chance.
@@ -186,8 +186,8 @@ class VineSpec(FitSpec):
         tau_rows = effective_n * level.tau_rows / level.observations.n
         penalty = replace(penalty, nobs=effective_n)
         fit = fit_edge(estimators, pair, tau, tau_rows, self.method, penalty, len(edge.given))
-        if flags := flags_of(fit.copula, effective_n, self.held):
-            fit = replace(fit, notes=fit.notes + flags, _flags=flags)
+        if flags := flags_of(fit.copula, effective_n, self.held, pair):
+            fit = fit._with_flags(flags)
         return replace(fit, _effective_nobs=effective_n) if pair.treatment.weighted else fit
 
     def _result(
@@ -208,11 +208,7 @@ class VineSpec(FitSpec):
         ]
         partial = dim > 2 and bool(treatment.censored or treatment.has_gaps)
         stalled = [label(edge, names) for edge, fit in fits.items() if not fit.converged]
-        flags = tuple(
-            f"on edge {label(edge, names)}, {flag}"
-            for edge, fit in fits.items()
-            for flag in fit._flags
-        )
+        flags = flags_of_edges(fits, names)
         held = {k: x for k, x in self.held.items() if any(k in fit.params for fit in fits.values())}
         all_independent = sum((dim - 1 - level) * mbicv(0, True, level) for level in range(dim - 1))
         repeat = VineSpec(refit=vine, method=self.method, fixed=held)
