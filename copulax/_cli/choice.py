@@ -53,7 +53,7 @@ def _search_allowance(vine: Any, families: Any, observations: Observations) -> f
     Each edge takes the best of its families, and the first trees the strongest of many pairs.
     BIC penalises more, so the search gains less there, and the rest of a lead is real sparsity.
     """
-    dim = vine.copula.dim
+    dim = observations.dim
     allowance = 2.0 * (len(vine.edges) + dim * math.log(dim))
     if not set(find_classes(families)) <= set(find_classes(None)):
         allowance *= 2

@@ -2,6 +2,8 @@
 
 from collections.abc import Collection
 
+import numpy as np
+
 from .._models.base import Copula
 from .._models.elliptical.copulas import StudentT
 from .._observations.observations import Observations
@@ -12,7 +14,8 @@ _LEAST_DF = 1.0
 _ROWS_FOR_TINY_DF = 1000
 # Beyond this correlation all mass lies on one diagonal, whatever the df.
 _PERFECT = 0.9999
-_PERFECT_TAU = 1 - 1e-12
+# In later trees, rounding moves rows off that diagonal, but by less than this.
+_ON_THE_DIAGONAL = 1e-6
 # A ridge's sharpness is 1 / (1 - tau) of the mass on it. A blunter one is ordinary dependence.
 _SHARP = 5.0
 # A ridge that is this sharp stands for a singular part, however many rows lie on it.
@@ -28,7 +31,8 @@ def _leaves_the_diagonal(rows: Observations | None) -> bool:
     """Whether some rows lie off it. Most others can still lie exactly on it, since ranks tie."""
     if rows is None or rows.has_cells:
         return False
-    return abs(rows.subsample.mean("tau")) < _PERFECT_TAU
+    u, v = rows.subsample.block.points.T
+    return bool(min(np.abs(u - v).max(), np.abs(u + v - 1).max()) > _ON_THE_DIAGONAL)
 
 
 def _has_tiny_df(copula: StudentT, nobs: float, rows: Observations | None) -> bool:
