@@ -38,7 +38,12 @@ from .._uncertainty.resampling import Resamples
 from .._uncertainty.sandwich import family_influence, parameter_slope
 from .process import PairProcess, observe_ranks, ranked, with_ties_of
 from .result import TestResult, resampled_result
-from .validity import objection_to_multipliers, takes_multipliers, ties_matter
+from .validity import (
+    cells_suit_multipliers,
+    objection_to_multipliers,
+    takes_multipliers,
+    ties_matter,
+)
 
 Statistic = Callable[[InMemory, Copula], float]
 # What multipliers need: rows, and rows weighed by the strength of their dependence.
@@ -102,13 +107,15 @@ class KendallDistance:
 
 
 def _multiplier_test(
-    observations: InMemory, result: FitResult, resamples: Resamples
+    observations: InMemory, result: FitResult, resamples: Resamples, on_cells: bool
 ) -> tuple[float, Floats]:
     """Kojadinovic and Yan's: the copula process, less the part that estimation takes up.
 
-    Returns the statistic without its bias, and the replicates.
+    Returns the statistic without its bias, and the replicates. At the top of each tie the process
+    is the same as without ties, so cells change only the rows' influence on the estimate.
     """
-    model, process = result.copula, PairProcess(observations.block.points)
+    points = observations.block.points
+    model, process = result.copula, PairProcess(ranked(points, "max") if on_cells else points)
     u, n = process.points, process.n
     here, slopes = model._cdf(u), [model._hfunc1(u), model._hfunc2(u)]
     names = [name for name in result._estimates() if name not in result.at_boundary]
@@ -118,7 +125,8 @@ def _multiplier_test(
         basis = np.column_stack(
             [parameter_slope(lambda near: near._cdf(u), model, k, 1e-6, here) for k in places]
         )
-        estimation = basis, family_influence(model, names, result.method, observations).T
+        fitted = result._copula_origin().rows() if on_cells else observations
+        estimation = basis, family_influence(model, names, result.method, fitted).T
     # Each row counts itself, in C_n and in its ranks, and those are over n + 1.
     bias = (1 - here - slopes[0] * (1 - 2 * u[:, 0]) - slopes[1] * (1 - 2 * u[:, 1])) / n
     centred = float(np.sum((process.cdf(u) - here - bias) ** 2))
@@ -137,10 +145,12 @@ def _moves_its_support(model: Copula) -> bool:
     return False
 
 
-def _objection_to_multipliers(observations: InMemory, result: FitResult) -> str | None:
+def _objection_to_multipliers(
+    observations: InMemory, result: FitResult, on_cells: bool
+) -> str | None:
     if _moves_its_support(result.copula):
         return "the model's support has an edge inside the square"
-    return objection_to_multipliers(observations, _FEWEST_ROWS, _WEIGHED_ROWS)
+    return objection_to_multipliers(observations, _FEWEST_ROWS, _WEIGHED_ROWS, not on_cells)
 
 
 def _replicate(
@@ -274,9 +284,9 @@ def gof_test(
         pair of Rosenblatt-transformed columns from independence. The default is "cvm" for a pair
         and else "rosenblatt".
     resampling : {"multiplier", "bootstrap"}, optional
-        The default is multipliers where they hold: "cvm", for a pair family, without many ties,
-        and with enough rows for the strength of dependence. The parametric bootstrap refits each
-        time. It gives its draws the data's own ties, and fits those by their cells.
+        The default is multipliers where they hold: "cvm", for a pair family, with enough rows
+        for the strength of dependence, and from 10,000 if there are many ties. The parametric
+        bootstrap refits each time. It gives its draws the data's ties, and fits those by cells.
     executor : ``concurrent.futures`` executor, optional
         Runs the resamples, with the same result.
     **options
@@ -296,7 +306,9 @@ def gof_test(
         _check_testable(family)
     observations = observe_ranks(data, uniform, nan_policy)
     tied = ties_matter(observations)
-    result, spec = _fitted(family, observations, options, tied and resampling != "multiplier")
+    many_cells = tied and cells_suit_multipliers(observations)
+    on_cells = many_cells or (tied and resampling != "multiplier")
+    result, spec = _fitted(family, observations, options, on_cells)
     model = result.copula
     statistic = statistic or (
         "cvm" if observations.dim == 2 and not isinstance(model, Vine) else "rosenblatt"
@@ -306,7 +318,7 @@ def gof_test(
         and observations.dim == 2
         and isinstance(model, PairFamily)
         and model._has_density()
-        and not result.discrete
+        and (many_cells or not result.discrete)
     )
     if resampling == "multiplier" and not quick:
         raise NotSupportedError(
@@ -326,9 +338,11 @@ def gof_test(
             f"this model has no exact {statistic!r} statistic; use 'rosenblatt'."
         ) from None
 
-    if quick and takes_multipliers(resampling, _objection_to_multipliers(observations, result)):
-        how = "multiplier"
-        compared, replicates = _multiplier_test(observations, result, resamples)
+    if quick and takes_multipliers(
+        resampling, _objection_to_multipliers(observations, result, many_cells)
+    ):
+        how = "tie-aware multiplier" if many_cells else "multiplier"
+        compared, replicates = _multiplier_test(observations, result, resamples, many_cells)
     else:
         how = "tie-aware parametric bootstrap" if tied else "parametric bootstrap"
         ordered = np.sort(observations.block.points.T, axis=1)

@@ -8,11 +8,14 @@ from .._core.errors import warn
 from .._core.types import Floats
 from .._observations.observations import InMemory
 from .._ranks.ranking import Ranks
+from .._ranks.scores import at_or_below, dominated_counts
 
 # Copies of this share of the rows raise a level of 5% to about 7%.
 _SHARE_OF_COPIES = 0.025
 # Fewer repeated rows than this may be the cells of a small table.
 _FEWEST_REPEATED = 12
+# What multipliers on cells need: rows, values in each column, and rows clear of Fréchet's bounds.
+_TIED_ROWS, _FEWEST_VALUES, _FREE_ROWS = 10_000, 4, 50
 
 
 def tie_sizes(ranks: Ranks) -> list[Floats]:
@@ -70,15 +73,32 @@ def ties_matter(observations: InMemory) -> bool:
     return bool(shift > 5e-4 * min(1, 2 * relative_spread(observations)))
 
 
-def objection_to_multipliers(observations: InMemory, rows: int, weighed_rows: int) -> str | None:
+def objection_to_multipliers(
+    observations: InMemory, rows: int, weighed_rows: int, ignore_ties: bool = True
+) -> str | None:
     """Why they would not hold, for a test that needs so many rows, also times `relative_spread`."""
-    if ties_matter(observations):
+    if ignore_ties and ties_matter(observations):
         return "the data have ties, which they ignore"
     if observations.n < rows:
         return f"they need {rows:,} rows"
     if observations.n * relative_spread(observations) < weighed_rows:
         return "the rows are too few for so strong a dependence"
     return None
+
+
+def cells_suit_multipliers(observations: InMemory) -> bool:
+    """Whether a tied pair's counts vary as normal values do, beyond what an estimate takes up.
+
+    They do not in a small table, or in one that is nearly as dependent as its margins allow.
+    """
+    ranks = observations.ranks
+    if observations.dim != 2 or ranks.n < _TIED_ROWS:
+        return False
+    if min(map(np.count_nonzero, tie_sizes(ranks))) < _FEWEST_VALUES:
+        return False
+    joint, (first, second) = dominated_counts(ranks, True), at_or_below(ranks)
+    most, least = np.minimum(first, second), np.maximum(first - (ranks.n - second), 0)
+    return bool(np.minimum(most - joint, joint - least).mean() >= _FREE_ROWS)
 
 
 def takes_multipliers(resampling: str | None, objection: str | None) -> bool:

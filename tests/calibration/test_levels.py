@@ -59,6 +59,11 @@ def test_multipliers_hold_at_the_least_rows_for_their_strength():
     assert_level(Cell(rejects, cx.Gumbel(8), 1200, "none"), 80)
 
 
+def test_multipliers_hold_on_cells():
+    test = at_once(lambda data, count, rng: cx.gof_test(data, "clayton", count, rng=rng))
+    assert_level(Cell(test, cx.Clayton(8), 10_000, "unlike"), 40)
+
+
 def test_the_bias_is_taken_out_of_multipliers_that_are_asked_for():
     test = resampled(cx.gof_test, family="gumbel", resampling="multiplier")
     assert_level(Cell(test, cx.Gumbel(8), 300, "none"), 80)  # 22%

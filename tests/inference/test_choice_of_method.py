@@ -45,6 +45,23 @@ def test_many_rows_keep_the_multipliers():
     assert "multiplier" in cx.independence_test(PLAIN.round(1), 2, rng=1).method
 
 
+def test_many_tied_rows_take_multipliers_on_their_cells():
+    many = draws(cx.Gumbel(2), 10_000)
+    x = np.floor(8 * many)
+    quick, slow = (
+        cx.gof_test(x, "gumbel", 150, resampling=how, rng=1) for how in (None, "bootstrap")
+    )
+    assert quick.method == "Cramér-von Mises, tie-aware multiplier"
+    assert (quick.statistic, quick.fit.copula) == (slow.statistic, slow.fit.copula)
+    assert quick.pvalue == pytest.approx(slow.pvalue, abs=0.15)
+    assert cx.gof_test(x, "gumbel", 150, resampling="multiplier", rng=1) == quick
+    assert cx.gof_test(x, "gaussian", 150, rng=1).pvalue == 1 / 151
+    # Hardly a row is above both floors, so one rare count decides the estimate.
+    disjoint = np.maximum(draws(cx.Gaussian(-0.9), 10_000), 0.7)
+    for sparse in (disjoint, 1.0 * (many > 0.5)):
+        assert "bootstrap" in cx.gof_test(sparse, "gaussian", 2, rng=1).method
+
+
 def test_tied_data_are_fitted_by_their_cells():
     x = np.maximum(PLAIN[:500], 0.7)
     expected = cx.fit(x, "gumbel", discrete=True).copula
