@@ -20,13 +20,13 @@ from .._core.display import (
     describe_params,
 )
 from .._core.errors import CopulaError, CopulaWarning, DataError, NotSupportedError, warn
-from .._core.types import Names
+from .._core.types import Integers, Names
 from .._observations.block import Block
 from .._observations.diagnostics import listed
 from .._observations.observations import Observations
 from .._observations.treatment import RANKED, Treatment
+from .._uncertainty import intervals
 from .._uncertainty.bootstrap import bootstrap, tail_share
-from .._uncertainty.intervals import bias_by_halves, ranks_are_coarse, widened
 from .flags import flags_of
 from .spec import Origin
 
@@ -147,27 +147,41 @@ class FitResult(Displayed):
     def confint(self, level: float = 0.95) -> dict[str, tuple[Any, Any]]:
         """Each estimate, less and plus a normal quantile times its standard error.
 
-        Where the ranks are too coarse for a very strong dependence, they bias the estimate. The
-        interval is then stretched to allow for that, which takes eight fits to half the rows.
+        For a correlation that is done on Fisher's scale, and for df on that of 1 / df. Where the
+        ranks are too coarse for a very strong dependence, they bias the estimate. The interval is
+        then stretched to allow for that, which takes eight fits to half the rows.
         """
         reach, estimates = -float(special.ndtri(tail_share(level))), self._estimates()
-        errors, origin = self.stderr, self._origin
-        by_likelihood = self.method not in ("itau", "irho")
-        if not (errors and by_likelihood and origin and origin.complete and self._is_biased):
-            return {
-                k: (estimates[k] - reach * error, estimates[k] + reach * error)
-                for k, error in errors.items()
-            }
-        with warnings.catch_warnings(action="ignore", category=CopulaWarning):
-            bias = bias_by_halves(
-                lambda rows: origin.spec.fit(rows)._estimates(), origin.rows(), estimates
-            )
-        free = {parameter.name: parameter for parameter in self.copula._free_parameters()[0]}
-        return {k: widened(estimates[k], x, reach, bias[k], free.get(k)) for k, x in errors.items()}
+        errors = self.stderr
+        ends = {k: intervals.normal_interval(k, estimates[k], reach * x) for k, x in errors.items()}
+        if errors and len(self._coarse_pairs):
+            for free in self.copula._free_parameters()[0]:
+                if (k := free.name) in errors and not np.ndim(errors[k]):
+                    ends[k] = intervals.with_search_scale(
+                        ends[k], estimates[k], reach * errors[k], free
+                    )
+            for k, bias in self._rank_bias.items():
+                ends[k] = intervals.against_bias(k, ends[k], bias, errors[k])
+        return ends
 
-    @property
-    def _is_biased(self) -> bool:
-        return ranks_are_coarse(self._copula_origin().kept)
+    @functools.cached_property
+    def _coarse_pairs(self) -> Integers:
+        """Those whose ranks are too coarse for a likelihood. Tau and rho do not mind."""
+        origin = self._copula_origin()
+        if self.method in ("itau", "irho") or not origin.complete:
+            return np.empty((0, 2), dtype=np.int64)
+        return intervals.coarse_pairs(origin.kept)
+
+    @functools.cached_property
+    def _rank_bias(self) -> dict[str, Any]:
+        """Of each estimate; empty where it is too small to matter."""
+        origin, pairs = self._origin, self._coarse_pairs
+        if not (origin and len(pairs) and intervals.is_biased(self._copula_origin().kept, pairs)):
+            return {}
+        with warnings.catch_warnings(action="ignore", category=CopulaWarning):
+            return intervals.bias_by_halves(
+                lambda rows: origin.spec.fit(rows)._estimates(), origin.rows(), self._estimates()
+            )
 
     @functools.cached_property
     def _errors(self) -> dict[str, Any]:

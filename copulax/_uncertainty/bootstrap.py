@@ -10,6 +10,7 @@ import numpy as np
 from .._core.display import Displayed, Report, describe_measure
 from .._core.errors import CopulaError, DataError, ParameterError, check_real, warn
 from .._core.types import Floats
+from .intervals import against_bias
 from .resampling import Resamples
 
 
@@ -28,18 +29,24 @@ class BootstrapResult(Displayed):
     """`samples` holds each parameter's estimates, one for each resample."""
 
     samples: Mapping[str, Floats]
+    # How far they lie from the truth where ranks bias a fit, and bias its resamples once more.
+    _bias: Mapping[str, Any] | None = None
 
     @property
     def stderr(self) -> dict[str, Any]:
         return {name: _plain(x.std(axis=0, ddof=1)) for name, x in self.samples.items()}
 
     def confint(self, level: float = 0.95) -> dict[str, tuple[Any, Any]]:
-        """Percentile intervals."""
-        share = tail_share(level)
-        ends = {
-            name: np.quantile(x, [share, 1 - share], axis=0) for name, x in self.samples.items()
-        }
-        return {name: (_plain(low), _plain(high)) for name, (low, high) in ends.items()}
+        """Percentile intervals, stretched where ranks bias a very strong dependence."""
+        share, ends = tail_share(level), {}
+        for name, x in self.samples.items():
+            # The k-th of B estimates has k / (B + 1) of their distribution below it.
+            low, high = np.quantile(x, [share, 1 - share], axis=0, method="weibull")
+            ends[name] = _plain(low), _plain(high)
+        errors = self.stderr
+        for name, bias in (self._bias or {}).items():
+            ends[name] = against_bias(name, ends[name], bias, errors[name])
+        return ends
 
     def _report(self) -> Report:
         intervals = self.confint()
@@ -97,7 +104,12 @@ def bootstrap(
             "bootstrap takes the result of fit, fit_vine, fit_nested or fit_joint."
         )
     resamples = Resamples.checked(n_resamples, rng, executor)
-    rows, names = origin.rows(), list(result._estimates())
-    task = functools.partial(_resampled_estimates, origin, names)
+    rows, estimates = origin.rows(), result._estimates()
+    task = functools.partial(_resampled_estimates, origin, list(estimates))
     fitted = _successes(resamples.repeat(task, rows.n * rows.dim))
-    return BootstrapResult({name: np.array([x[name] for x in fitted]) for name in names})
+    samples = {name: np.array([x[name] for x in fitted]) for name in estimates}
+    bias = {
+        name: own + np.median(samples[name], axis=0) - estimates[name]
+        for name, own in result._rank_bias.items()
+    }
+    return BootstrapResult(samples, bias)

@@ -1,4 +1,4 @@
-"""Intervals with ties, at extreme dependence, for vines, and for whole distributions."""
+"""Intervals of families, vines, whole distributions and the bootstrap, on all kinds of data."""
 
 import functools
 import itertools
@@ -15,11 +15,11 @@ def entry(value):
 
 
 def covers(fit, name, truth, source):
-    """An estimate on a bound says that it has no interval, and so claims nothing."""
+    """An estimate on a bound says that it has no interval, which counts as a refusal."""
     with warnings.catch_warnings(action="ignore", category=cx.CopulaWarning):
         low, high = map(entry, fit(source).confint()[name])
         true = truth() if callable(truth) else truth
-    return not (true < low or true > high)
+    return None if np.isnan([low, high]).any() else bool(low <= true <= high)
 
 
 def cell(title, fit, name, truth):
@@ -39,6 +39,10 @@ def limit(model, ties, method, name):
     return entry(fit_family(model, 10**6, ties, method, 0)._estimates()[name])
 
 
+def three(corr):
+    return np.array(cx.AR1(corr, 3))
+
+
 def family_cells():
     taus = {cx.Gumbel: (0.1, 0.5, 0.95), cx.Clayton: (0.5, 0.95), cx.Gaussian: (-0.8, 0.1, 0.95)}
     for family, n, ties in itertools.product(taus, (200, 1000), TIES):
@@ -54,13 +58,78 @@ def family_cells():
     fit = functools.partial(fit_family, cx.Clayton(2), 800, "no", "mpl", uniform=True)
     yield cell("mpl: Clayton, uniforms that are no ranks, 800 rows", fit, "theta", 2)
     for ties in TIES:
-        fit = functools.partial(fit_family, cx.Gaussian(np.array(cx.AR1(0.6, 3))), 200, ties, "mpl")
+        fit = functools.partial(fit_family, cx.Gaussian(three(0.6)), 200, ties, "mpl")
         yield cell(f"mpl: Gaussian of three, 200 rows, {ties} ties", fit, "corr", 0.6)
+
+
+def other_family_cells():
+    """Each parameter of each model has a cell."""
+    hard = [cx.StudentT(0.5, 4), cx.StudentT(0.5, 10), cx.BB1(0.5, 1.5), cx.Frank(5.7)]
+    others = [cx.BB6(1.5, 1.5), cx.BB7(2, 1), cx.BB8(3, 0.7), cx.Tawn(0.6, 0.8, 3)]
+    strong = [cx.Frank(-18), cx.Frank(78), cx.StudentT(0.997, 4)]
+    long = [cx.Gumbel(20), cx.Clayton(2), cx.Gaussian(-0.95), cx.StudentT(0.5, 4)]
+    cases = [
+        *itertools.product(hard, [200], TIES),
+        *itertools.product(others, [200], ["no"]),
+        *itertools.product(strong, [200], ["no", "light"]),
+        *itertools.product(long, [5000], ["no", "heavy"]),
+    ]
+    for model, n, ties in cases:
+        fit = functools.partial(fit_family, model, n, ties, "mpl")
+        for name, truth in model.params.items():
+            yield cell(f"families: {model!r}, {n} rows, {ties} ties, {name}", fit, name, truth)
+    for model in (cx.StudentT(three(0.6), 4), cx.Gaussian(three(0.997))):
+        for ties, (name, truth) in itertools.product(("no", "heavy"), model.params.items()):
+            fit = functools.partial(fit_family, model, 200, ties, "mpl")
+            title = f"{model.family} of three at {model.corr_matrix[0, 1]}, 200 rows, {ties} ties"
+            yield cell(f"families: {title}, {name}", fit, name, entry(np.asarray(truth)))
+
+
+def censoring(u, source):
+    limits = source.uniform(0.3, 1.3, u.shape)
+    return np.minimum(u, limits), {"censored": dict(enumerate((u > limits).T))}
+
+
+INCOMPLETE = {
+    "censoring": censoring,
+    "weights": lambda u, source: (u, {"weights": source.gamma(3, size=len(u))}),
+    "gaps": lambda u, source: (
+        np.where(source.random(u.shape) < 0.15, np.nan, u),
+        {"nan_policy": "pairwise"},
+    ),
+    "zeros": lambda u, source: (np.maximum(u, 0.3), {}),
+}
+
+
+def fit_incomplete(model, kind, source):
+    x, options = INCOMPLETE[kind](model.sample(200, rng=source), source)
+    return cx.fit(x, type(model), **options)
+
+
+def incomplete_cells():
+    models = cx.Gumbel(2), cx.Gumbel(20), cx.Clayton(2), cx.Gaussian(-0.7)
+    for model, kind in itertools.product(models, INCOMPLETE):
+        ((name, truth),) = model.params.items()
+        fit = functools.partial(fit_incomplete, model, kind)
+        yield cell(f"incomplete: {model!r}, 200 rows, {kind}", fit, name, truth)
+
+
+def resample(model, ties, source):
+    return cx.bootstrap(fit_family(model, 200, ties, "mpl", source), 79, rng=source)
+
+
+def bootstrap_cells():
+    models = cx.Gumbel(2), cx.Gumbel(3.2), cx.Clayton(38), cx.Gaussian(0.6)
+    for model, ties in itertools.product(models, ("no", "heavy")):
+        ((name, truth),) = model.params.items()
+        fit = functools.partial(resample, model, ties)
+        yield cell(f"bootstrap: {model!r}, 200 rows, {ties} ties", fit, name, truth)
 
 
 PATH = cx.VineStructure.dvine([0, 1, 2])
 VINE = cx.Vine(PATH, [cx.Gumbel(2), cx.Clayton(2).rotate(90), cx.Frank(3)])
 DISCRETE_VINE = cx.Vine(PATH, VINE.pair_copulas, discrete=[1])
+STRONG_VINE = cx.Vine(PATH, [cx.Gumbel(10), cx.StudentT(-0.95, 4), cx.Frank(5)])
 EDGES = {"0, 1: theta": 2, "1, 2: theta": 2, "0, 2 | 1: theta": 3}
 
 
@@ -72,10 +141,17 @@ def fit_vine(kind, n, source):
     return cx.fit_vine(VINE.sample(n, rng=source), refit=VINE, weights=weights)
 
 
+def fit_strong_vine(n, source):
+    return cx.fit_vine(STRONG_VINE.sample(n, rng=source), refit=STRONG_VINE)
+
+
 def vine_cells():
     for kind, n, name in itertools.product(("plain", "weights", "counts"), (200, 1000), EDGES):
         fit = functools.partial(fit_vine, kind, n)
         yield cell(f"vine: {kind}, {n} rows, edge {name}", fit, name, EDGES[name])
+    for n, free in itertools.product((200, 1000), STRONG_VINE._free_parameters()[0]):
+        fit = functools.partial(fit_strong_vine, n)
+        yield cell(f"vine: strong, {n} rows, edge {free.name}", fit, free.name, free.value)
 
 
 # The true margins, what is asked for, the method, and the true values.
@@ -115,4 +191,11 @@ def joint_cells():
             yield cell(f"joint: {kind}, {n} rows, {name}", fit, name, truth)
 
 
-CELLS = [*family_cells(), *vine_cells(), *joint_cells()]
+CELLS = [
+    *family_cells(),
+    *other_family_cells(),
+    *incomplete_cells(),
+    *bootstrap_cells(),
+    *vine_cells(),
+    *joint_cells(),
+]
