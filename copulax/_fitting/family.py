@@ -39,6 +39,13 @@ class FamilySpec(FitSpec):
     def held(self) -> Mapping[str, float]:
         return self.fixed
 
+    @property
+    def can_be_profiled(self) -> bool:
+        return self.method == "mpl"
+
+    def holding(self, name: str, value: float) -> "FamilySpec":
+        return replace(self, fixed={**self.fixed, name: value})
+
     def estimator(
         self, dim: int = 2, full_support: bool = False, by_pairs: bool = False
     ) -> PairEstimator:

@@ -21,12 +21,14 @@ from .._core.display import (
 )
 from .._core.errors import CopulaError, CopulaWarning, DataError, NotSupportedError, warn
 from .._core.types import Integers, Names
+from .._models.parameter import Free
 from .._observations.block import Block
 from .._observations.diagnostics import listed
 from .._observations.observations import Observations
 from .._observations.treatment import RANKED, Treatment
 from .._uncertainty import intervals
 from .._uncertainty.bootstrap import bootstrap, tail_share
+from .._uncertainty.profile import along_profile
 from .flags import flags_of
 from .spec import Origin
 
@@ -37,6 +39,8 @@ METHODS = {
 }
 # Beyond so many parameters or columns, printing a result does not compute its errors.
 _MOST_IN_A_SUMMARY = 30
+# Among more rows, a likelihood is near enough to its parabola.
+_MOST_PROFILED_ROWS = 100_000
 LIKELIHOODS = {
     "pairs": "the log-likelihood is the sum over all pairs, and compares only with other such sums",
     "edges": "each edge uses only the rows in which its columns are known and its conditions exact",
@@ -147,13 +151,17 @@ class FitResult(Displayed):
     def confint(self, level: float = 0.95) -> dict[str, tuple[Any, Any]]:
         """Each estimate, less and plus a normal quantile times its standard error.
 
-        For a correlation that is done on Fisher's scale, and for df on that of 1 / df. Where the
-        ranks are too coarse for a very strong dependence, they bias the estimate. The interval is
-        then stretched to allow for that, which takes eight fits to half the rows.
+        For a correlation that is done on Fisher's scale, and for df on that of 1 / df. Other
+        families of several parameters stretch it along their profile likelihood. Where the ranks
+        are too coarse for a very strong dependence, it is stretched against their bias. Both of
+        those take further fits.
         """
         reach, estimates = -float(special.ndtri(tail_share(level))), self._estimates()
         errors = self.stderr
         ends = {k: intervals.normal_interval(k, estimates[k], reach * x) for k, x in errors.items()}
+        for free in self._on_a_ridge():
+            k, profile = free.name, functools.partial(self._profile, free.name)
+            ends[k] = along_profile(ends[k], errors[k], reach, free, profile)
         if errors and len(self._coarse_pairs):
             for free in self.copula._free_parameters()[0]:
                 if (k := free.name) in errors and not np.ndim(errors[k]):
@@ -163,6 +171,21 @@ class FitResult(Displayed):
             for k, bias in self._rank_bias.items():
                 ends[k] = intervals.against_bias(k, ends[k], bias, errors[k])
         return ends
+
+    def _on_a_ridge(self) -> list[Free]:
+        """The parameters of a pair that has several. The t's do not stand in for each other."""
+        origin = self._copula_origin()
+        names = origin.free or ()
+        by_own_likelihood = self.method != "ml" and origin.spec.can_be_profiled
+        is_affordable = origin.complete and origin.n <= _MOST_PROFILED_ROWS
+        if len(names) < 2 or "corr" in names or not (by_own_likelihood and is_affordable):
+            return []
+        return list(self.copula._free_parameters(held=origin.spec.held)[0])
+
+    def _profile(self, name: str, value: float) -> float:
+        origin = self._copula_origin()
+        with warnings.catch_warnings(action="ignore", category=CopulaWarning):
+            return float(origin.spec.holding(name, value).fit(origin.rows()).loglik)
 
     @functools.cached_property
     def _coarse_pairs(self) -> Integers:

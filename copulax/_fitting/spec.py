@@ -32,6 +32,15 @@ class FitSpec(abc.ABC):
         """The parameters that the fit does not estimate."""
         return {}
 
+    @property
+    def can_be_profiled(self) -> bool:
+        """Whether it maximises a likelihood, and has `holding`."""
+        return False
+
+    def holding(self, name: str, value: float) -> "FitSpec":
+        """With one more parameter that the fit does not estimate."""
+        raise NotImplementedError
+
 
 def rows_of_pair(observations: Observations) -> Observations:
     """Of two columns with gaps, the rows that have both. Any other observations as they are."""

@@ -107,4 +107,6 @@ def against_bias(name: str, interval: Interval, bias: Any, error: Any) -> Interv
     low, high = interval[0] + np.minimum(shift, 0), interval[1] + np.maximum(shift, 0)
     if _is_correlation(name):
         low, high = np.maximum(low, -1), np.minimum(high, 1)
+    elif name.endswith("df"):
+        low = max(low, 0)
     return _plain(low, high)

@@ -113,9 +113,8 @@ class _FirstStage:
 
     def __init__(self, near: NearbyMargin, rows: int, n: int, first_end: int, ends: int) -> None:
         """Its own ends are those from `first_end` on, among all the `ends` of the table."""
-        self.near, column = near, near.column
-        weights = np.ones(len(column.values)) if column.weights is None else column.weights
-        self.curvature = curvature = Curvature.of(near.row_logliks, [near.count], weights)
+        self.near, column, weights = near, near.column, near.weights
+        self.curvature = curvature = near.curvature
         # On each coordinate and each end, in the form that `Margins.influence` gives.
         self.influence = np.zeros((near.count + near.ends, rows + ends))
         on_rows = self.influence[: near.count, :rows]

@@ -6,15 +6,19 @@ estimate follows the extreme value, errs by less than the others do, and errs in
 stays where it is while the others move, and then moves alone, by the whole of its own error.
 """
 
+import functools
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import special
 
+from ..._core.errors import ParameterError
 from ..._core.types import Floats
 from ..._models.cells import Cells
 from ..._models.joint.margins import Marginal
 from ..._numerics.folding import logit_of
 from ..._observations.recorded import Column
-from ..._uncertainty.curvature import moved_values
+from ..._uncertainty.curvature import Curvature, moved_values
 from ..margins.estimation.ends import LOWER
 from ..margins.fitted import FittedMargin, margin_logliks
 from .together import MovingMargin
@@ -33,23 +37,60 @@ class NearbyMargin:
         """The estimate came from `thinning` times as many rows as the column has."""
         self.fitted, self.column = fitted, column
         self._moving = MovingMargin(fitted, hold_ends=False)
-        self._displaced: list[MovingMargin] = []
+        self.free, self.count = self._moving.free, len(self._moving.free)
         family, values = self._moving.family, fitted.off_the_ends(column)
+        is_rest = (values != 0) | (fitted.rest.margin is fitted.margin)
+        sides = []
         if family is not None and family.solved and len(family.solved) == len(family.held_sides):
-            rest, support = fitted.rest, family.family.support(fitted.values)
-            is_rest = (values != 0) | (rest.margin is fitted.margin)
-            for side in family.held_sides:
-                outward = -1 if side == LOWER else 1
-                displaced = np.array(support)
-                displaced[side] += outward * _error_of_end(rest, side, is_rest.sum() * thinning)
-                moved = _placed(fitted.values, support, displaced, side, family.solved)
-                self._displaced.append(MovingMargin(fitted._replace(values=moved), hold_ends=False))
-                clearance = _CLEARANCE * (abs(support[side]) + abs(fitted.values[-2]))
-                limit = support[side] - outward * clearance
-                values = np.where(is_rest & (outward * (values - limit) > 0), limit, values)
-        self._inside = column._replace(values=values)
-        self.free = self._moving.free
-        self.count, self.ends = len(self.free), len(self._displaced)
+            sides, support = list(family.held_sides), family.family.support(fitted.values)
+        for side in sides:
+            outward = -1 if side == LOWER else 1
+            limit = support[side] - outward * _CLEARANCE * (
+                abs(support[side]) + abs(fitted.values[-2])
+            )
+            values = np.where(is_rest & (outward * (values - limit) > 0), limit, values)
+        self._inside, self.ends = column._replace(values=values), len(sides)
+        n = is_rest.sum() * thinning
+        errors = [_error_of_end(fitted.rest, side, n) for side in sides]
+        self._displaced = [self._displace(*each) for each in zip(sides, errors, strict=True)]
+        if sides and self.count:
+            # A wide gap at the end lowers the shape's estimate, which then foretells a narrow one.
+            # So the gap is judged by the shapes that go with the displaced end.
+            refitted = zip(sides, errors, self._refitted(), strict=True)
+            self._displaced = [
+                self._displace(side, max(error, _error_of_end(margin.rest, side, n)))
+                for side, error, margin in refitted
+            ]
+
+    def _displace(self, side: int, distance: float) -> MovingMargin:
+        family, values = self._moving.family, self.fitted.values
+        assert family is not None
+        support = family.family.support(values)
+        displaced = np.array(support)
+        displaced[side] += -distance if side == LOWER else distance
+        moved = _placed(values, support, displaced, side, family.solved)
+        return MovingMargin(self.fitted._replace(values=moved), hold_ends=False)
+
+    def _refitted(self) -> Iterator[FittedMargin]:
+        """With each end displaced in turn, and the other parameters following it."""
+        for end, mover in enumerate(self._displaced):
+            changed = functools.partial(self.row_logliks, end=end)
+            try:
+                yield mover.settled(
+                    self._trial(self.curvature.response(changed, self.weights), end)
+                )
+            except (ParameterError, OverflowError):
+                yield self.fitted
+
+    @property
+    def weights(self) -> Floats:
+        column = self.column
+        return np.ones(len(column.values)) if column.weights is None else column.weights
+
+    @functools.cached_property
+    def curvature(self) -> Curvature:
+        """Of the margin's own likelihood, in its regular coordinates."""
+        return Curvature.of(self.row_logliks, [self.count], self.weights)
 
     @property
     def covers_all(self) -> bool:
