@@ -163,13 +163,13 @@ class FitResult(Displayed):
             k, profile = free.name, functools.partial(self._profile, free.name)
             ends[k] = along_profile(ends[k], errors[k], reach, free, profile)
         if errors and len(self._coarse_pairs):
+            biases = self._rank_bias
+            for k, bias in biases.items():
+                ends[k] = intervals.against_bias(k, ends[k], bias, errors[k])
             for free in self.copula._free_parameters()[0]:
                 if (k := free.name) in errors and not np.ndim(errors[k]):
-                    ends[k] = intervals.with_search_scale(
-                        ends[k], estimates[k], reach * errors[k], free
-                    )
-            for k, bias in self._rank_bias.items():
-                ends[k] = intervals.against_bias(k, ends[k], bias, errors[k])
+                    bias = biases.get(k, 0.0)
+                    ends[k] = intervals.with_search_scale(ends[k], free, errors[k], reach, bias)
         return ends
 
     def _on_a_ridge(self) -> list[Free]:
@@ -201,9 +201,13 @@ class FitResult(Displayed):
         origin, pairs = self._origin, self._coarse_pairs
         if not (origin and len(pairs) and intervals.is_biased(self._copula_origin().kept, pairs)):
             return {}
+        free = {parameter.name: parameter for parameter in self.copula._free_parameters()[0]}
         with warnings.catch_warnings(action="ignore", category=CopulaWarning):
             return intervals.bias_by_halves(
-                lambda rows: origin.spec.fit(rows)._estimates(), origin.rows(), self._estimates()
+                lambda rows: origin.spec.fit(rows)._estimates(),
+                origin.rows(),
+                self._estimates(),
+                free,
             )
 
     @functools.cached_property

@@ -60,3 +60,8 @@ def test_intervals_cover_where_the_ranks_bias_the_estimate():
     assert np.mean([low < model.theta < high for low, high in intervals]) >= 0.91
     spread = np.std([result.params["theta"] for result in results])
     assert np.mean([high - low for low, high in intervals]) < 7 * spread
+
+
+def test_a_uniform_far_nearer_to_a_corner_than_its_rank():
+    result = cx.fit(cx.Clayton(2).sample(800, rng=78), "clayton", uniform=True)
+    assert result.stderr["theta"] == pytest.approx(0.14, abs=0.02)

@@ -72,3 +72,12 @@ def test_a_mixture_of_one_family_has_that_familys_errors():
     mixed = cx.fit_joint(x, cx.Mixture([cx.Gumbel(1.5)]), ["norm", "empirical"]).stderr
     alone = cx.fit_joint(x, "gumbel", ["norm", "empirical"]).stderr
     assert mixed["copulas[0].theta"] == approx(alone["theta"], rel=5e-3)
+
+
+def test_chosen_margins_have_a_formula_and_print_their_errors(monkeypatch):
+    x = cx.Joint(cx.Gumbel(2), [stats.lognorm(1), stats.poisson(3)]).sample(400, rng=1)
+    result = cx.fit_joint(x, "gumbel", "auto")
+    resampled = cx.bootstrap(result, 60, rng=1).stderr
+    monkeypatch.setattr("copulax._fitting.result.bootstrap", None)
+    assert str(result).count("+/-") == result.nparams
+    assert result.stderr == approx(resampled, rel=0.3)
