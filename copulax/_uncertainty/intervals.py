@@ -99,7 +99,8 @@ def _bias(estimate: Any, halves: Sequence[Any], growth: float, free: Free | None
         return (np.mean(halves, axis=0) - estimate) / (growth - 1)
     forward = free.scale.forward
     bias = (np.mean([forward(half) for half in halves]) - forward(estimate)) / (growth - 1)
-    return estimate - free.scale.back(np.clip(forward(estimate) - bias, *map(forward, free.span)))
+    first, last = map(forward, free.span)
+    return estimate - free.scale.back(np.clip(forward(estimate) - bias, first, last))
 
 
 def bias_by_halves(
