@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from .._core.display import Displayed, Report, describe_measure
 from .._core.errors import CopulaError, DataError, ParameterError, check_real, warn
 from .._core.types import Floats
-from .intervals import against_bias
+from .intervals import against_bias, normal_interval
 from .resampling import Resamples
 
 
@@ -31,13 +32,16 @@ class BootstrapResult(Displayed):
     samples: Mapping[str, Floats]
     # How far they lie from the truth where ranks bias a fit, and bias its resamples once more.
     _bias: Mapping[str, Any] | None = None
+    # Estimates and errors by formula, where a fit rests on the few rows that lie off a diagonal of
+    # cells. A resample often lacks those rows, but seldom has many more, so it errs to one side.
+    _by_formula: Mapping[str, tuple[Any, Any]] | None = None
 
     @property
     def stderr(self) -> dict[str, Any]:
         return {name: _plain(x.std(axis=0, ddof=1)) for name, x in self.samples.items()}
 
     def confint(self, level: float = 0.95) -> dict[str, tuple[Any, Any]]:
-        """Percentile intervals, stretched where ranks bias a very strong dependence."""
+        """Percentile intervals, stretched where ranks are too coarse for the dependence."""
         share, ends = tail_share(level), {}
         for name, x in self.samples.items():
             # The k-th of B estimates has k / (B + 1) of their distribution below it.
@@ -46,6 +50,9 @@ class BootstrapResult(Displayed):
         errors = self.stderr
         for name, bias in (self._bias or {}).items():
             ends[name] = against_bias(name, ends[name], bias, errors[name])
+        for name, (estimate, error) in (self._by_formula or {}).items():
+            low, high = normal_interval(name, estimate, -special.ndtri(share) * error)
+            ends[name] = _plain(np.fmin(ends[name][0], low)), _plain(np.fmax(ends[name][1], high))
         return ends
 
     def _report(self) -> Report:
@@ -112,4 +119,6 @@ def bootstrap(
         name: own + np.median(samples[name], axis=0) - estimates[name]
         for name, own in result._rank_bias.items()
     }
-    return BootstrapResult(samples, bias)
+    is_coarse = len(result._coarse_pairs) and not bias and result._has_formula()
+    errors = result._known_errors() if is_coarse else {}
+    return BootstrapResult(samples, bias, {k: (estimates[k], x) for k, x in errors.items()})

@@ -19,6 +19,7 @@ approx = pytest.approx
         ("mpl: Gaussian, tau 0.95, 200 rows, heavy ties", 100),  # 81%
         ("incomplete: Gumbel(theta=20.0), 200 rows, gaps", 60),  # 81%
         ("bootstrap: Clayton(theta=38.0), 200 rows, no ties", 25),  # 64%
+        ("bootstrap: Clayton(theta=38.0), 200 rows, heavy ties", 25),  # 86%
     ],
 )
 def test_intervals_cover_where_it_is_hard(name, repeats):
