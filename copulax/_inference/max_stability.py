@@ -9,7 +9,7 @@ from .._core.types import Floats, NanPolicy
 from .._ranks.empirical import count_below
 from .._uncertainty.resampling import Resamples
 from .checkerboard import Checkerboard, distance_outside, weight_for
-from .process import PairProcess, observe_ranks, ranked
+from .process import PairProcess, observe_ranks, ranked, slopes_jump
 from .result import TestResult, resampled_result
 from .tails import PickandsEstimate
 from .validity import rows_outside_ties, ties_matter
@@ -19,6 +19,8 @@ _POWERS = (3, 4, 5)
 _FEWEST_OUTSIDE_TIES = 5
 # Multipliers understate the variance by about this over n, as simulation from 20 rows up shows.
 _LOST_ROWS = 5
+# They give about this share of it where there is a singular part, such as Marshall and Olkin's.
+_KEPT_OF_A_SINGULAR_PART = 0.65
 _PICKANDS_STEP = 1e-3
 
 
@@ -104,10 +106,11 @@ def extreme_value_test(
         steepness = power * process.cdf(root) ** (power - 1)
         terms += process.terms(root, _slopes(pickands, root), factor * steepness, k * n)
         terms += process.terms(scale * u, slopes, -factor, k * n)
+    kept = n / (n + _LOST_ROWS) * (_KEPT_OF_A_SINGULAR_PART if slopes_jump(observations) else 1)
     return resampled_result(
         distance if tied else _published_statistic(process),
         process.resample(terms, resamples),
-        compared=distance * n / (n + _LOST_ROWS),
+        compared=kept * distance,
         hypothesis="the copula is an extreme-value one",
         method=f"Cramér-von Mises, {'tie-aware multiplier' if tied else 'multiplier'}",
     )

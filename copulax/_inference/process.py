@@ -17,12 +17,15 @@ from .._observations.prepare import DataOptions, observe
 from .._ranks.empirical import count_below
 from .._ranks.ranking import Ranks, rank_into
 from .._uncertainty.resampling import Resamples
-from .validity import warn_of_copied_rows
+from .validity import ties_matter, warn_of_copied_rows
 
 Resampling: TypeAlias = Literal["multiplier", "randomisation"] | None
 # The resamples that one sweep of the kernel serves.
 _PER_SEED = 8
-_KINK_POINTS = 2000
+# A kink shows from so many rows, and is measured at about so many. A smaller one does no harm.
+_KINK_ROWS, _KINK_POINTS, _HARMLESS_KINK = 100, 2000, 0.03
+# Along a falling curve this much is harmful, however strong the dependence.
+_FALLING_KINK = 0.1
 
 
 class Term(NamedTuple):
@@ -121,6 +124,19 @@ class PairProcess:
 
 def _squares(arrays: Sequence[Any], seeds: Any, advance: Callable[[int], Any] = int) -> Floats:
     return multipliers.LinearProcess(*arrays).squares(seeds, advance)
+
+
+def slopes_jump(observations: InMemory) -> bool:
+    """Whether a pair's rows crowd along a curve, such as a singular part or a support's edge.
+
+    The process is then not linear in the rows. A smooth copula's kink is about 0.4 over the root
+    of n, and over 1 - |tau|.
+    """
+    if observations.dim != 2 or observations.n < _KINK_ROWS or ties_matter(observations):
+        return False
+    tau, kink = observations.taus[0, 1], PairProcess(observations.block.points).kink()
+    beyond_smooth = kink * math.sqrt(observations.n) * (1 - abs(tau)) > 1
+    return bool((beyond_smooth and kink > _HARMLESS_KINK) or (tau < 0 and kink > _FALLING_KINK))
 
 
 def ranked(values: Floats, ties: Any = "average", rng: Any = None) -> Floats:

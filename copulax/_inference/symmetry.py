@@ -11,7 +11,7 @@ from .._ranks.empirical import count_at_or_below, count_below
 from .._ranks.ranking import Ranks
 from .._uncertainty.resampling import Resamples
 from .checkerboard import Cells, Checkerboard, distance_outside, weight_for
-from .process import PairProcess, Resampling, observe_for
+from .process import PairProcess, Resampling, observe_for, slopes_jump
 from .result import TestResult, resampled_result
 from .validity import objection_to_multipliers, takes_multipliers, ties_matter
 
@@ -19,8 +19,8 @@ from .validity import objection_to_multipliers, takes_multipliers, ties_matter
 _MULTIPLIER_ROWS = 2000
 # What multipliers need: rows, and rows weighed by the strength of their dependence.
 _FEWEST_ROWS, _WEIGHED_ROWS = 100, 50
-# Multipliers miss about a third of this share of the statistic, where the rows follow a curve.
-_MOST_KINK = 0.1
+# What scrambling keeps of the statistic, in simulations, where the diagonal has mass of its own.
+_KEPT_OF_A_SINGULAR_PART = 0.7
 
 
 class _Exchangeability:
@@ -43,7 +43,9 @@ class _Exchangeability:
         """
         closest = float(observations.taus[np.triu_indices(observations.dim, 1)].max())
         places_apart = observations.n * (1 - closest)
-        return min(1 - 0.1 * max(closest, 0) ** 2, (places_apart + 0.4) / (places_apart + 1.1))
+        kept = min(1 - 0.1 * max(closest, 0) ** 2, (places_apart + 0.4) / (places_apart + 1.1))
+        singular = closest > 0 and slopes_jump(observations)
+        return kept * _KEPT_OF_A_SINGULAR_PART if singular else kept
 
 
 class _RadialSymmetry:
@@ -148,10 +150,8 @@ def _takes_multipliers(observations: InMemory, resampling: Resampling) -> bool:
     if resampling is None and (observations.dim > 2 or observations.n < _MULTIPLIER_ROWS):
         return False
     objection = objection_to_multipliers(observations, _FEWEST_ROWS, _WEIGHED_ROWS)
-    # Such a curve falls. One that rises would be the diagonal, where the process vanishes.
-    falls = objection is None and observations.taus[0, 1] < 0
-    if falls and PairProcess(observations.block.points).kink() > _MOST_KINK:
-        objection = "the rows crowd along an edge, where the copula's slopes jump"
+    if objection is None and slopes_jump(observations):
+        objection = "the rows crowd along a curve, where the copula's slopes jump"
     return takes_multipliers(resampling, objection)
 
 

@@ -41,6 +41,8 @@ def assert_level(cell, repeats):
         (Cell(RADIAL, cx.Gaussian(-0.7), 3000, "one-floor"), 15),  # 100%
         (Cell(EXCHANGE, cx.Gaussian(0.95), 300, "five"), 30),  # 45%
         (Cell(EXCHANGE, cx.Gaussian(0.999997), 1000, "none"), 20),  # 68%
+        (Cell(EXCHANGE, cx.MarshallOlkin(0.9, 0.9), 2000, "none"), 20),  # 90%
+        (Cell(EXTREME, cx.MarshallOlkin(0.9, 0.9), 500, "none"), 120),  # 14%
         (Cell(EXTREME, cx.Gumbel(4), 30, "none"), 40),  # 34%
         (Cell(EXTREME, cx.Gumbel(4), 300, "ten"), 15),  # 100%
         (levels.GRID["vuong nested tau=0.5 n=200 ties=none"], 20),  # 60%
