@@ -17,6 +17,8 @@ from .._ranks.ranking import Ranks
 _STRAY = 2.0
 # The standard deviation of an empirical copula is about this over the root of n.
 _NOISE = 0.2
+# A count that lies on its bound must stay within it, or rounding would beat resamples of 0.
+_ROUNDING = 1e-12
 
 
 class Cells:
@@ -66,7 +68,8 @@ class Checkerboard:
         """The least and the most rows that can lie below each point."""
         middle = self.count(points)
         (down, up), (further_down, further_up) = (self._room(points, j) for j in range(2))
-        return middle - down - further_down, middle + up + further_up
+        rounding = _ROUNDING * self.n
+        return middle - down - further_down - rounding, middle + up + further_up + rounding
 
     def _room(self, points: Floats, j: int) -> tuple[Floats, Floats]:
         """How far the count can lie below and above its chord across a cell of column j.

@@ -99,6 +99,15 @@ def test_a_fit_that_resamples_cannot_imitate_is_refused(options, keyword):
             cx.gof_test(x, result, 2, nan_policy="omit")
 
 
+@pytest.mark.parametrize("test", [cx.exchangeability_test, cx.radial_symmetry_test])
+@pytest.mark.parametrize("events", [(10, 8), (10, 11), (7, 12), (16, 8)])
+def test_a_count_on_its_bound_shows_no_asymmetry(test, events):
+    x = np.zeros((1000, 2))
+    x[: events[0], 0] = x[-events[1] :, 1] = 1
+    result = test(x, 5, rng=1)
+    assert (result.statistic, result.pvalue) == (0, 1)
+
+
 def test_max_stability_of_rare_events_is_refused():
     with pytest.raises(cx.DataError, match="largest ties"):
         cx.extreme_value_test(RARE)
