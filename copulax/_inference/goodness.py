@@ -150,7 +150,7 @@ def _objection_to_multipliers(
 ) -> str | None:
     if _moves_its_support(result.copula):
         return "the model's support has an edge inside the square"
-    return objection_to_multipliers(observations, _FEWEST_ROWS, _WEIGHED_ROWS, not on_cells)
+    return objection_to_multipliers(observations, _FEWEST_ROWS, _WEIGHED_ROWS, on_cells)
 
 
 def _replicate(

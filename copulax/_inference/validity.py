@@ -74,10 +74,10 @@ def ties_matter(observations: InMemory) -> bool:
 
 
 def objection_to_multipliers(
-    observations: InMemory, rows: int, weighed_rows: int, ignore_ties: bool = True
+    observations: InMemory, rows: int, weighed_rows: int, on_cells: bool = False
 ) -> str | None:
     """Why they would not hold, for a test that needs so many rows, also times `relative_spread`."""
-    if ignore_ties and ties_matter(observations):
+    if not on_cells and ties_matter(observations):
         return "the data have ties, which they ignore"
     if observations.n < rows:
         return f"they need {rows:,} rows"

@@ -72,6 +72,10 @@ def vuong_rejects(first, second, data, rng):
     return cx.vuong_test(*fits).pvalue <= 0.05
 
 
+def fit_test(family, data, n_resamples, rng):
+    return cx.gof_test(data, family, n_resamples, rng=rng)
+
+
 def resampled(test, **options):
     return functools.partial(exceeds_all_resamples, functools.partial(test, **options))
 
@@ -192,4 +196,17 @@ def chosen():
             yield name
 
 
-CELLS = [(name, GRID[name]) for name in dict.fromkeys(chosen())]
+def multipliers_on_cells():
+    """The test of fit takes those only from 10,000 rows."""
+    for family, tau, ties in (
+        ("gumbel", 0.5, "five"),
+        ("clayton", 0.8, "rounded"),
+        ("gaussian", -0.3, "unlike"),
+        ("frank", 0.5, "zeros"),
+    ):
+        test = at_once(functools.partial(fit_test, family))
+        cell = Cell(test, with_tau(family, tau), 10_000, ties)
+        yield f"fit {family} tau={tau} n=10000 ties={ties}", cell
+
+
+CELLS = [*((name, GRID[name]) for name in dict.fromkeys(chosen())), *multipliers_on_cells()]
