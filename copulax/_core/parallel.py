@@ -1,8 +1,9 @@
 """Independent tasks, on Python threads or on a user's executor."""
 
 import copy
+import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -39,6 +40,25 @@ class OneCoreTask:
             return self.function(*aligned)
         finally:
             runtime.requested_threads.reset(token)
+
+
+class SharedProperty(Generic[R]):
+    """A cached property that one thread computes while the others wait for it.
+
+    From Python 3.12, `functools.cached_property` lets each of them compute it.
+    """
+
+    def __init__(self, compute: Callable[[Any], R]) -> None:
+        self._compute, self._name = compute, compute.__name__
+
+    def __get__(self, instance: Any, owner: type | None = None) -> R:
+        if instance is None:
+            return self  # type: ignore[return-value]
+        known = vars(instance)
+        with known.setdefault(f"_lock_of_{self._name}", threading.RLock()):
+            if self._name not in known:
+                known[self._name] = self._compute(instance)
+        return known[self._name]  # type: ignore[no-any-return]
 
 
 def check_executor(executor: Any) -> None:

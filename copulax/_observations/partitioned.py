@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from .._core.input import needs_memory, spread_rows
+from .._core.parallel import SharedProperty
 from .._core.types import Floats, Integers, Names
 from .._models.elliptical.correlation import to_correlation
 from .._partitions import survey
@@ -83,7 +84,7 @@ class Partitioned(Observations):
         self._subsample: InMemory | None = None
         self._samples: dict[int, InMemory] = {}
 
-    @functools.cached_property
+    @SharedProperty
     def _partitions(self) -> Partitions:
         # Forgetting how they were made lets the cluster free the raw values.
         return vars(self).pop("_make_partitions")()  # type: ignore[no-any-return]
@@ -177,7 +178,7 @@ class Partitioned(Observations):
     def taus(self) -> Floats:
         raise needs_memory("Kendall's tau, which counts concordant pairs,")
 
-    @functools.cached_property
+    @SharedProperty
     def rhos(self) -> Floats:
         if self._weights is not None:
             raise needs_memory("Spearman's rho with weights=")

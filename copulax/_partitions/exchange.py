@@ -17,6 +17,7 @@ import numpy as np
 from .._core.types import Floats, Integers
 from .._kernels import ranking
 from .graph import dask_module, for_each, on_cluster
+from .shuffle_log import hush_shuffles
 from .survey import Survey
 
 
@@ -65,7 +66,9 @@ def _shuffled(frames: list[Any], count: int) -> list[Any]:
     # While a client is open, Dask's default is a method that only a cluster can run.
     method = None if on_cluster() else "disk"
     shuffled = table.set_index("to", divisions=[*range(count), count - 1], shuffle_method=method)
-    return list(shuffled.to_delayed())
+    parts = list(shuffled.to_delayed())
+    hush_shuffles(parts[0].dask)
+    return parts
 
 
 def exchanged(
@@ -91,4 +94,4 @@ def exchanged(
     for answer, own in zip(answers, cuts, strict=True):
         first, last = len(replies), len(replies) + len(own) + 1
         replies += for_each("rank", answer, buckets[first:last], range(first, last))
-    return for_each("receive", receive, blocks, _shuffled(replies, len(blocks)))
+    return for_each("receive", receive, blocks, _shuffled(replies, len(blocks)), holding=blocks)

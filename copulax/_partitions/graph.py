@@ -24,9 +24,26 @@ def dask_module(name: str) -> Any:
         raise ImportError(missing_extra(error, "dask")) from None
 
 
-def for_each(name: str, function: Callable[..., Any], *lists: Iterable[Any]) -> list[Any]:
-    """`map`, delayed. The name is what Dask's dashboard shows."""
-    task = dask_module("dask").delayed(OneCoreTask(function), name=name, pure=False)
+class _HoldingTask(OneCoreTask):
+    """Keeps its source alive on the client. It is pickled as a plain task, without that.
+
+    A cluster frees a result once the client has no future for it, and Dask's optimiser replaces
+    the futures in a graph by their keys. A task's function outlasts any optimisation.
+    """
+
+    def __init__(self, function: Callable[..., Any], source: Any) -> None:
+        super().__init__(function)
+        self.source = source
+
+
+def for_each(
+    name: str, function: Callable[..., Any], *lists: Iterable[Any], holding: Any = None
+) -> list[Any]:
+    """`map`, delayed. The name is what Dask's dashboard shows.
+
+    Tasks that a user will compute later must be `holding` the collections that they come from.
+    """
+    task = dask_module("dask").delayed(_HoldingTask(function, holding), name=name, pure=False)
     return [
         task(*arguments, dask_key_name=f"copulax-{name}-{uuid.uuid4().hex}")
         for arguments in zip(*lists, strict=True)
@@ -66,7 +83,8 @@ def pieces_of(data: Any, what: str) -> Pieces:
     blocks = data.to_delayed()
     if empty.ndim == 2:
         blocks = for_each("align", functools.partial(_in_order, list(empty.columns)), blocks)
-    return Pieces(blocks, [np.nan] * data.npartitions, empty)
+    # Dask may have fused small partitions, so there can be fewer than `npartitions`.
+    return Pieces(blocks, [np.nan] * len(blocks), empty)
 
 
 def joined(blocks: Sequence[Any], sizes: Sequence[float], row_shape: tuple[int, ...]) -> Any:
@@ -83,7 +101,9 @@ class _Folder:
 
     def __init__(self) -> None:
         parent = dask_module("dask").config.get("temporary-directory", None)
-        self.path = tempfile.mkdtemp(prefix="copulax-", dir=parent)
+        if parent:
+            os.makedirs(parent, exist_ok=True)
+        self.path = os.path.abspath(tempfile.mkdtemp(prefix="copulax-", dir=parent or None))
         weakref.finalize(self, shutil.rmtree, self.path, ignore_errors=True)
 
 

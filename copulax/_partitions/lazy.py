@@ -20,7 +20,8 @@ def map_rows(function: Callable[[Any], Floats], points: Any, what: str) -> Any:
         raise DataError(f"as a Dask collection, {what} must be a table with a row for each point.")
     # No rows are enough to show a wrong shape, or an operation that the model lacks.
     row_shape = function(pieces.empty).shape[1:]
-    return joined(for_each("evaluate", function, pieces.blocks), pieces.sizes, row_shape)
+    blocks = for_each("evaluate", function, pieces.blocks, holding=points)
+    return joined(blocks, pieces.sizes, row_shape)
 
 
 def _draw(sample: Callable[..., Floats], seed: list[int], k: int, n: int, given: Any) -> Floats:

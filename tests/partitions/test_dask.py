@@ -1,6 +1,8 @@
 """The same answers from partitions on a real cluster as from memory."""
 
 import contextlib
+import functools
+import gc
 import json
 import logging
 import os
@@ -313,6 +315,97 @@ def test_densities_are_lazy(client):
         vine.logpdf(UNTOUCHED)
     with pytest.raises(cx.NotSupportedError, match="no density"):
         cx.Comonotone().logpdf(UNTOUCHED)
+
+
+FEW, MODEL = cx.Gumbel(2).sample(600, rng=3), cx.Gumbel(2)
+WEIGHTS = np.arange(600) % 3 + 1.0
+
+
+def after_the_temporaries_are_gone(client, lazy):
+    gc.collect()
+    # The scheduler hears of released futures before it hears of this one.
+    client.submit(int, pure=False).result()
+    return lazy.compute()
+
+
+@pytest.mark.parametrize(
+    ("lazy", "rows"),
+    [
+        (lambda: cx.pseudo_obs(split(FEW, 2)), cx.pseudo_obs(FEW)),
+        (lambda: cx.pseudo_obs(frame(FEW, 2), "random", rng=1)[:9], cx.pseudo_obs(FEW)[:9]),
+        (
+            lambda: cx.pseudo_obs(frame(FEW, 2), weights=WEIGHTS),
+            cx.pseudo_obs(FEW, weights=WEIGHTS),
+        ),
+        (lambda: dd.from_dask_array(cx.pseudo_obs(split(FEW, 2))), cx.pseudo_obs(FEW)),
+        (lambda: (split(FEW) / 2).persist() * 2, FEW),
+        (lambda: frame(FEW).persist().query("a > 0.5"), FEW[FEW[:, 0] > 0.5]),
+        (lambda: MODEL.inverse_rosenblatt(MODEL.rosenblatt(split(FEW).persist())), FEW),
+    ],
+    ids=["ranks", "sliced", "weighted", "framed", "persisted", "filtered", "chained"],
+)
+def test_lazy_results_outlive_their_temporaries(client, lazy, rows):
+    found = after_the_temporaries_are_gone(client, MODEL.logpdf(lazy()))
+    np.testing.assert_allclose(found, MODEL.logpdf(rows), atol=1e-9)
+
+
+def test_a_dropped_result_frees_the_cluster(client):
+    gc.collect()
+    client.submit(int, pure=False).result()
+    before = set(client.futures)
+    lazy = MODEL.logpdf(cx.pseudo_obs(split(FEW, 2)))
+    held = set(client.futures) - before
+    del lazy
+    gc.collect()
+    client.submit(int, pure=False).result()
+    assert held
+    assert not held & set(client.futures)
+
+
+@pytest.mark.parametrize("on_a_cluster", [False, True])
+def test_projected_and_filtered_parquet(request, tmp_path, on_a_cluster):
+    table = pd.DataFrame(np.tile(FEW, 4), columns=list("abcdefgh"))
+    table.loc[::7, "a"] = np.nan
+    dd.from_pandas(table, 8).to_parquet(tmp_path)
+    if on_a_cluster:
+        request.getfixturevalue("client")
+    narrow = dd.read_parquet(tmp_path)[["a", "b"]].dropna()
+    assert len(narrow.to_delayed()) < narrow.npartitions
+    for choose in (lambda x: x[["a", "b"]].dropna(), lambda x: x[x.a > 0.5][["c", "b"]]):
+        lazy, rows = choose(dd.read_parquet(tmp_path)), choose(table)
+        np.testing.assert_allclose(MODEL.logpdf(lazy).compute(), MODEL.logpdf(rows), atol=1e-12)
+    np.testing.assert_array_equal(cx.pseudo_obs(narrow), cx.pseudo_obs(table[["a", "b"]].dropna()))
+
+
+def test_only_our_shuffles_are_left_out_of_the_log(client, monkeypatch):
+    log, lines = logging.getLogger("distributed.shuffle._scheduler_plugin"), []
+    monkeypatch.setattr(log, "isEnabledFor", lambda level: level >= logging.WARNING)
+    monkeypatch.setattr(log, "callHandlers", lambda record: lines.append(record.getMessage()))
+    cx.pseudo_obs(split(FEW, 2)).compute()
+    assert lines == []
+    frame(FEW, 2).shuffle("a", force=True).to_delayed()[0].compute()
+    assert "initialized" in lines[0]
+
+
+def test_a_selection_ranks_twice_though_cached_properties_have_no_lock(monkeypatch, caplog):
+    def as_from_python_3_12(self, instance, owner=None):
+        if instance is None:
+            return self
+        vars(instance)[self.attrname] = value = self.func(instance)
+        return value
+
+    monkeypatch.setattr(functools.cached_property, "__get__", as_from_python_3_12)
+    caplog.set_level(logging.INFO, "copulax.passes")
+    options = {"families": ["gumbel", "frank", "gaussian"], "method": "irho", "ties": "max"}
+    found = cx.select(split(FEW, 2), **options)
+    # Once by the rule for ties, and once for the mid-ranks of Spearman's rho.
+    assert sum("shuffles" in message for message in caplog.messages) == 2
+    assert_same(found.best, cx.select(FEW, **options).best)
+
+
+def test_the_temporary_directory_is_created(tmp_path):
+    with dask.config.set({"temporary-directory": str(tmp_path / "not" / "yet")}):
+        np.testing.assert_array_equal(cx.pseudo_obs(split(FEW, 2)), cx.pseudo_obs(FEW))
 
 
 def test_draws_do_not_depend_on_the_cluster(client):

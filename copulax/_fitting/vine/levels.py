@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from ..._core.parallel import SharedProperty
 from ..._core.types import Floats
 from ..._models.basic import Independence
 from ..._models.cells import Cells
@@ -74,7 +75,7 @@ class Level:
         censored = {j: rows.censored_rows(j) for j in rows.treatment.censored} if rows else {}
         return cls(observations, [(j, ()) for j in range(observations.dim)], tau_rows, censored)
 
-    @functools.cached_property
+    @SharedProperty
     def _strengths(self) -> Strengths:
         is_first = not any(given for _, given in self._column)
         return Strengths(self.observations.sample(self.tau_rows), is_first)
