@@ -29,7 +29,8 @@ def _analyse(options: argparse.Namespace, reading: Reading) -> Analysis:
     return analyse(treat(wanted.recorded, names, about), wanted, options, reading.notices)
 
 
-def run(options: argparse.Namespace) -> None:
+def run(options: argparse.Namespace, warned: list[str]) -> None:
+    """`warned` grows by each warning as it is given."""
     if options.uniform and options.log_returns:
         raise UsageError("--uniform and --log-returns exclude each other.")
     if options.censored and options.log_returns:
@@ -56,8 +57,12 @@ def run(options: argparse.Namespace) -> None:
         say("note", notice)
     if options.output:
         save(analysis.model, options.output)
+    # Standard errors and plots can warn too, so the warnings are read last.
+    result = as_json(analysis) if options.json else as_text(analysis)
     if options.report:
-        page = report.as_html(analysis)
+        page = report.as_html(analysis, warned)
         with replacing(options.report) as stream:
             stream.write(page.encode(errors="replace"))
-    print(json.dumps(as_json(analysis), allow_nan=False) if options.json else as_text(analysis))
+    if isinstance(result, dict):
+        result = json.dumps({**result, "warnings": warned}, allow_nan=False)
+    print(result)

@@ -2,27 +2,25 @@
 
 import argparse
 import contextlib
-import functools
 import io
 import os
 import signal
 import sys
 import threading
-import warnings
 from collections.abc import Iterator, Sequence
 
 from .._core.errors import CopulaError, missing_extra
 from .._core.threads import show_config, threads
 from .arguments import UsageError, parser
-from .terminal import say
+from .terminal import say, saying_warnings
 
 
-def _run(options: argparse.Namespace) -> None:
+def _run(options: argparse.Namespace, warned: list[str]) -> None:
     with threads(options.threads) if options.threads else contextlib.nullcontext():
         if options.command == "fit":
             from .fit import run as run_fit
 
-            run_fit(options)
+            run_fit(options, warned)
         elif options.command == "sample":
             from .sample import run as run_sample
 
@@ -69,11 +67,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with _tidy_on_termination(), warnings.catch_warnings(action="default"):
-            warnings.simplefilter("ignore", DeprecationWarning)  # libraries' own affairs
-            once = functools.cache(functools.partial(say, "warning"))
-            warnings.showwarning = lambda message, *_, **__: once(str(message))
-            _run(parser().parse_args(arguments))
+        with _tidy_on_termination(), saying_warnings() as warned:
+            _run(parser().parse_args(arguments), warned)
     except BrokenPipeError:
         _abandon_output()
     except KeyboardInterrupt:

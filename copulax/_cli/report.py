@@ -1,7 +1,6 @@
 """An analysis as one self-contained HTML page."""
 
 import base64
-import html
 import io
 import warnings
 from collections.abc import Callable, Iterator
@@ -12,6 +11,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from .. import plot
+from .._core.display import as_markup
 from .._fitting.vine.result import VineFitResult
 from .._version import __version__
 from .analysis import Analysis
@@ -25,6 +25,7 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff;
        max-width: 66rem; margin: 2rem auto; padding: 0 1rem }
 h1 { font-size: 1.6rem; overflow-wrap: anywhere }
 .verdict { background: #eef4fa; border-left: 4px solid #2a6aa8; padding: .2rem 1rem }
+.warning { background: #fdf3e1; border-left: 4px solid #c77700; padding: .5rem 1rem }
 .tables > div { overflow: auto; max-height: 48rem; margin: 1.5rem 0 }
 table { border-collapse: collapse; font-size: .88rem; font-variant-numeric: tabular-nums }
 th, td { padding: .2rem .6rem; border-bottom: 1px solid #dde3ea }
@@ -43,7 +44,7 @@ def _figure(draw: Callable[[Any], Any], caption: str, size: tuple[float, float] 
         warnings.filterwarnings("ignore", "Glyph")
         draw(figure.add_subplot())
         figure.savefig(image, format="svg", dpi=130, metadata={"Date": None, "Creator": None})
-    source, text = base64.b64encode(image.getvalue()).decode(), html.escape(caption)
+    source, text = base64.b64encode(image.getvalue()).decode(), as_markup(caption)
     return (
         f'<figure class="{"wide" if size[0] > 6 else ""}">'
         f'<img alt="{text}" src="data:image/svg+xml;base64,{source}">'
@@ -108,21 +109,27 @@ def _vine_figures(analysis: Analysis) -> Iterator[str]:
     )
 
 
-def as_html(analysis: Analysis) -> str:
-    def paragraphs(lines: list[str]) -> str:
-        return "".join(f"<p>{html.escape(line)}</p>" for line in lines)
+def as_html(analysis: Analysis, warned: list[str]) -> str:
+    """`warned` is read once all else is made, since that can add to it."""
 
-    title = html.escape(f"Dependence in {analysis.subject}")
-    figures = (_pair_figures if len(analysis.u) == 2 else _vine_figures)(analysis)
+    def paragraphs(lines: list[str]) -> str:
+        return "".join(f"<p>{as_markup(line)}</p>" for line in lines)
+
+    title = as_markup(f"Dependence in {analysis.subject}")
+    figures = "".join((_pair_figures if len(analysis.u) == 2 else _vine_figures)(analysis))
+    conclusion = paragraphs(verdict(analysis))
+    results = "".join(table.html() for table in tables(analysis))
+    cautions = "".join(f'<p class="warning">Warning: {as_markup(line)}</p>' for line in warned)
     return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <title>{title}</title><style>{_STYLE}</style></head>
 <body><h1>{title}</h1>
-<div class="verdict">{paragraphs(verdict(analysis))}</div>
+<div class="verdict">{conclusion}</div>
+{cautions}
 {paragraphs(analysis.notices)}
-<div class="tables">{"".join(table.html() for table in tables(analysis))}</div>
+<div class="tables">{results}</div>
 {paragraphs(_how_drawn(analysis))}
-<div class="plots">{"".join(figures)}</div>
+<div class="plots">{figures}</div>
 <footer>Made by copulax {__version__}.</footer></body></html>
 """

@@ -1,6 +1,7 @@
 """`copulax sample`."""
 
 import argparse
+import contextlib
 import os
 import sys
 from collections.abc import Iterator
@@ -62,8 +63,6 @@ def run(options: argparse.Namespace) -> None:
     path = None if options.output == "-" else options.output
     kind = options.format or _format(path)
     check_destinations(options.model, path)
-    if path is None and kind in ("parquet", "npy") and sys.stdout.isatty():
-        raise UsageError(f"{kind} is not for a terminal; give --output.")
     model = load(options.model)
     names = model.columns or [f"x{j}" for j in range(model.dim)]
     categories = _categories(model) if isinstance(model, Joint) else {}
@@ -72,8 +71,7 @@ def run(options: argparse.Namespace) -> None:
             "npy holds only numbers, and the model has categories; use csv or parquet."
         )
     blocks = _blocks(model, options.n, options.seed)
-    if path is None:
-        write_table(sys.stdout.buffer, kind, blocks, names, options.n, categories)
-    else:
-        with replacing(path) as stream:
-            write_table(stream, kind, blocks, names, options.n, categories)
+    with contextlib.nullcontext(sys.stdout.buffer) if path is None else replacing(path) as stream:
+        if kind in ("parquet", "npy") and stream.isatty():
+            raise UsageError(f"{kind} is not for a terminal; give --output a file's name.")
+        write_table(stream, kind, blocks, names, options.n, categories)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.display import Report, describe_family, describe_measure, describe_params
+from .._core.display import Report, describe_family, describe_measure, describe_params, visible
 from .._fitting.margins.fitted import FittedMargin
 from .._fitting.result import FitResult
 from .._fitting.selection.result import CRITERIA
@@ -117,7 +117,7 @@ def tables(analysis: Analysis) -> list[Report]:
 
 def as_text(analysis: Analysis) -> str:
     return "\n\n".join(
-        [*(table.text() for table in tables(analysis)), "\n".join(verdict(analysis))]
+        [*(table.text() for table in tables(analysis)), "\n".join(map(visible, verdict(analysis)))]
     )
 
 
@@ -183,6 +183,7 @@ def as_json(analysis: Analysis) -> Any:
             "effective_nobs": best._effective_nobs or best.nobs,
             "pairwise": best._treatment.has_gaps,
             "notes": best.notes,
+            "notices": analysis.notices,
             "margins": _margins(analysis),
             "criterion": selection.criterion,
             "candidates": [{**_model(result), **_scores(result)} for result in selection.results],

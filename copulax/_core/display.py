@@ -1,6 +1,7 @@
 """Results as text tables, and as HTML in a notebook."""
 
 import html
+import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -8,6 +9,29 @@ import numpy as np
 
 # More names or numbers than this would not fit on a line.
 _MOST_LISTED = 6
+# Persian, Indic scripts and emoji are spelt with these two invisible characters.
+_JOINERS = "\u200c\u200d"
+# Else a notebook would typeset whatever lies between two dollar signs.
+_NO_FORMULAS = "tex2jax_ignore mathjax_ignore"
+
+
+def _visible_character(character: str) -> str:
+    if character.isprintable() or character in _JOINERS or unicodedata.category(character) == "Zs":
+        return character
+    return character.encode("unicode_escape").decode()
+
+
+def visible(text: str) -> str:
+    """With Python's escapes for characters that steer a terminal, reverse text or break XML."""
+    return text if text.isprintable() else "".join(map(_visible_character, text))
+
+
+def visible_lines(text: str) -> str:
+    return "\n".join(map(visible, text.split("\n")))
+
+
+def as_markup(text: str) -> str:
+    return html.escape(visible(text))
 
 
 class Report(NamedTuple):
@@ -18,7 +42,8 @@ class Report(NamedTuple):
     footer: Sequence[str] = ()
 
     def text(self) -> str:
-        lines = [self.header, *self.rows] if self.header else self.rows
+        given = [self.header, *self.rows] if self.header else self.rows
+        lines = [[visible(cell) for cell in line] for line in given]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         table = [
             "  ".join(
@@ -27,22 +52,22 @@ class Report(NamedTuple):
             ).rstrip()
             for line in lines
         ]
-        return "\n".join([self.title, *(f"  {line}" for line in table), *self.footer])
+        return "\n".join(map(visible, [self.title, *(f"  {line}" for line in table), *self.footer]))
 
     def html(self) -> str:
         def row(cells: Sequence[str], tag: str) -> str:
             sides = ("left" if side == "<" else "right" for side in self.align)
             tagged = "".join(
-                f'<{tag} style="text-align:{side}">{html.escape(cell)}</{tag}>'
+                f'<{tag} style="text-align:{side}">{as_markup(cell)}</{tag}>'
                 for cell, side in zip(cells, sides, strict=True)
             )
             return f"<tr>{tagged}</tr>"
 
         head = f"<thead>{row(self.header, 'th')}</thead>" if self.header else ""
         body = "".join(row(cells, "td") for cells in self.rows)
-        footer = "".join(f"<p>{html.escape(line)}</p>" for line in self.footer)
+        footer = "".join(f"<p>{as_markup(line)}</p>" for line in self.footer)
         return (
-            f"<div><p><b>{html.escape(self.title)}</b></p>"
+            f'<div class="{_NO_FORMULAS}"><p><b>{as_markup(self.title)}</b></p>'
             f"<table>{head}<tbody>{body}</tbody></table>{footer}</div>"
         )
 

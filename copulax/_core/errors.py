@@ -11,9 +11,14 @@ from typing import Any
 
 import numpy as np
 
+from .display import visible_lines
+
 
 class CopulaError(ValueError):
     """The base of every error that copulax raises for bad input."""
+
+    def __str__(self) -> str:
+        return visible_lines(super().__str__())
 
 
 class DataError(CopulaError):
@@ -41,7 +46,7 @@ def warn(message: str) -> None:
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "copulax":
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, CopulaWarning, stacklevel=level)
+    warnings.warn(visible_lines(message), CopulaWarning, stacklevel=level)
 
 
 def missing_extra(error: ImportError, extra: str) -> str:

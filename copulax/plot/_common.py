@@ -5,7 +5,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from .._core.display import describe_family
+from .._core.display import describe_family, visible
 from .._core.errors import DataError, ParameterError
 from .._core.types import Names, NanPolicy
 from .._fitting.result import FitResult
@@ -29,8 +29,8 @@ def axes(ax: Any, size: tuple[float, float] | None = None, projection: str | Non
 
 
 def literal(text: Any) -> str:
-    """Between dollar signs, matplotlib would read a formula."""
-    return str(text).replace("$", r"\$")
+    """Between dollar signs matplotlib would read a formula, and SVG holds no control codes."""
+    return visible(str(text)).replace("$", r"\$")
 
 
 def labels(names: Names, dim: int) -> list[str]:

@@ -3,15 +3,18 @@
 import csv
 import io
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
 from ..._core.categories import codes_of
+from ..._core.display import visible
 
 FORMATS = ("csv", "tsv", "parquet", "npy")
 _FORMULA_STARTS = ("=", "+", "-", "@")
+# How a name or a label is written in a text file.
+Spelling = Callable[[str], str]
 
 
 class Labelled(NamedTuple):
@@ -27,27 +30,34 @@ def _safe(text: str) -> str:
     return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text
 
 
-def _arrow_labels(column: Any, labelled: Labelled, for_text: bool) -> Any:
+def _safe_on_a_terminal(text: str) -> str:
+    return visible(_safe(text))
+
+
+def _arrow_labels(column: Any, labelled: Labelled, spell: Spelling | None) -> Any:
     import pyarrow as pa
 
     labels = list(labelled.labels)
     if len({type(label) for label in labels}) > 1 and any(isinstance(x, str) for x in labels):
         labels = [str(label) for label in labels]
-    if for_text:
-        labels = [_safe(label) if isinstance(label, str) else label for label in labels]
+    if spell:
+        labels = [spell(label) if isinstance(label, str) else label for label in labels]
     codes = pa.array(codes_of(column.tolist(), labelled.labels, "draws").astype(np.int32))
-    if labelled.as_dictionary and not for_text:
+    if labelled.as_dictionary and not spell:
         return pa.DictionaryArray.from_arrays(codes, pa.array(labels), ordered=labelled.ordered)
     return pa.array(labels).take(codes)
 
 
 def _arrow(
-    block: list[Any], names: Sequence[str], categories: Mapping[int, Labelled], for_text: bool
+    block: list[Any],
+    names: Sequence[str],
+    categories: Mapping[int, Labelled],
+    spell: Spelling | None,
 ) -> Any:
     import pyarrow as pa
 
     columns = [
-        _arrow_labels(column, categories[j], for_text)
+        _arrow_labels(column, categories[j], spell)
         if j in categories
         else np.ascontiguousarray(column)
         for j, column in enumerate(block)
@@ -59,7 +69,7 @@ def _write_text(stream: BinaryIO, tables: Iterator[Any], names: Sequence[str], m
     import pyarrow.csv
 
     header = io.StringIO()
-    csv.writer(header, delimiter=mark).writerow(map(_safe, names))
+    csv.writer(header, delimiter=mark).writerow(names)
     stream.write(header.getvalue().removesuffix("\r\n").encode(errors="replace") + b"\n")
     options = pyarrow.csv.WriteOptions(include_header=False, delimiter=mark)
     for table in tables:
@@ -92,8 +102,10 @@ def write_table(
         for block in blocks:
             stream.write(np.column_stack(block).astype("<f8", copy=False).tobytes())
         return
-    tables = (_arrow(block, names, categories, kind != "parquet") for block in blocks)
     if kind == "parquet":
+        tables = (_arrow(block, names, categories, None) for block in blocks)
         _write_parquet(stream, tables, [names[j] for j in categories])
     else:
-        _write_text(stream, tables, names, "\t" if kind == "tsv" else ",")
+        spell = _safe_on_a_terminal if stream.isatty() else _safe
+        tables = (_arrow(block, names, categories, spell) for block in blocks)
+        _write_text(stream, tables, [spell(name) for name in names], "\t" if kind == "tsv" else ",")
