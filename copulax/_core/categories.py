@@ -7,7 +7,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from .errors import DataError
-from .input import from_polars, named_columns
+from .frames import items_of, named_columns
+from .input import refuse_lazy
 from .types import Floats
 
 # The name of a type; or the categories of a categorical one, in its order; or None for floats.
@@ -39,8 +40,7 @@ class Categories(NamedTuple):
 
 def columns_of(data: Any) -> list[tuple[Any, Any]] | None:
     """Each column with its label, in its own type; or None for an array of plain numbers."""
-    if hasattr(data, "get_columns"):  # Polars
-        return [(column.name, column) for column in data.get_columns()]
+    refuse_lazy(data)
     columns = named_columns(data)
     if columns is not None or (isinstance(data, np.ndarray) and data.dtype.kind not in "OUT"):
         return columns
@@ -48,32 +48,11 @@ def columns_of(data: Any) -> list[tuple[Any, Any]] | None:
     return list(enumerate(rows.T)) if rows is not None and rows.ndim == 2 else None
 
 
-def plain_column(column: Any) -> Any:
-    """In a form that `as_floats` reads, with NaN or None where a value is missing."""
-    return from_polars(column) if type(column).__module__.startswith("polars") else column
-
-
 def _as_objects(rows: Any) -> Any:
     try:
         return np.array(rows, dtype=object)
     except (TypeError, ValueError):
         return None
-
-
-def _is_missing(item: Any) -> bool:
-    if isinstance(item, float):
-        return item != item
-    return item is None or type(item).__name__ in ("NAType", "NaTType")
-
-
-def items_of(column: Any) -> list[Any]:
-    """Plain Python objects, with None where one is missing."""
-    for method in ("to_pylist", "to_list", "tolist"):
-        if hasattr(column, method):
-            column = getattr(column, method)()
-            break
-    plain = (item.item() if isinstance(item, np.generic) else item for item in column)
-    return [None if _is_missing(item) else item for item in plain]
 
 
 def codes_of(items: Sequence[Any], labels: Sequence[Any], what: str) -> Floats:
@@ -92,12 +71,22 @@ def _declared_labels(column: Any) -> tuple[list[Any], bool] | None:
     if type(dtype).__name__ == "Enum":
         return items_of(dtype.categories), True  # type: ignore[union-attr]
     if type(dtype).__name__ == "ArrowDtype":
-        column = column.array.__arrow_array__()
+        column = getattr(column, "array", column).__arrow_array__()
     if type(getattr(column, "type", None)).__name__ == "DictionaryType":
         chunks = getattr(column, "chunks", [column])
         labels = [label for chunk in chunks for label in items_of(chunk.dictionary)]
         return [x for x in dict.fromkeys(labels) if x is not None], bool(column.type.ordered)
     return None
+
+
+def own_order(column: Any) -> Floats | None:
+    """The codes of an ordered categorical column, unless its values already rise in that order."""
+    labels, ordered = _declared_labels(column) or ([], False)
+    if not ordered:
+        return None
+    if all(isinstance(label, int | float) for label in labels) and labels == sorted(labels):
+        return None
+    return codes_of(items_of(column), labels, "data")
 
 
 def _may_hold_objects(column: Any) -> bool:

@@ -1,16 +1,17 @@
 """From whatever users hold to checked arrays of doubles. The input is never written to."""
 
-import decimal
 import functools
 import math
-import numbers
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._kernels import vectors
 from .errors import DataError, NotSupportedError, check_option, warn
+from .frames import named_columns, refuse_query, row_index
+from .labels import in_order, labelled_point, names_of, order_by_name, warn_if_rows_differ
+from .rounding import as_numpy, lost_order, rounded
 from .types import Floats, Integers, Names
 
 _PLAIN = frozenset({np.ndarray, list, tuple, float})
@@ -67,7 +68,8 @@ def constant_column(label: str) -> DataError:
     return DataError(f"{label} is constant, so its dependence is undefined; leave it out.")
 
 
-def _refuse_lazy(data: Any) -> None:
+def refuse_lazy(data: Any) -> None:
+    refuse_query(data)
     if is_lazy(data):
         raise needs_memory("this operation")
     for part in data[:8] if type(data) in (list, tuple) else ():
@@ -75,93 +77,76 @@ def _refuse_lazy(data: Any) -> None:
             raise needs_memory("this operation")
 
 
-def _number(item: object, what: str) -> float:
-    if isinstance(item, numbers.Real | decimal.Decimal | np.bool_):
-        try:
-            return float(item)
-        except OverflowError:
-            raise DataError(f"{what} holds a number too large for a float; rescale it.") from None
-    if item is None or type(item).__name__ == "NAType":
-        return np.nan
-    raise DataError(f"{what} holds {item!r}, which is not a number; convert it or leave it out.")
-
-
-def _warn_if_merged(exact: Any, rounded: Floats, what: str) -> None:
-    large = exact.size and max(rounded.max(), -rounded.min()) > 2**53
-    if large and len(np.unique(rounded)) < len(np.unique(exact)):
-        warn(
-            f"Distinct values of {what} are equal as 64-bit floats, so they now tie. "
-            "Subtract the least value first."
-        )
-
-
 def as_floats(data: Any, what: str) -> Floats:
     """An array of any shape, with missing and masked entries as NaN."""
     if type(data) is np.ndarray and data.dtype == np.float64 and data.flags.aligned:
         return data
-    _refuse_lazy(data)
-    try:
-        array = np.asarray(data)
-    except (TypeError, ValueError) as error:
-        raise DataError(f"{what} must have the same number of values in every row.") from error
-    if array.dtype.kind == "O":
-        array = np.array([_number(item, what) for item in array.flat]).reshape(array.shape)
-    elif array.dtype.kind not in "fiub":
-        kinds = {"M": "dates", "m": "durations", "c": "complex numbers", "V": "records"}
-        held = kinds.get(array.dtype.kind, "text")
-        raise DataError(f"{what} holds {held}, not real numbers; convert it or leave it out.")
-    values = array
-    if array.dtype != np.float64:
-        with np.errstate(over="ignore"):
-            values = array.astype(np.float64)
-        if array.itemsize >= 8:
-            _warn_if_merged(array, values, what)
-    if getattr(data, "_mask", None) is not None and isinstance(data, np.ma.MaskedArray):
-        return np.where(np.ma.getmaskarray(data), np.nan, values)
-    return values if values.flags.aligned else values.copy()
+    refuse_lazy(data)
+    array = as_numpy(data, what)
+    values = rounded(data, array, what)
+    plain = type(data) in _PLAIN and array.dtype == np.float64
+    if not plain and lost_order(data, array, values) is not None:
+        warn(
+            f"Distinct values of {what} are equal as 64-bit floats, so they now tie. "
+            "Subtract the least value first."
+        )
+    return values
 
 
-def from_polars(column: Any) -> Any:
-    """A Polars column as an array. NumPy has no integers of 128 bits."""
-    return (column.cast(float) if str(column.dtype).endswith("Int128") else column).to_numpy()
+def _by_value(key: Any, column: Any, label: str) -> Floats:
+    return as_floats(column, label)
 
 
-def named_columns(data: Any) -> list[tuple[Any, Any]] | None:
-    _refuse_lazy(data)
-    if isinstance(data, Mapping):
-        return list(data.items())
-    if hasattr(data, "column_names"):  # Arrow
-        return list(zip(data.column_names, data.columns, strict=True))
-    if hasattr(data, "get_columns"):  # Polars
-        return [(column.name, from_polars(column)) for column in data.get_columns()]
-    if hasattr(data, "columns") and hasattr(data, "items"):  # pandas
-        return list(data.items())
-    if isinstance(data, np.ndarray) and data.dtype.names:
-        return [(name, data[name]) for name in data.dtype.names]
-    return None
-
-
-def from_columns(columns: list[tuple[Any, Any]], what: str) -> Table:
-    keys = [key for key, _ in columns]
-    names = None if keys == list(range(len(keys))) else tuple(map(str, keys))
-    arrays = [as_floats(column, column_label(names, j)) for j, (_, column) in enumerate(columns)]
+def from_columns(
+    columns: list[tuple[Any, Any]],
+    what: str,
+    convert: Callable[[Any, Any, str], Floats] = _by_value,
+) -> Table:
+    """`convert` takes a column's key, the column, and what a message calls it."""
+    names = names_of(key for key, _ in columns)
+    labels = [column_label(names, j) for j in range(len(columns))]
+    arrays = [convert(*column, label) for column, label in zip(columns, labels, strict=True)]
     if not arrays:
         raise DataError(f"{what} has no columns.")
     if any(vector.ndim != 1 or len(vector) != len(arrays[0]) for vector in arrays):
         shapes = ", ".join(str(vector.shape) for vector in arrays)
         raise DataError(f"{what} must be vectors of one length; got shapes {shapes}.")
+    warn_if_rows_differ(zip(labels, (column for _, column in columns), strict=True))
     return Table(np.stack(arrays).T, names)
 
 
 def as_array(data: Any, what: str = "data") -> Table:
     """Like `as_table`, for any number of dimensions."""
-    plain = type(data) is list or (type(data) is np.ndarray and not data.dtype.names)
-    columns = None if plain else named_columns(data)
+    columns = _columns_unless_plain(data)
     return Table(as_floats(data, what)) if columns is None else from_columns(columns, what)
 
 
+def _columns_unless_plain(data: Any) -> list[tuple[Any, Any]] | None:
+    if type(data) is list or (type(data) is np.ndarray and not data.dtype.names):
+        return None
+    refuse_lazy(data)
+    return named_columns(data)
+
+
+def as_matrix(data: Any, what: str, names: Names = None) -> Table:
+    """A matrix over pairs of columns. A labelled one comes in the order of `names`, or its own."""
+    table, index = as_array(data, what), row_index(data)
+    values, own = table
+    if values.ndim != 2 or len(values) != values.shape[1] or not (own or index is not None):
+        return table
+    rows = None if index is None else names_of(index)
+    if rows and (order := order_by_name(rows, own, f"the index of {what}")):
+        values = values[order]
+    if names and (order := order_by_name(own, names, what)):
+        return Table(values[np.ix_(order, order)], names)
+    return Table(values, own)
+
+
 def as_table(data: Any, what: str = "data") -> Table:
-    table = as_array(data, what)
+    return checked_table(as_array(data, what), what)
+
+
+def checked_table(table: Table, what: str) -> Table:
     if table.values.ndim != 2 or table.values.shape[1] < 2:
         raise DataError(
             f"{what} must be a table with a row for each observation and at least 2 columns; "
@@ -239,14 +224,18 @@ def check_magnitude(values: Floats, what: str) -> None:
 
 def as_points(points: Any, dim: int, what: str = "u", names: Names = None) -> tuple[Table, bool]:
     """(n, dim) points, and whether they were given as a single one."""
-    table = as_array(points, what)
+    labelled = type(points) not in _PLAIN and not is_lazy(points)
+    if labelled and (point := labelled_point(points, dim, names, what)):
+        table = Table(as_floats(point[0], what), point[1])
+    elif (columns := _columns_unless_plain(points)) is not None:
+        table = from_columns(in_order(columns, names, what), what)
+    else:
+        table = Table(as_floats(points, what))
     shape = table.values.shape
     if len(shape) not in (1, 2) or shape[-1] != dim:
         raise DataError(f"{what} must have shape (n, {dim}), or ({dim},) for one; got {shape}.")
-    if names and table.names and table.names != names and set(table.names) == set(names):
-        table = Table(table.values[:, [table.names.index(name) for name in names]], names)
     single = len(shape) == 1
-    return (Table(table.values[None]) if single else table), single
+    return (Table(table.values[None], table.names) if single else table), single
 
 
 def check_unit_range(table: Table, what: str = "u") -> None:
@@ -274,31 +263,9 @@ def as_bounded(values: Any, what: str, upper: float = 1.0) -> Floats:
     return array
 
 
-def column_index(key: Any, dim: int, names: Names, what: str) -> int:
-    """The number of a column that is given by its number or its name."""
-    if isinstance(key, str) and names is not None and names.count(key) == 1:
-        return names.index(key)
-    if isinstance(key, numbers.Integral) and 0 <= int(key) < dim:
-        return int(key)
-    named = f" or one of the names {list(names[:20])}" if names else ""
-    raise DataError(f"{what} names the column {key!r}; use a number from 0 to {dim - 1}{named}.")
-
-
-def column_indices(keys: Any, dim: int, names: Names, what: str) -> list[int]:
-    several = np.iterable(keys) and not isinstance(keys, str)
-    found = [column_index(key, dim, names, what) for key in (keys if several else [keys])]
-    if len(set(found)) < len(found):
-        raise DataError(f"{what} names a column twice.")
-    return found
-
-
-def held_columns(given: Any, n: int, dim: int, names: Names) -> dict[int, Floats]:
-    """From a `given=` argument."""
-    if not isinstance(given, Mapping):
-        raise DataError(f"given must be a dict from columns to values; got {given!r}.")
-    held = {column_index(k, dim, names, "given"): as_floats(x, "given") for k, x in given.items()}
-    if len(held) < len(given):
-        raise DataError("given names one column twice, by its number and by its name.")
+def checked_conditions(given: Mapping[int, Any], n: int) -> dict[int, Floats]:
+    """The values of `labels.conditions` as numbers: one for all `n` draws, or one for each."""
+    held = {j: as_floats(x, "given") for j, x in given.items()}
     if any(values.shape not in ((), (n,)) or np.isnan(values).any() for values in held.values()):
         raise DataError(f"each value in given must be one number, or {n} of them, and not NaN.")
     return held

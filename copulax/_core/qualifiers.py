@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .errors import DataError, ParameterError
-from .input import Table, all_within, as_floats, column_index
-from .types import Floats, Names
+from .input import Table, all_within, as_floats
+from .labels import by_column, place_of_name, warn_if_rows_differ
+from .types import Floats
 
 
 class Qualified(NamedTuple):
@@ -18,11 +19,20 @@ class Qualified(NamedTuple):
     flags: dict[int, Floats]
 
 
-def place_of_name(name: str, names: Names, what: str) -> int:
-    if names is None or names.count(name) != 1:
-        columns = "the data's have no names" if names is None else f"they are {list(names[:20])}"
-        raise DataError(f"{what} names the column {name!r}, but {columns}.")
-    return names.index(name)
+def _parts(weights: Any, censored: Any) -> list[tuple[str, Any]]:
+    flags = censored.items() if isinstance(censored, Mapping) else ()
+    return [("weights", weights), *((f"censored[{key!r}]", given) for key, given in flags)]
+
+
+def qualifying_columns(weights: Any, censored: Any = None) -> list[str]:
+    """The names of the columns that hold weights or flags."""
+    return [given for _, given in _parts(weights, censored) if isinstance(given, str)]
+
+
+def warn_if_misaligned(data: Any, weights: Any, censored: Any = None) -> None:
+    """Of weights or flags whose index is in another order than the data's."""
+    if weights is not None or censored is not None:
+        warn_if_rows_differ([("the data", data), *_parts(weights, censored)])
 
 
 def _one_for_each_row(given: Any, n: int, what: str) -> Floats:
@@ -105,10 +115,9 @@ def qualified(table: Table, weights: Any, censored: Any, missing_allowed: bool) 
         variables = [j for j in range(dim) if j not in taken]
         table = Table(table.values.T[variables].T, tuple(table.names[j] for j in variables))
     flags = {}
-    for key, given in by_key.items():
-        column = column_index(key, dim - len(taken), table.names, "censored")
-        if column in flags:
-            raise DataError("censored names one column twice, by its number and by its name.")
+    for column, given in by_column(
+        by_key.items(), dim - len(taken), table.names, "censored"
+    ).items():
         # Where the value is missing, so may its flag be.
         given = _one_for_each_row(given, n, f"the censoring of {table.label(column)}")
         given = np.where(np.isnan(table.values[:, column]), 0.0, given)

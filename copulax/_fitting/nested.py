@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from .._core.errors import DataError, ParameterError, check_option, check_real
-from .._core.input import column_index
+from .._core.labels import column_index
 from .._core.types import Floats, NanPolicy, Ties, Uniform
 from .._models.archimedean.frailty import ClassicalFamily
 from .._models.archimedean.nested import MAX_DEPTH, NestedArchimedean, nested_family

@@ -16,13 +16,13 @@ from .._core.input import (
     as_points,
     by_row,
     check_unit_range,
-    column_indices,
+    checked_conditions,
     column_label,
-    held_columns,
     is_lazy,
     needs_memory,
     shaped_like,
 )
+from .._core.labels import as_positions, column_indices, conditions, warn_if_rows_differ
 from .._core.randomness import generator, is_engine, uniforms
 from .._core.types import Floats, Names
 from .._numerics.folding import BELOW_ONE, FLOOR, side_by_side, unfold
@@ -48,9 +48,9 @@ class Copula(Value, RareRoutes):
     """A distribution on the unit cube with uniform margins.
 
     Models are immutable, comparable and picklable. Points are an ``(n, dim)`` table, or
-    ``(dim,)`` for one. A frame with the model's column names is read by name. A row with a
-    NaN gives NaN, and a value outside [0, 1] raises. A Dask array or data frame of points
-    gives a lazy Dask array.
+    ``(dim,)`` for one. A frame, Series or dict with the model's column names is read by name. A
+    row with a NaN gives NaN, and a value outside [0, 1] raises. A Dask array or data frame of
+    points gives a lazy Dask array.
 
     `cdf`, `prob` and `kendall_cdf` are exact, or raise if the model has no exact form. Given
     `rng` they return ``Estimate(value, error)`` instead: from `n_draws` draws where need be, and
@@ -131,7 +131,7 @@ class Copula(Value, RareRoutes):
         n: int,
         *,
         rng: Any = None,
-        given: Mapping[Any, Any] | None = None,
+        given: Any = None,
         chunks: int | None = None,
     ) -> Any:
         """`n` draws, strictly inside the cube.
@@ -139,7 +139,7 @@ class Copula(Value, RareRoutes):
         Parameters
         ----------
         rng : seed, ``numpy.random.Generator`` or ``scipy.stats.qmc`` engine
-        given : dict, optional
+        given : dict, Series or data frame, optional
             Columns, by number or name, to hold at values in (0, 1): one for all draws, or one
             for each. The other columns follow their conditional distribution.
         chunks : int, optional
@@ -147,11 +147,11 @@ class Copula(Value, RareRoutes):
             seed and on `chunks`, and not on the cluster.
         """
         n = check_integer("n", n, 0)
-        held = {} if given is None else held_columns(given, n, self.dim, self.columns)
+        held = checked_conditions(conditions(given, self.dim, self.columns), n)
         if not all(((values > 0) & (values < 1)).all() for values in held.values()):
             raise DataError("the values in given must lie strictly inside (0, 1).")
         if chunks is not None:
-            return lazy.draws(self.sample, n, chunks, rng, held)
+            return lazy.draws(self.sample, n, chunks, rng, as_positions(held))
         return self._sample_given(n, held, rng) if held else self._sample(n, rng)
 
     def prob(self, lower: Any, upper: Any, *, rng: Any = None, n_draws: int = DRAWS) -> Any:
@@ -270,6 +270,8 @@ class Copula(Value, RareRoutes):
         limits, single_limit = as_points(left, self.dim, "left", names)
         check_unit_range(points)
         check_unit_range(limits, "left")
+        if not single:
+            warn_if_rows_differ([("u", u), ("left", left)])
         low, high = limits.values, points.values
         if single != single_limit or low.shape != high.shape:
             shapes = [(self.dim,) if single else high.shape, low.shape[single_limit:]]
@@ -316,7 +318,9 @@ class Copula(Value, RareRoutes):
 
     def _boxes(self, lower: Any, upper: Any) -> tuple[Floats, Floats, bool]:
         low, one_low = self._points(lower, "lower")
-        high, one_high = self._points(upper, "upper")
+        high, one_high = as_points(upper, self.dim, "upper", self.columns or low.names)
+        if not (one_low or one_high):
+            warn_if_rows_differ([("lower", lower), ("upper", upper)])
         check_unit_range(low, "lower")
         check_unit_range(high, "upper")
         if not (one_low or one_high or len(low.values) == len(high.values)):

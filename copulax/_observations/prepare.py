@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from .._core.errors import DataError, NotSupportedError, ParameterError, check_option
-from .._core.input import Table, all_within, as_table, column_indices
-from .._core.qualifiers import qualified
+from .._core.input import Table, all_within, as_table
+from .._core.labels import column_indices
+from .._core.ordinal import ordered_table
+from .._core.qualifiers import qualified, qualifying_columns, warn_if_misaligned
 from .._core.types import GapPolicy, Integers, Names, NanPolicy, Ties, Uniform
 from .._ranks.ranking import TIES, Ranks
 from .block import Block
@@ -126,10 +128,15 @@ def _check_inside_unit_cube(table: Table) -> None:
         )
 
 
-def read(data: Any, options: DataOptions) -> tuple[Block, Names]:
-    """The rows that a fit uses, on their own scale."""
-    missing_allowed = options.nan_policy != "raise"
-    given = qualified(as_table(data), options.weights, options.censored, missing_allowed)
+def read(data: Any, options: DataOptions, *, order_only: bool = False) -> tuple[Block, Names]:
+    """The rows that a fit uses: on their own scale, or on any that has their order."""
+    weights, censored = options.weights, options.censored
+    if order_only:
+        table = ordered_table(data, dates=False, by_value=qualifying_columns(weights, censored))
+    else:
+        table = as_table(data)
+    given = qualified(table, weights, censored, options.nan_policy != "raise")
+    warn_if_misaligned(data, weights, censored)
     n, dim = given.table.values.shape
     if dim < 2:
         raise DataError("data must have at least 2 columns besides those of weights and flags.")
@@ -218,4 +225,5 @@ def observe(
     data: Any, options: DataOptions, *, rank: bool = False, ties_mislead: bool = True
 ) -> InMemory:
     """Data in memory, ready for a fit."""
-    return treat(*read(data, options), options, rank=rank, ties_mislead=ties_mislead)
+    recorded, names = read(data, options, order_only=not options.uniform)
+    return treat(recorded, names, options, rank=rank, ties_mislead=ties_mislead)

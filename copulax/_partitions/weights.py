@@ -9,7 +9,8 @@ import numpy as np
 
 from .._core.errors import DataError
 from .._core.input import is_lazy
-from .._core.qualifiers import checked_weights, place_of_name
+from .._core.labels import place_of_name
+from .._core.qualifiers import checked_weights
 from .._core.types import Floats
 from .graph import for_each, kept
 from .survey import Survey, check_missing, check_variation, read, survey

@@ -5,9 +5,11 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._core.errors import DataError, check_option
-from .._core.input import Table, as_table, complete_rows, from_columns, has_missing
-from .._core.qualifiers import qualified
+from .._core.errors import DataError, check_flag, check_option
+from .._core.frames import frame_like
+from .._core.input import Table, complete_rows, has_missing
+from .._core.ordinal import ordered_columns, ordered_table
+from .._core.qualifiers import qualified, qualifying_columns, warn_if_misaligned
 from .._core.types import Floats, GapPolicy, Integers
 from .._kernels import concordance, ranking
 from .ranking import Ranks
@@ -123,15 +125,26 @@ def pairwise_rhos(values: Floats, weights: Floats | None = None) -> Floats:
     return _as_matrix(rhos, dim)
 
 
-def _table(x: Any, y: Any) -> Table:
+def _table(x: Any, y: Any, weights: Any) -> Table:
+    by_value = qualifying_columns(weights)
     if y is None:
-        return as_table(x, "without y, x")
+        table = ordered_table(x, "without y, x", dates=True, by_value=by_value)
+        warn_if_misaligned(x, weights)
+        return table
     if isinstance(y, str):
         raise DataError(f"y must be a vector; for a table, write variant={y!r}.")
     columns = [
         (getattr(vector, "name", None) or name, vector) for name, vector in [("x", x), ("y", y)]
     ]
-    return from_columns(columns, "x and y")
+    table = ordered_columns(columns, "x and y", dates=True, by_value=by_value)
+    warn_if_misaligned({"x": x, "y": y}, weights)
+    return table
+
+
+def _as_asked(matrix: Floats, x: Any, y: Any, weights: Any, as_frame: bool) -> Any:
+    if y is not None:
+        return float(matrix[0, 1])
+    return frame_like(x, matrix, without=weights, square=True) if as_frame else matrix
 
 
 def _rows_that_count(
@@ -179,6 +192,7 @@ def kendall_tau(
     *,
     weights: Any = None,
     nan_policy: GapPolicy = "raise",
+    as_frame: bool = False,
 ) -> Any:
     """Kendall's tau: a float for two vectors, a matrix for a table. Exact with ties.
 
@@ -195,6 +209,8 @@ def kendall_tau(
     nan_policy : {"raise", "omit", "pairwise"}
         "omit" drops each row that has a NaN in any column. With "pairwise" each pair of columns
         uses the rows that have both, so a matrix need not be positive definite.
+    as_frame : bool
+        Gives a table's matrix as a frame with its labels, as in `pseudo_obs`.
 
     Examples
     --------
@@ -204,18 +220,24 @@ def kendall_tau(
     0.6
     """
     check_option("variant", variant, ("b", "a", "gamma"))
-    table, weights = _rows_that_count(_table(x, y), weights, nan_policy)
+    check_flag("as_frame", as_frame)
+    table, shares = _rows_that_count(_table(x, y, weights), weights, nan_policy)
     if nan_policy == "pairwise":
         dim = table.values.shape[1]
-        matrix = _as_matrix(pairwise_taus(table.values, _all_pairs(dim), variant, weights), dim)
+        matrix = _as_matrix(pairwise_taus(table.values, _all_pairs(dim), variant, shares), dim)
         _check_defined(matrix, table)
     else:
-        matrix = tau_matrix(Ranks.of(table.values), variant, weights)
-    return matrix if y is None else float(matrix[0, 1])
+        matrix = tau_matrix(Ranks.of(table.values), variant, shares)
+    return _as_asked(matrix, x, y, weights, as_frame)
 
 
 def spearman_rho(
-    x: Any, y: Any = None, *, weights: Any = None, nan_policy: GapPolicy = "raise"
+    x: Any,
+    y: Any = None,
+    *,
+    weights: Any = None,
+    nan_policy: GapPolicy = "raise",
+    as_frame: bool = False,
 ) -> Any:
     """The correlation of average ranks: a float for two vectors, a matrix for a table.
 
@@ -226,16 +248,19 @@ def spearman_rho(
         acts as that many copies of its row.
     nan_policy : {"raise", "omit", "pairwise"}
         As for `kendall_tau`. With "pairwise" each pair is ranked among its own rows.
+    as_frame : bool
+        As for `kendall_tau`.
 
     Examples
     --------
     >>> cx.spearman_rho([1, 2, 3, 4], [10, 30, 20, 40])
     0.8
     """
-    table, weights = _rows_that_count(_table(x, y), weights, nan_policy)
+    check_flag("as_frame", as_frame)
+    table, shares = _rows_that_count(_table(x, y, weights), weights, nan_policy)
     if nan_policy == "pairwise":
-        matrix = pairwise_rhos(table.values, weights)
+        matrix = pairwise_rhos(table.values, shares)
         _check_defined(matrix, table)
     else:
-        matrix = rho_matrix(table.values, weights)
-    return matrix if y is None else float(matrix[0, 1])
+        matrix = rho_matrix(table.values, shares)
+    return _as_asked(matrix, x, y, weights, as_frame)

@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .._core.errors import DataError, check_option
-from .._core.input import Table, as_array, has_missing, is_lazy
-from .._core.qualifiers import normalised, qualified
+from .._core.errors import DataError, check_flag, check_option
+from .._core.frames import frame_like, vector_like
+from .._core.input import Table, has_missing, is_lazy, needs_memory
+from .._core.ordinal import ordered_array
+from .._core.qualifiers import normalised, qualified, qualifying_columns, warn_if_misaligned
 from .._core.randomness import generator
 from .._core.types import Floats, Integers, Labels, NanPolicy, Ties
 from .._kernels import ranking
@@ -110,6 +112,7 @@ def pseudo_obs(
     weights: Any = None,
     nan_policy: NanPolicy = "raise",
     rng: Any = None,
+    as_frame: bool = False,
 ) -> Any:
     """Each column's ranks divided by n + 1, which puts data strictly inside (0, 1).
 
@@ -126,6 +129,9 @@ def pseudo_obs(
         and gets one that keeps it in its order.
     nan_policy : {"raise", "omit"}
         With "omit" a NaN stays NaN, and each column is ranked among its other values.
+    as_frame : bool
+        Gives a frame or a column with the data's labels, in place of an array. It is of Polars or
+        Arrow if the data are, and else of pandas.
 
     Examples
     --------
@@ -135,21 +141,27 @@ def pseudo_obs(
     array([0.1 , 0.45, 0.45, 0.8 ])
     """
     check_option("ties", ties, TIES)
+    check_flag("as_frame", as_frame)
     if is_lazy(data):
+        if as_frame:
+            raise needs_memory("as_frame=True")
         return lazy_pseudo_obs(data, ties, weights, nan_policy, rng)
-    table = as_array(data)
+    table = ordered_array(data, dates=True, by_value=qualifying_columns(weights))
     shape = table.values.shape
     if len(shape) not in (1, 2):
         raise DataError(f"data must be a vector or a table; got shape {shape}.")
     if len(shape) == 1:
         table = Table(table.values[:, None])
-    table, weights, _ = qualified(table, weights, None, nan_policy == "omit")
+    table, shares, _ = qualified(table, weights, None, nan_policy == "omit")
+    warn_if_misaligned(data, weights)
     if not table.values.shape[1] and weights is not None:
         raise DataError("data has no column beside the one that weights names.")
     has_missing(table, nan_policy)
     out = np.empty_like(table.values, order="F" if table.values.flags.f_contiguous else "C")
-    if (weights := normalised(weights)) is None:
+    if (shares := normalised(shares)) is None:
         rank_into(table.values, out, ties, rng)
     else:
-        _weighted_into(table, out, weights, ties, rng)
-    return out[:, 0] if len(shape) == 1 else out
+        _weighted_into(table, out, shares, ties, rng)
+    if len(shape) == 1:
+        return vector_like(data, out[:, 0], getattr(data, "name", None)) if as_frame else out[:, 0]
+    return frame_like(data, out, without=weights) if as_frame else out

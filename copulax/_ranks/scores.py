@@ -5,8 +5,10 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from .._core.errors import check_option
-from .._core.input import as_floats, as_table, complete_rows, shaped_like
+from .._core.errors import check_flag, check_option
+from .._core.frames import vector_like
+from .._core.input import as_floats, complete_rows, shaped_like
+from .._core.ordinal import ordered_table
 from .._core.types import Floats, Labels, NanPolicy
 from .._kernels import concordance, dominance
 from .ranking import Ranks
@@ -80,8 +82,12 @@ def kendall_steps(ranks: Ranks, convention: Convention) -> EmpiricalKendall:
 
 
 def kendall_scores(
-    data: Any, *, convention: Convention = "strict", nan_policy: NanPolicy = "raise"
-) -> Floats:
+    data: Any,
+    *,
+    convention: Convention = "strict",
+    nan_policy: NanPolicy = "raise",
+    as_frame: bool = False,
+) -> Any:
     """For each row, the share of rows that lie below it in every column.
 
     Parameters
@@ -91,6 +97,8 @@ def kendall_scores(
         <=, the row itself included, and divides by n + 1 (Topçu and Arslan).
     nan_policy : {"raise", "omit"}
         With "omit" a row that has a NaN scores NaN, and counts for no other row.
+    as_frame : bool
+        Gives a column with the data's index, as in `pseudo_obs`.
 
     Examples
     --------
@@ -98,15 +106,16 @@ def kendall_scores(
     array([0. , 0.5, 0.5])
     """
     check_option("convention", convention, CONVENTIONS)
-    table = as_table(data)
+    check_flag("as_frame", as_frame)
+    table = ordered_table(data, dates=True)
     ranks = Ranks.of(complete_rows(table, nan_policy).values)
     inclusive = convention == "inclusive"
     scores = dominated_counts(ranks, inclusive) / (ranks.n + 1 if inclusive else ranks.n - 1)
-    if ranks.n == len(table.values):
-        return scores
-    aligned = np.full(len(table.values), np.nan)
-    aligned[~np.isnan(table.values).any(axis=1)] = scores
-    return aligned
+    if ranks.n < len(table.values):
+        aligned = np.full(len(table.values), np.nan)
+        aligned[~np.isnan(table.values).any(axis=1)] = scores
+        scores = aligned
+    return vector_like(data, scores, "kendall_score") if as_frame else scores
 
 
 def empirical_kendall(
@@ -122,4 +131,5 @@ def empirical_kendall(
     array([0.25, 0.75, 1.  ])
     """
     check_option("convention", convention, CONVENTIONS)
-    return kendall_steps(Ranks.of(complete_rows(as_table(data), nan_policy).values), convention)
+    table = complete_rows(ordered_table(data, dates=True), nan_policy)
+    return kendall_steps(Ranks.of(table.values), convention)

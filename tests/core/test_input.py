@@ -182,4 +182,4 @@ def test_bad_input(call, message):
 
 def test_integers_that_floats_cannot_tell_apart_warn():
     with pytest.warns(cx.CopulaWarning, match="Subtract the least"):
-        cx.pseudo_obs(1_700_000_000_000_000_000 + np.arange(9))
+        cx.EmpiricalMargin(1_700_000_000_000_000_000 + 100 * np.arange(9))

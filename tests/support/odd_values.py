@@ -88,6 +88,7 @@ _BY_CALL = [
     ("CategoricalMargin", "ordered", FLAG),
     ("Joint", "labels", {"words", "ragged"}),
     ("Vine", "discrete", COLUMNS - {"True"}),
+    ("pseudo_obs kendall_tau spearman_rho kendall_scores", "as_frame", FLAG),
     ("pseudo_obs", "data", {"[]", "[[]]", "vector"}),
     ("plot.kendall plot.kendall_lambda plot.pickands plot.tail_concentration", "data", {"None"}),
     ("VineStructure", "edges", {"[]", "{}"}),

@@ -7,13 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._core.errors import ParameterError
-from ..._core.input import column_indices
+from ..._core.input import as_matrix
+from ..._core.labels import column_groups
 from ..._core.types import Floats, Names
 
 Adjacency: TypeAlias = NDArray[np.bool_]
 
 
 def adjacency_of(graph: Any, dim: int, names: Names) -> Adjacency:
+    if hasattr(type(graph), "columns"):
+        graph = as_matrix(graph, "graph", names).values
     items: list[Any] = list(getattr(graph, "edges", graph)) if np.iterable(graph) else [None]
     adjacency = np.zeros((dim, dim), dtype=bool)
     if dim > 2 and len(items) == dim and all(np.shape(row) == (dim,) for row in items):
@@ -24,7 +27,8 @@ def adjacency_of(graph: Any, dim: int, names: Names) -> Adjacency:
                 raise ParameterError(
                     "graph must be a list of column pairs, or an adjacency matrix."
                 )
-            adjacency[tuple(column_indices(item, dim, names, "graph"))] = True
+        for first, second in column_groups(items, dim, names, "graph"):
+            adjacency[first, second] = True
     return np.asarray((adjacency | adjacency.T) & ~np.eye(dim, dtype=bool))
 
 

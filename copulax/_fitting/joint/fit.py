@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from typing import Any, Literal
 
 from ..._core.errors import ParameterError, check_keywords, check_option
-from ..._core.input import column_index
+from ..._core.frames import is_series
+from ..._core.labels import by_column
+from ..._core.qualifiers import warn_if_misaligned
 from ..._core.types import Discrete, GapPolicy, Names
 from ..._observations.observations import InMemory
 from ..._observations.prepare import DataOptions, read, without_likelihood
@@ -20,7 +22,7 @@ from .spec import JointSpec
 
 def _recipes(margins: Any, dim: int, names: Names) -> list[Any]:
     if isinstance(margins, Mapping):
-        chosen = {column_index(key, dim, names, "margins"): x for key, x in margins.items()}
+        chosen = by_column(margins.items(), dim, names, "margins")
         return [chosen.get(j, "empirical") for j in range(dim)]
     if not isinstance(margins, list | tuple):
         return [margins] * dim
@@ -87,8 +89,12 @@ def fit_joint(
     check_option("method", method, ("ifm", "ml"))
     pointwise = without_likelihood(None, options.get("criterion"))
     about = DataOptions(False, nan_policy, "average", None, discrete, censored, weights, pointwise)
+    if is_series(margins):
+        margins = dict(margins.items())
     described = Described.of(data)
     described.check_qualifiers(weights, censored)
+    if described.numbers is not data:
+        warn_if_misaligned(data, weights, censored)
     recorded, names = read(described.numbers, about)
     recipes = _recipes(margins, recorded.dim, names)
     for_all = not isinstance(margins, Mapping | list | tuple)

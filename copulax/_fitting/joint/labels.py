@@ -1,6 +1,6 @@
 """A table's categories and types, kept aside while its numbers are fitted."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,10 +14,12 @@ from ..._core.categories import (
     categories_of,
     columns_of,
     dtype_of,
-    plain_column,
 )
 from ..._core.errors import DataError
+from ..._core.frames import library_of
 from ..._core.input import as_floats, column_label, is_lazy
+from ..._core.labels import names_of, warn_if_rows_differ
+from ..._core.qualifiers import qualifying_columns
 from ..._core.types import Floats, Names
 from ..._models.joint.categorical import CategoricalMargin
 from ..._models.joint.tables import frame_library
@@ -63,6 +65,14 @@ def check_repeats(categories: Categories, label: str) -> None:
         )
 
 
+def _categories_meant(column: Any) -> Categories | None:
+    """In Arrow, an unordered dictionary of numbers is only a way to store them."""
+    own = categories_of(column)
+    if own and library_of(column) == "pyarrow" and own.are_numbers and not own.ordered:
+        return None
+    return own
+
+
 @dataclass(frozen=True)
 class Described:
     """A table of numbers, and what each column was, by its name or else by its number."""
@@ -79,18 +89,22 @@ class Described:
         if not columns:
             return cls(data, frame, {}, {}, {})
         labels = [label for label, _ in columns]
-        names = None if labels == list(range(len(labels))) else tuple(map(str, labels))
+        names = names_of(labels)
         keys = names or range(len(labels))
         categories, dtypes, numbers = {}, {}, {}
         for j, (key, (label, column)) in enumerate(zip(keys, columns, strict=True)):
             dtypes[key] = dtype_of(column) if frame else None
-            if (own := categories_of(column)) is not None:
-                if not isinstance(dtypes[key], tuple):
+            if (own := _categories_meant(column)) is not None:
+                if not (isinstance(dtypes[key], tuple) or own.are_numbers):
                     check_repeats(own, column_label(names, j))
                 categories[key] = own
-            numbers[label] = plain_column(column) if own is None else own.codes
+            numbers[label] = column if own is None else own.codes
         if categories and len(numbers) < len(columns):
             raise DataError("two columns have the same name; with categories, each needs its own.")
+        if categories:
+            # Codes have no index, so the rows are compared here, and the other columns drop theirs.
+            warn_if_rows_differ((f"column {label!r}", column) for label, column in columns)
+            numbers = {label: as_floats(x, f"column {label!r}") for label, x in numbers.items()}
         return cls(
             numbers if categories else data,
             frame,
@@ -101,9 +115,8 @@ class Described:
 
     def check_qualifiers(self, weights: Any, censored: Any) -> None:
         """The codes of a column of labels would pass for weights or flags."""
-        flags = censored.values() if isinstance(censored, Mapping) else ()
-        for name in (weights, *flags):
-            if isinstance(name, str) and name in self.categories:
+        for name in qualifying_columns(weights, censored):
+            if name in self.categories:
                 raise DataError(
                     f"column {name!r} holds labels, but weights and flags must be numbers."
                 )

@@ -13,9 +13,11 @@ import numpy as np
 from scipy import special
 
 from ..._core.errors import DataError, ParameterError, check_integer, check_real
-from ..._core.input import as_array, as_floats, as_table, check_magnitude, complete_rows
+from ..._core.frames import is_series, named_columns
+from ..._core.input import as_floats, as_matrix, as_table, check_magnitude, complete_rows
+from ..._core.labels import names_of
 from ..._core.progress import progress
-from ..._core.types import Floats
+from ..._core.types import Floats, Names
 from ..._models.cells import width
 from ..._models.elliptical.copulas import Gaussian
 from ..._models.joint.margins import EmpiricalMargin, Marginal, as_marginal
@@ -225,22 +227,38 @@ def _hinges(margin: Marginal, breakpoints: int, column: int) -> _Hinges:
     return _with_jumps(margin, knots, values, ends)
 
 
-def _margins(margins: Any) -> tuple[list[Marginal], Floats | None]:
-    """With the data, if that is what they were."""
-    items = list(margins.values()) if isinstance(margins, Mapping) else margins
+class _Margins(NamedTuple):
+    margins: list[Marginal]
+    labels: list[Any] | None
+    # The data, if that is what the margins were.
+    data: Floats | None = None
+
+    @property
+    def names(self) -> Names:
+        return None if self.labels is None else names_of(self.labels)
+
+
+def _margins(margins: Any) -> _Margins:
+    columns = list(margins.items()) if is_series(margins) else named_columns(margins)
+    labels = None if columns is None else [key for key, _ in columns]
+    by_name = isinstance(margins, Mapping) or is_series(margins)
+    items = [x for _, x in columns or ()] if by_name else margins
     if isinstance(items, list | tuple) and any(hasattr(item, "cdf") for item in items):
-        return [as_marginal(x) if hasattr(x, "cdf") else EmpiricalMargin(x) for x in items], None
+        return _Margins(
+            [as_marginal(x) if hasattr(x, "cdf") else EmpiricalMargin(x) for x in items], labels
+        )
     if isinstance(items, list | tuple) and all(
         isinstance(x, np.ndarray) and x.size > len(items) for x in items
     ):
-        return [EmpiricalMargin(x) for x in items], None
+        return _Margins([EmpiricalMargin(x) for x in items], labels)
     values = complete_rows(as_table(margins, "margins"), "raise").values
-    return [EmpiricalMargin(column) for column in values.T], values
+    return _Margins([EmpiricalMargin(column) for column in values.T], labels, values)
 
 
-def _each_pair(given: Any, what: str, margins: list[Marginal], breakpoints: int, solve: Any) -> Any:
+def _each_pair(given: Any, what: str, found: _Margins, breakpoints: int, solve: Any) -> Any:
+    margins = found.margins
     count, dim = check_integer("breakpoints", breakpoints, 3, 1000), len(margins)
-    matrix = as_array(given, what).values
+    matrix = as_matrix(given, what, found.names).values
     single = matrix.ndim == 0
     matrix = np.where(np.eye(dim), 1, matrix) if single else matrix
     if (
@@ -267,7 +285,7 @@ def implied_correlation(corr: Any, margins: Any, *, breakpoints: int = 81) -> An
     return _each_pair(
         corr,
         "corr",
-        _margins(margins)[0],
+        _margins(margins),
         breakpoints,
         lambda a, b, value, _: _pearson(a, b, value),
     )
@@ -297,8 +315,8 @@ def match_correlation(target: Any, margins: Any, *, breakpoints: int = 81) -> An
     Parameters
     ----------
     target : float, matrix or None
-        None takes the data's own Pearson correlation.
-    margins : list of distributions or of samples, or a table of data
+        None takes the data's own Pearson correlation. A frame is read by the margins' names.
+    margins : list or dict of distributions or of samples, or a table of data
         A sample's order statistics sit at the plotting positions (r - 0.326) / (n + 0.348).
     breakpoints : int
         How many points of each margin are joined by lines.
@@ -306,7 +324,7 @@ def match_correlation(target: Any, margins: Any, *, breakpoints: int = 81) -> An
     Returns
     -------
     float or ndarray
-        A number for a number and two margins, else a matrix.
+        A number for a number and two margins, else a matrix in the order of the margins.
 
     Examples
     --------
@@ -314,14 +332,17 @@ def match_correlation(target: Any, margins: Any, *, breakpoints: int = 81) -> An
     >>> round(cx.match_correlation(0.5, [stats.lognorm(1)] * 2), 3)
     0.62
     """
-    found, data = _margins(margins)
+    return _matched(target, _margins(margins), breakpoints)
+
+
+def _matched(target: Any, found: _Margins, breakpoints: int) -> Any:
     if target is None:
-        if data is None:
+        if (data := found.data) is None:
             raise ParameterError("target may be None only where margins is a table of data.")
         for j, column in enumerate(data.T):
             check_magnitude(column, f"margin {j}")
         pearson = np.asarray(np.corrcoef(data.T))
-        target = pearson[0, 1] if len(found) == 2 else pearson
+        target = pearson[0, 1] if len(found.margins) == 2 else pearson
     matched = _each_pair(target, "target", found, breakpoints, _normal_correlation)
     if np.ndim(matched) and (least := np.linalg.eigvalsh(matched)[0]) <= 0:
         raise ParameterError(
@@ -344,13 +365,12 @@ def joint_with_correlation(target: Any, margins: Any, *, breakpoints: int = 81) 
     >>> round(float(np.corrcoef(draws.T)[0, 1]), 2)
     0.6
     """
-    found, data = _margins(margins)
-    names = (
-        as_table(margins).names
-        if data is not None
-        else tuple(map(str, margins))
-        if isinstance(margins, Mapping)
-        else None
-    )
-    copula = Gaussian(match_correlation(target, margins, breakpoints=breakpoints))
-    return Joint(copula._replace(_columns=names), found, frame=frame_library(margins))
+    found, frame = _margins(margins), frame_library(margins)
+    copula = Gaussian(_matched(target, found, breakpoints))
+    if found.labels is None:
+        names = names_of(key for key, _ in named_columns(target) or ())
+    else:
+        names = found.names if found.data is not None else tuple(map(str, found.labels))
+    differ = frame == "pandas" and names is not None and tuple(found.labels or names) != names
+    labels = found.labels if differ else None
+    return Joint(copula._replace(_columns=names), found.margins, frame=frame, labels=labels)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._core.errors import NotSupportedError
 from ..._core.input import column_label
+from ..._core.labels import Position
 from ..._core.types import Names
 from ..._models.joint.model import Joint
 from ..._observations.diagnostics import listed
@@ -104,7 +105,7 @@ class JointSpec(FitSpec):
             return treat(rows.block, rows.names, about)
         if self.method == "ml" or not about.finds_discrete:
             named = about.named_discrete(rows.dim, rows.names)
-            about = replace(about, discrete=sorted({*named, *with_atoms}))
+            about = replace(about, discrete=sorted(map(Position, {*named, *with_atoms})))
         ranked = treat(rows.block, rows.names, about)
         found = ranked.treatment
         if set(with_atoms) <= set(found.discrete):

@@ -7,18 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.categories import (
-    Categories,
-    categories_of,
-    codes_of,
-    columns_of,
-    dtype_of,
-    items_of,
-    plain_column,
-)
+from ..._core.categories import Categories, categories_of, codes_of, columns_of, dtype_of
 from ..._core.errors import DataError, ParameterError, check_option, warn
+from ..._core.frames import items_of, refuse_query
 from ..._core.input import Table, as_floats, column_label, is_lazy, needs_memory
-from ..._core.qualifiers import qualified
+from ..._core.qualifiers import qualified, warn_if_misaligned
 from ..._core.types import NanPolicy
 from ..._models.joint.categorical import CategoricalMargin
 from ..._models.joint.margins import EmpiricalMargin
@@ -38,6 +31,7 @@ from .result import MarginFitResult
 def _named_vector(x: Any) -> tuple[Any, str | None]:
     if is_lazy(x):
         raise needs_memory("fit_margin")
+    refuse_query(x)
     columns = columns_of(x) if hasattr(x, "columns") else None
     if columns and len(columns) == 1:
         name, x = columns[0]
@@ -73,7 +67,7 @@ def _read(
     """The rows that count, and the recipe; for labels, their codes and a recipe of their own."""
     names, label = (name,), column_label((name,), 0)
     own = _labels_of(x, label)
-    values = as_floats(plain_column(x), label) if own is None else own.codes
+    values = as_floats(x, label) if own is None else own.codes
     if values.ndim != 1:
         raise DataError(
             f"x must be a vector, with one value for each row; got shape {values.shape}."
@@ -81,8 +75,9 @@ def _read(
     present = values[~np.isnan(values)]
     if not len(present) or present.min() == present.max():
         raise DataError(f"{label} must have at least 2 different values to fit a margin to.")
-    flags = None if censored is None else {0: as_floats(plain_column(censored), "censored")}
-    weights = None if weights is None else as_floats(plain_column(weights), "weights")
+    warn_if_misaligned(x, weights, {name: censored})
+    flags = None if censored is None else {0: as_floats(censored, "censored")}
+    weights = None if weights is None else as_floats(weights, "weights")
     given = qualified(Table(values[:, None], names), weights, flags, nan_policy == "omit")
     # In one column the two policies agree, and this one has no advice to give on pairs.
     rows = record(given, "pairwise" if nan_policy == "omit" else "raise")

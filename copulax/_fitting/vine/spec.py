@@ -13,7 +13,7 @@ from ..._core.errors import (
     check_option,
     check_real,
 )
-from ..._core.input import column_indices
+from ..._core.labels import column_indices
 from ..._core.progress import progress_bar
 from ..._models.family import PairFamily
 from ..._models.vine.model import Vine

@@ -7,7 +7,8 @@ from typing import Any, Self
 import numpy as np
 
 from ..._core.errors import NotSupportedError
-from ..._core.input import check_unit_range, column_indices
+from ..._core.input import check_unit_range
+from ..._core.labels import column_indices
 from ..._core.types import Floats
 from ..._numerics.folding import unfold
 from ..base import Copula, interior

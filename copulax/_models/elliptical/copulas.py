@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy import special
 
-from ..._core.input import as_array
+from ..._core.input import as_matrix
 from ..._core.randomness import is_engine, uniforms
 from ..._core.types import Floats
 from ..._kernels.pair import Operation
@@ -47,7 +47,7 @@ class EllipticalFamily(PairFamily):
     def _define(self, *values: Any) -> None:
         corr, *rest = values
         if not isinstance(corr, Correlation) and np.iterable(corr) and not isinstance(corr, str):
-            table = as_array(corr, "corr")
+            table = as_matrix(corr, "corr")
             self._set(_columns=table.names)
             corr = Unstructured(table.values)
         if isinstance(corr, Correlation) and corr.dim > 2:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._core.errors import ParameterError, check_integer, check_real
-from ..._core.input import as_array, as_floats
+from ..._core.input import as_array, as_floats, as_matrix
 from ..._core.types import Floats
 from ..value import Value, cached, frozen
 
@@ -44,7 +44,7 @@ def to_correlation(covariance: Floats) -> Floats:
 
 
 def _symmetric(data: Any, what: str) -> Floats:
-    matrix = as_array(data, what).values
+    matrix = as_matrix(data, what).values
     if matrix.ndim != 2 or not 2 <= len(matrix) == matrix.shape[1]:
         raise ParameterError(f"{what} must be a square matrix; got shape {matrix.shape}.")
     if not np.isfinite(matrix).all() or not np.allclose(matrix, matrix.T, rtol=1e-7, atol=1e-8):

@@ -39,7 +39,7 @@ class MaxStable(PairCopula):
     def stable_tail_dependence(self, x: Any) -> Any:
         """l(x) = -log C(exp(-x)), at points x >= 0."""
         self._require_extreme()
-        points, single = as_points(x, self.dim, "x")
+        points, single = as_points(x, self.dim, "x", self.columns)
         values = as_bounded(points.values, "x", np.inf)
         largest = values.max(axis=1)
         usable = (largest > 0) & (largest < np.inf)

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.categories import UNKNOWN, categories_of, codes_of, items_of
+from ..._core.categories import UNKNOWN, categories_of, codes_of
 from ..._core.errors import DataError, ParameterError, check_flag
+from ..._core.frames import items_of
 from ..._core.input import as_bounded, shaped_like
-from ..._core.qualifiers import checked_weights
+from ..._core.qualifiers import checked_weights, warn_if_misaligned
 from ..._core.types import Floats
 from ..._numerics.taylor import quietly
 from ..value import cached, frozen
@@ -78,6 +79,7 @@ class CategoricalMargin(Marginal):
         self._set(categories=tuple(categories), ordered=bool(ordered))
         codes = self._codes(labels, "data").astype(np.int64)
         shares = np.ones(len(codes)) if weights is None else checked_weights(weights, len(codes))
+        warn_if_misaligned(data, weights)
         if not shares.any():
             raise DataError("weights must be positive for at least one label.")
         # With the largest at 1 no sum overflows, and scaling a second time changes no bit.

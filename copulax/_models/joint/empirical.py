@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._core.errors import DataError
 from ..._core.input import as_floats
+from ..._core.qualifiers import warn_if_misaligned
 from ..._core.types import Floats
 from ..._numerics.folding import unfold
 from ..._numerics.taylor import quietly
@@ -23,6 +24,7 @@ def ordered_sample(data: Any, weights: Any) -> tuple[Floats, Floats | None]:
     if weights is None:
         return frozen(np.sort(values)), None
     shares = as_floats(weights, "weights")
+    warn_if_misaligned(data, weights)
     if shares.shape != values.shape or not (np.isfinite(shares) & (shares >= 0)).all():
         raise DataError(
             f"weights must be {len(values)} finite numbers, one for each value, and none negative."

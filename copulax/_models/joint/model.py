@@ -15,7 +15,9 @@ from ..._core.errors import (
     check_real,
     warn,
 )
-from ..._core.input import Table, all_within, as_points, column_label, held_columns, is_lazy
+from ..._core.frames import is_series, row_index
+from ..._core.input import Table, all_within, as_points, checked_conditions, column_label, is_lazy
+from ..._core.labels import as_positions, conditions, in_order, rows_of_conditions
 from ..._core.randomness import generator, is_engine
 from ..._core.types import Floats, Names
 from ..._numerics.folding import FLOOR, fold, side_by_side, unfold
@@ -126,10 +128,12 @@ class Joint(Value):
                 f"copula must be a model, such as a result's .copula; got {type(copula).__name__}."
             )
         names = copula.columns
-        if isinstance(margins, Mapping):
-            keys = tuple(map(str, margins))
-            names = names if names and set(names) == set(keys) else keys
-            margins = [list(margins.values())[keys.index(name)] for name in names]
+        if isinstance(margins, Mapping) or is_series(margins):
+            items = in_order(list(margins.items()), names, "margins")  # type: ignore[union-attr]
+            keys, margins = [key for key, _ in items], [margin for _, margin in items]
+            names = tuple(map(str, keys))
+            if labels is None and frame == "pandas" and tuple(keys) != names:
+                labels = keys
         if not isinstance(margins, list | tuple) or len(margins) != copula.dim:
             raise ParameterError(f"margins must be a list of {copula.dim}, one for each column.")
         self._set(
@@ -230,23 +234,29 @@ class Joint(Value):
         n: int,
         *,
         rng: Any = None,
-        given: Mapping[Any, Any] | None = None,
+        given: Any = None,
         chunks: int | None = None,
     ) -> Any:
         """`n` draws, as in `Copula.sample`. `given` holds columns at values on their own scale.
 
         An atom conditions by its whole cell if its column alone is held, or is in a vine's
         `discrete`. Otherwise the middle of the cell stands for it, which narrows the draws.
+
+        Given a pandas frame with a row for each draw, a frame of draws has its index.
         """
         n = check_integer("n", n, 0)
-        given = coded_conditions(given, self._margins, self.columns)
-        held = {} if given is None else held_columns(given, n, self.dim, self.columns)
+        values = coded_conditions(conditions(given, self.dim, self.columns), self._margins)
+        held = checked_conditions(values, n)
         if chunks is not None:
             self._levels(held)  # refuses now what a worker would
             if has_categories(self._margins):
                 raise NotSupportedError("chunks gives an array of numbers, and so no categories.")
-            return lazy.draws(self._replace(frame=None).sample, n, chunks, rng, held)
-        return self._framed(self._draw(n, held, rng), held)
+            return lazy.draws(self._replace(frame=None).sample, n, chunks, rng, as_positions(held))
+        draws = self._framed(self._draw(n, held, rng), held)
+        index = rows_of_conditions(given, self.columns)
+        if index is not None and len(index) == n and row_index(draws) is not None:
+            draws.index = index
+        return draws
 
     def _levels(self, held: Mapping[int, Floats]) -> dict[int, Floats]:
         """The folded cdf at each held value, in the middle of any jump."""

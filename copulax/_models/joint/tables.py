@@ -6,19 +6,11 @@ from typing import Any, SupportsIndex
 
 import numpy as np
 
-from ..._core.categories import (
-    ARROW,
-    REALS,
-    TEXTS,
-    TRUTHS,
-    WHOLE,
-    Dtype,
-    columns_of,
-    items_of,
-    plain_column,
-)
+from ..._core.categories import ARROW, REALS, TEXTS, TRUTHS, WHOLE, Dtype, columns_of
 from ..._core.errors import DataError, ParameterError
-from ..._core.input import as_table, column_index, column_label
+from ..._core.frames import items_of, library_of, named_columns
+from ..._core.input import as_floats, as_table, column_label
+from ..._core.labels import column_index, in_order, labelled_point, warn_if_rows_differ
 from ..._core.types import Floats, Names
 from .categorical import CategoricalMargin
 from .margins import Marginal
@@ -28,7 +20,7 @@ _FOR_LABELS = (*TEXTS, "category")
 
 
 def frame_library(data: Any) -> str | None:
-    library = type(data).__module__.partition(".")[0]
+    library = library_of(data)
     return library if library in ("pandas", "polars") else None
 
 
@@ -43,8 +35,8 @@ class Margins(tuple[Any, ...]):
         named._names = names
         return named
 
-    def __getitem__(self, key: SupportsIndex | slice | str) -> Any:
-        if isinstance(key, str):
+    def __getitem__(self, key: Any) -> Any:
+        if not isinstance(key, slice | SupportsIndex):
             key = column_index(key, len(self), self._names, "margins")
         return super().__getitem__(key)
 
@@ -98,7 +90,9 @@ def coded_points(x: Any, margins: Sequence[Marginal], names: Names, unknown_allo
     """The points with each label replaced by its code, in a form that `as_points` reads."""
     if not has_categories(margins):
         return x
-    columns = columns_of(x)
+    if point := labelled_point(x, len(margins), names, "x"):
+        x = point[0]
+    columns, labelled = columns_of(x), named_columns(x) is not None
     if columns is None:
         array = np.array(x, dtype=object)
         if array.ndim == 1 and len(array) == len(margins):
@@ -106,26 +100,24 @@ def coded_points(x: Any, margins: Sequence[Marginal], names: Names, unknown_allo
         columns = list(enumerate(array.T)) if array.ndim == 2 else []
     if len(columns) != len(margins):
         raise DataError(f"x must have shape (n, {len(margins)}), or ({len(margins)},) for one.")
-    keys = [str(key) for key, _ in columns]
-    if names and sorted(keys) == sorted(names):
-        columns = [columns[keys.index(name)] for name in names]
+    if labelled:
+        columns = in_order(columns, names, "x")
+        warn_if_rows_differ((f"column {key!r}", column) for key, column in columns)
     coded = {}
     for j, ((_, column), margin) in enumerate(zip(columns, margins, strict=True)):
         if isinstance(margin, CategoricalMargin):
             coded[j] = margin._points(column, column_label(names, j), unknown_allowed)
         else:
-            coded[j] = plain_column(column)
+            coded[j] = as_floats(column, column_label(names, j))
     return as_table(coded, "x").values
 
 
-def coded_conditions(given: Any, margins: Sequence[Marginal], names: Names) -> Any:
-    if not isinstance(given, Mapping) or not has_categories(margins):
-        return given
+def coded_conditions(given: Mapping[int, Any], margins: Sequence[Marginal]) -> dict[int, Any]:
+    """The conditions with each label replaced by its code."""
     coded = dict(given)
-    for key, value in given.items():
-        margin = margins[column_index(key, len(margins), names, "given")]
-        if isinstance(margin, CategoricalMargin):
-            coded[key] = margin._codes(value, "given")
+    for j, value in given.items():
+        if isinstance(margin := margins[j], CategoricalMargin):
+            coded[j] = margin._codes(value, "given")
     return coded
 
 

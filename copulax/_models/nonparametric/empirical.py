@@ -6,7 +6,8 @@ import numpy as np
 from scipy import special
 
 from ..._core.errors import NotSupportedError, check_option
-from ..._core.input import as_table, complete_rows
+from ..._core.input import complete_rows
+from ..._core.ordinal import ordered_table
 from ..._core.randomness import generator, is_engine, uniforms
 from ..._core.types import Floats, Integers, Labels, NanPolicy, Ties
 from ..._kernels import windows
@@ -70,7 +71,7 @@ class EmpiricalCopula(GenericPair):
     ) -> None:
         check_option("smoothing", smoothing, (None, "beta", "checkerboard"))
         check_option("ties", ties, TIES)
-        table = complete_rows(as_table(data), nan_policy)
+        table = complete_rows(ordered_table(data, dates=False), nan_policy)
         u = np.empty(table.values.shape, order="F")
         if rank_into(table.values, u, ties, rng).any() and smoothing:
             rank_into(u.copy(), u, "random", 0)

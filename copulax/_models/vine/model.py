@@ -7,7 +7,8 @@ import numpy as np
 
 from ..._core.display import Report, describe_family, describe_measure, describe_params
 from ..._core.errors import NotSupportedError, ParameterError, check_integer
-from ..._core.input import column_indices, column_label
+from ..._core.input import column_label
+from ..._core.labels import column_indices
 from ..._core.randomness import uniforms
 from ..._core.types import Floats
 from ..._numerics.folding import side_by_side
