@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._core.errors import DataError
+from .._core.labels import Position
 from .._core.types import Floats
 from .._files.tables.reading import Loaded
 from .._fitting.joint.labels import Described, check_repeats
@@ -25,7 +26,7 @@ def discrete_columns(options: argparse.Namespace, variable: Callable[[str], int]
     words = ["auto"] if options.discrete is None else options.discrete
     if len(words) == 1 and words[0].lower() in _DISCRETE_WORDS:
         return _DISCRETE_WORDS[words[0].lower()]
-    return sorted({variable(word) for word in words})
+    return sorted({Position(variable(word)) for word in words})
 
 
 def rows_left_out(complete: int, total: int, column: str) -> str:
@@ -102,7 +103,8 @@ def prepared(
         values = np.diff(np.log(values), axis=0)
         weights = None if weights is None else weights[1:]
     censored = {
-        table.variable(name): table.qualifiers[flags][rows] for name, flags in options.censored
+        Position(table.variable(name)): table.qualifiers[flags][rows]
+        for name, flags in options.censored
     }
     if len(censored) < len(options.censored):
         raise UsageError("--censored names a column twice.")

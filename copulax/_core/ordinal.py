@@ -100,6 +100,16 @@ def ordered_array(
     return ordered_columns(list(enumerate(vectors)), what, dates=dates)
 
 
+def refuse_own_orders(empty: Any) -> None:
+    """For Dask, whose partitions are read by value. `empty` is one without rows."""
+    for key, column in named_columns(empty) or [(getattr(empty, "name", 0), empty)]:
+        if own_order(column) is not None:
+            raise DataError(
+                f"column {key!r} is an ordered categorical, whose order Dask input does not keep; "
+                "pass its .cat.codes, with NaN for -1."
+            )
+
+
 def ordered_table(
     data: Any, what: str = "data", *, dates: bool, by_value: Collection[str] = ()
 ) -> Table:

@@ -16,6 +16,7 @@ from .._core.input import (
     spread_rows,
     too_few_rows,
 )
+from .._core.ordinal import refuse_own_orders
 from .._core.types import Floats, Integers, Names
 from .graph import for_each, kept, pieces_of
 from .table import Partitions, gathered
@@ -104,6 +105,7 @@ def _complete(block: Floats) -> Floats:
 def read(data: Any, what: str = "data") -> tuple[Survey, int]:
     """With the number of the collection's axes. Its own graph is computed just once."""
     pieces = pieces_of(data, what)
+    refuse_own_orders(pieces.empty)
     empty = as_array(pieces.empty, what)
     found = survey(kept(for_each("convert", _as_block, pieces.blocks)), empty.names)
     types = pieces.empty.dtypes if hasattr(pieces.empty, "columns") else [pieces.empty.dtype]

@@ -3,6 +3,7 @@
 import datetime
 import decimal
 
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -130,6 +131,12 @@ def test_a_stored_index_is_no_variable(name):
     assert cx.fit_joint(table, "gumbel").joint.columns == ("a", "b")
     if name:
         assert cx.fit(table.select(["row", "a"]), "frank").columns == ("row", "a")
+
+
+def test_dask_refuses_an_order_that_it_would_lose():
+    frame = pd.DataFrame({"a": NUMBERS["ordered"](), "b": OTHER}).dropna()
+    with pytest.raises(cx.DataError, match="'a' is an ordered categorical"):
+        cx.pseudo_obs(dd.from_pandas(frame, npartitions=2))
 
 
 def test_a_label_that_looks_like_a_method_is_a_label():

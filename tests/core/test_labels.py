@@ -35,7 +35,7 @@ def test_a_point_is_read_by_label(form):
     pair = COPULA.margin(["loss", "cost"])
     del u["time"], left["time"]
     assert pair.logpdf(form(u), left=form(left)) == pair.logpdf([0.9, 0.5], left=[0.9, 0.4])
-    joint = cx.fit_joint(WITH_TEXT, "gaussian").joint
+    joint = cx.fit_joint(WITH_TEXT, "gaussian", stats.norm).joint
     point = form({"time": "late", "cost": 103, "loss": 0.5})
     assert joint.logpdf(point) == joint.logpdf([0.5, 103, "late"])
 
@@ -59,6 +59,7 @@ def test_a_dict_point_with_a_wrong_or_an_absent_name_is_refused():
 )
 def test_misspelt_names_are_named(names):
     odd = FRAME.set_axis(names, axis=1)
+    with_text = cx.fit_joint(WITH_TEXT, "gaussian", stats.norm).joint
     wrong = sorted(set(names) - set(NAMES))[0]
     with warns(f"by position.*'{wrong}'.*'loss'"):
         assert_array_equal(JOINT.logpdf(odd), JOINT.logpdf(FRAME))
@@ -67,7 +68,7 @@ def test_misspelt_names_are_named(names):
     with warns(f"'{wrong}'"):
         cx.Joint(COPULA, dict.fromkeys(names, stats.norm()))
     with warns(f"'{wrong}'"):
-        cx.fit_joint(WITH_TEXT, "gaussian").joint.logpdf(WITH_TEXT[:2].set_axis(names, axis=1))
+        with_text.logpdf(WITH_TEXT[:2].set_axis(names, axis=1))
 
 
 def test_unrelated_names_are_read_by_position():
@@ -92,6 +93,7 @@ def test_matrices_are_read_by_label():
         cx.implied_correlation(CORR.to_numpy(), FRAME, breakpoints=9),
     )
     assert cx.Gaussian(CORR.loc[order]) == COPULA
+    assert cx.fit(FRAME, "gaussian", fixed={"corr": CORR.loc[order, order]}).copula == COPULA
     assert cx.joint_with_correlation(CORR, list(MARGINS.values())).columns == tuple(NAMES)
 
 
@@ -123,7 +125,7 @@ def test_columns_that_are_resolved_again_do_not_warn():
 
 def test_keys_of_a_multiindex():
     data = FRAME.set_axis(pd.MultiIndex.from_tuples([("a", 1), ("a", 2), ("b", 1)]), axis=1)
-    joint = cx.fit_joint(data, "gaussian", {("a", 2): stats.norm}).joint
+    joint = cx.fit_joint(data, "gaussian", dict.fromkeys(data.columns[::-1], stats.norm)).joint
     assert joint.margins["a", 2].mean() == pytest.approx(FRAME["cost"].mean())
     draws = joint.sample(3, rng=1, given={("a", np.int64(2)): 104})
     assert draws.columns.equals(data.columns)

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..._core.errors import DataError, warn
-from ..._core.types import Floats
+from ..._core.frames import named_columns
+from ..._core.input import as_matrix
+from ..._core.types import Floats, Names
 from ..._models.elliptical import law
 from ..._models.elliptical.copulas import EllipticalFamily, Gaussian, StudentT
 from ..._models.elliptical.correlation import (
@@ -79,7 +81,9 @@ def _at_boundary(correlation: Correlation) -> bool:
     return bool(correlation._root.diagonal().min() ** 2 < _NO_VARIANCE)
 
 
-def _held_correlation(corr: Any, dim: int) -> Correlation:
+def _held_correlation(corr: Any, dim: int, names: Names) -> Correlation:
+    if named_columns(corr) is not None:
+        corr = as_matrix(corr, "the fixed corr", names).values
     held = Gaussian(corr)
     if held.dim != dim or held._correlation is None:
         raise DataError(f"the fixed corr has {held.dim} variables, and the data {dim}.")
@@ -107,7 +111,7 @@ def fit_elliptical(
     by_pairs = not observations.treatment.is_complete
     converged = True
     if "corr" in fixed:
-        correlation = _held_correlation(fixed["corr"], observations.dim)
+        correlation = _held_correlation(fixed["corr"], observations.dim, observations.names)
     elif method == "itau":
         correlation = _from_pairs(np.sin(np.pi / 2 * observations.taus), n, form, notes)
     elif method == "irho":
