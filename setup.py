@@ -13,6 +13,7 @@ import importlib.util
 import os
 import platform
 import re
+import shlex
 import subprocess
 import sys
 import tempfile
@@ -231,7 +232,7 @@ class BuildKernels(build_ext):
         gc.disable()
         stage_sources()
         self.kind = "msvc" if self.compiler.compiler_type == "msvc" else "unix"
-        self.is_gcc = self.kind == "unix" and "Free Software Foundation" in self.compiler_version()
+        self.version = self.compiler_version() if self.kind == "unix" else ""
         self.compile_openmp, self.link_openmp = self.openmp_flags(self.kind)
         chosen = self.chosen_instruction_sets()
         self.left_out = [
@@ -270,15 +271,16 @@ class BuildKernels(build_ext):
     def configure(self, extension: Extension) -> None:
         module, isa = module_of(extension), instruction_set_of(extension)
         flags = COMMON_FLAGS[self.kind] + ISA_FLAGS[isa][self.kind] + self.compile_openmp
-        if module in LIGHTLY_OPTIMISED and self.is_gcc:
+        if module in LIGHTLY_OPTIMISED and "Free Software Foundation" in self.version:
             flags += LIGHT_FLAGS
         extension.extra_link_args = list(self.link_openmp)
         if SANITIZE:
             flags = [flag for flag in flags if "INLINE" not in flag] + ["-w", *SANITIZERS]
             extension.extra_link_args += SANITIZERS
-        # A source of its own gives each copy its own object file; a new flag rebuilds it.
+        # A source of its own gives each copy its own object file; a new compiler or flag
+        # rebuilds it.
         source = STAGE / isa / f"{module}.cpp"
-        stamp = " ".join([*flags, os.environ.get("CXXFLAGS", "")])
+        stamp = " ".join([self.version.partition("\n")[0], *flags, os.environ.get("CXXFLAGS", "")])
         write_if_changed(source, f'// {stamp}\n#include "../{module}.cpp"\n')
         extension.sources = [str(source)]
         extension.depends = [str(path) for path in compiled_from(module)]
@@ -326,7 +328,11 @@ class BuildKernels(build_ext):
                 include_dirs=[*HEADER_FOLDERS, xsimd_folder()],
                 extra_postargs=COMMON_FLAGS[self.kind],
             )
-            self.compiler.link_executable(objects, "probe", folder, target_lang="c++")
+            # Only a shared object is given these unasked.
+            flags = shlex.split(os.environ.get("LDFLAGS", ""))
+            self.compiler.link_executable(
+                objects, "probe", folder, extra_postargs=flags, target_lang="c++"
+            )
             return subprocess.check_output([Path(folder, "probe")], text=True).split()
 
     def openmp_flags(self, kind: str) -> tuple[list[str], list[str]]:
@@ -338,11 +344,14 @@ class BuildKernels(build_ext):
         if sys.platform == "darwin":
             flags = ["-Xpreprocessor", "-fopenmp"], ["-lomp"]
         with tempfile.TemporaryDirectory() as folder:
-            probe = Path(folder, "probe.c")
-            probe.write_text("#include <omp.h>\nint main(void) { return !omp_get_max_threads(); }")
+            probe = Path(folder, "probe.cpp")
+            probe.write_text("#include <omp.h>\nint probe() { return !omp_get_max_threads(); }")
             try:
                 objects = self.compiler.compile([str(probe)], folder, extra_postargs=flags[0])
-                self.compiler.link_executable(objects, "probe", folder, extra_postargs=flags[1])
+                # As a module is linked, with LDFLAGS, which may be what finds the library.
+                self.compiler.link_shared_object(
+                    objects, "probe.so", folder, extra_postargs=flags[1], target_lang="c++"
+                )
             except (CompileError, LinkError):
                 print("OpenMP was not found: the kernels will run on one thread.", file=sys.stderr)
                 return [], []

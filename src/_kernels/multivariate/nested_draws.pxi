@@ -57,22 +57,25 @@ cdef class NestedDraws(NestedKernel):
             rate = load(rates + i)
             store(rates + i, choose(load(asked + i) > 0.0, log_add(rate, load(sizes + i)), rate))
 
+    cdef bint ask_parent(self, double* block, Py_ssize_t node) noexcept nogil:
+        """Marks the rows that are asked and have no reveal pending; False if there are none."""
+        cdef double* asked = self.slot(block, self.parents[node], ASKED)
+        cdef Py_ssize_t group
+        cdef Mask wanted
+        cdef bint any_wanted = False
+        for group in range(self.rows // LANES):
+            wanted = self.lacks_reveal(block, node, group * LANES)
+            store(asked + group * LANES, choose(wanted, Vec(1.0), 0.0))
+            any_wanted |= any_lane(wanted)
+        return any_wanted
+
     cdef void draw_reveals(self, double* block, Py_ssize_t node, Stream* stream) noexcept nogil:
-        """In the rows that are asked, and have none pending."""
+        """In the rows that asked the parent, whose own reveals must be drawn."""
         cdef Py_ssize_t parent = self.parents[node], group, i
-        cdef double* asked = self.slot(block, parent, ASKED)
         cdef double* reveals = self.slot(block, node, REVEAL)
         cdef double* times = self.slot(block, node, PARENT_TIME)
         cdef Vec time, found
         cdef Mask wanted
-        cdef bint any_wanted = False
-        for group in range(self.rows // LANES):
-            i = group * LANES
-            wanted = self.lacks_reveal(block, node, i)
-            store(asked + i, choose(wanted, Vec(1.0), 0.0))
-            any_wanted |= any_lane(wanted)
-        if not any_wanted:
-            return
         # With whole-number frailties, each of the parent's units gives exactly one jump.
         cdef double* excluded = self.slot(block, node, JUMPS) if self.discrete else NULL
         self.draw_gaps(block, parent, excluded, stream)
@@ -86,6 +89,20 @@ cdef class NestedDraws(NestedKernel):
             found = translate(&self.nodes[parent], &self.nodes[node], from_log(found)).log
             found = choose(time < INFINITY, found, time)
             store(reveals + i, choose(wanted, found, load(reveals + i)))
+
+    cdef void draw_reveals_down_to(
+        self, double* block, Py_ssize_t home, Stream* stream
+    ) noexcept nogil:
+        """From the highest ancestor that lacks one. Recursion would overflow a small stack."""
+        cdef Py_ssize_t ready = home, child
+        while ready > 0 and self.ask_parent(block, ready):
+            ready = self.parents[ready]
+        while ready != home:
+            child = home
+            while self.parents[child] != ready:
+                child = self.parents[child]
+            self.draw_reveals(block, child, stream)
+            ready = child
 
     cdef inline Mask lacks_reveal(
         self, double* block, Py_ssize_t node, Py_ssize_t i
@@ -102,8 +119,6 @@ cdef class NestedDraws(NestedKernel):
         cdef Vec rate, gap, wait, time, reveal, units
         cdef Mask asked, jumps
         cdef bint any_jumps = False
-        if node > 0:
-            self.draw_reveals(block, node, stream)
         next_uniforms(stream, mine + GAP * rows, rows)
         for group in range(rows // LANES):
             i = group * LANES
@@ -153,6 +168,7 @@ cdef class NestedDraws(NestedKernel):
         for j in range(self.dim):
             home = self.homes[j]
             self.fill(self.slot(block, home, ASKED), 1.0)
+            self.draw_reveals_down_to(block, home, stream)
             self.draw_gaps(block, home, NULL, stream)
             for group in range(self.rows // LANES):
                 gap = load(self.slot(block, home, GAP) + group * LANES)

@@ -40,9 +40,10 @@ cdef class CellKernel:
     # out[(1 + k) * BLOCK + row].
     cdef void score_rows(self, Bounds a, Bounds b, Py_ssize_t count, double* out) noexcept nogil
 
-    # As PairKernel's.
+    # As PairKernel's. `scores` is room for the output of `score_rows`.
     cdef void score(
-        self, Bounds a, Bounds b, const double* weights, Py_ssize_t count, double* sums
+        self, Bounds a, Bounds b, const double* weights, Py_ssize_t count, double* sums,
+        double* scores
     ) noexcept nogil
 
     # An h-function or its inverse, given a cell. Of the other variable only `upper` is read.

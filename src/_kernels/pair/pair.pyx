@@ -1,7 +1,8 @@
 """Threaded loops over the rows of a pair, for any PairKernel."""
 
-from cython.parallel cimport prange
+from cython.parallel cimport prange, threadid
 from libc.math cimport NAN
+from libc.stdlib cimport free, malloc
 from libc.string cimport memset
 
 import numpy as np
@@ -38,6 +39,29 @@ cdef struct Buffers:
     double b[BLOCK]
     double left_a[BLOCK]
     double left_b[BLOCK]
+    double weights[BLOCK]
+    double result[(1 + MAX_GRADIENT) * BLOCK]
+
+
+cdef class Workspace:
+    """Each thread's buffers, and each block's sums. The formulas need most of a small stack."""
+
+    cdef Buffers* buffers
+    cdef double* sums
+
+    def __dealloc__(self):
+        free(self.buffers)
+
+
+cdef Workspace workspace(int threads, Py_ssize_t blocks):
+    cdef Workspace space = Workspace.__new__(Workspace)
+    space.buffers = <Buffers*>malloc(
+        threads * sizeof(Buffers) + blocks * SCORE_SUMS * sizeof(double)
+    )
+    if space.buffers == NULL:
+        raise MemoryError("not enough memory to evaluate a pair copula")
+    space.sums = <double*>(space.buffers + threads)
+    return space
 
 
 cdef Column column_of(const double[:] values):
@@ -127,12 +151,12 @@ cdef bint map_block(
 
 
 cdef void map_cell_block(
-    CellKernel cells, Operation operation, Output output, Table* table, Column out, Py_ssize_t first
+    CellKernel cells, Operation operation, Output output, Table* table, Column out,
+    Py_ssize_t first, Buffers* buffers
 ) noexcept nogil:
-    cdef Buffers buffers
     cdef Bounds a, b
-    cdef double[(1 + MAX_GRADIENT) * BLOCK] result
-    cdef Py_ssize_t count = gather_cells(table, first, &buffers, &a, &b), i
+    cdef double* result = buffers.result
+    cdef Py_ssize_t count = gather_cells(table, first, buffers, &a, &b), i
     if operation == LOGPDF:
         cells.score_rows(a, b, count, result)
     else:
@@ -142,26 +166,25 @@ cdef void map_cell_block(
 
 
 cdef void score_block(
-    PairKernel kernel, CellKernel cells, Table* table, Py_ssize_t first, double* sums
+    PairKernel kernel, CellKernel cells, Table* table, Py_ssize_t first, double* sums,
+    Buffers* buffers
 ) noexcept nogil:
-    cdef Buffers buffers
     cdef Bounds a, b
-    cdef double[BLOCK] weight_buffer
-    cdef Py_ssize_t count = gather_cells(table, first, &buffers, &a, &b)
-    cdef const double* weights = block_of(table.weights, first, count, weight_buffer)
+    cdef Py_ssize_t count = gather_cells(table, first, buffers, &a, &b)
+    cdef const double* weights = block_of(table.weights, first, count, buffers.weights)
     if has_cells(table):
-        cells.score(a, b, weights, count, sums)
+        cells.score(a, b, weights, count, sums, buffers.result)
     else:
         kernel.score(a.upper, b.upper, weights, count, sums, next_block(table.a, table.b, first))
 
 
 cdef void gradient_block(
-    PairKernel kernel, CellKernel cells, Table* table, Py_ssize_t first, double[:, ::1] out
+    PairKernel kernel, CellKernel cells, Table* table, Py_ssize_t first, double[:, ::1] out,
+    Buffers* buffers
 ) noexcept nogil:
-    cdef Buffers buffers
     cdef Bounds a, b
-    cdef double[(1 + MAX_GRADIENT) * BLOCK] result
-    cdef Py_ssize_t count = gather_cells(table, first, &buffers, &a, &b), i, k
+    cdef double* result = buffers.result
+    cdef Py_ssize_t count = gather_cells(table, first, buffers, &a, &b), i, k
     if has_cells(table):
         cells.score_rows(a, b, count, result)
     else:
@@ -214,7 +237,8 @@ cdef class CellKernel:
         fill_with_nan(out, (1 + MAX_GRADIENT) * BLOCK)
 
     cdef void score(
-        self, Bounds a, Bounds b, const double* weights, Py_ssize_t count, double* sums
+        self, Bounds a, Bounds b, const double* weights, Py_ssize_t count, double* sums,
+        double* scores
     ) noexcept nogil:
         fill_with_nan(sums, SCORE_SUMS)
 
@@ -324,11 +348,15 @@ cdef class PairKernel:
         cdef Py_ssize_t blocks = (table.rows + BLOCK - 1) // BLOCK, slab = 0, last, block
         # An h-function given a cell is a rectangle.
         cdef int threads = threads_for(table.rows * NANOSECONDS_PER_RECTANGLE)
+        cdef Workspace space = workspace(threads, 0)
         self.get_ready(operation)
         while slab < blocks:
             last = min(slab + CELL_SLAB * threads, blocks)
             for block in prange(slab, last, nogil=True, num_threads=threads, schedule="dynamic"):
-                map_cell_block(cells, operation, output, &table, target, block * BLOCK)
+                map_cell_block(
+                    cells, operation, output, &table, target, block * BLOCK,
+                    space.buffers + threadid(),
+                )
             slab = last
             check_interrupt()
 
@@ -343,10 +371,11 @@ cdef class PairKernel:
         cdef double[:, ::1] out = result
         cdef Py_ssize_t blocks = (table.rows + BLOCK - 1) // BLOCK, slab = 0, last, block
         cdef int threads = threads_for_scores(&table)
+        cdef Workspace space = workspace(threads, 0)
         while slab < blocks:
             last = min(slab + CELL_SLAB * threads, blocks)
             for block in prange(slab, last, nogil=True, num_threads=threads, schedule="dynamic"):
-                gradient_block(self, cells, &table, block * BLOCK, out)
+                gradient_block(self, cells, &table, block * BLOCK, out, space.buffers + threadid())
             slab = last
             check_interrupt()
         return result
@@ -365,7 +394,8 @@ cdef class PairKernel:
         cdef Py_ssize_t slab_size = SLAB
         cdef int threads = threads_for_scores(&table), count = self.parameters, j, k
         cdef int grain = max(min(blocks // (8 * threads), <Py_ssize_t>GRAIN), 1)
-        cdef double[SLAB][SCORE_SUMS] sums
+        cdef Workspace space = workspace(threads, min(blocks, <Py_ssize_t>SLAB))
+        cdef double* sums = space.sums
         cdef double[SCORE_SUMS] total
         memset(total, 0, sizeof(total))
         if has_cells(&table):
@@ -374,16 +404,21 @@ cdef class PairKernel:
             size = min(slab_size, blocks - slab)
             if blocks <= BRIEF and cells is None:
                 for block in range(blocks):
-                    score_block(self, cells, &table, block * BLOCK, sums[block])
+                    score_block(
+                        self, cells, &table, block * BLOCK, sums + block * SCORE_SUMS, space.buffers
+                    )
             else:
                 for block in prange(
                     slab, slab + size, nogil=True, num_threads=threads, schedule="dynamic",
                     chunksize=grain
                 ):
-                    score_block(self, cells, &table, block * BLOCK, sums[block - slab])
+                    score_block(
+                        self, cells, &table, block * BLOCK, sums + (block - slab) * SCORE_SUMS,
+                        space.buffers + threadid(),
+                    )
             for block in range(size):
                 for k in range(SCORE_SUMS):
-                    total[k] += sums[block][k]
+                    total[k] += sums[block * SCORE_SUMS + k]
             slab += size
             check_interrupt()
         return (

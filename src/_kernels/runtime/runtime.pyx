@@ -28,21 +28,38 @@ def supported_instruction_sets():
     return ["avx512"] * supports_avx512() + ["avx2"] * supports_avx2() + ["baseline"]
 
 
-def _words(path):
+def _text(path):
     try:
-        with open(path) as file:
-            return file.read().split()
+        with open(path, "rb") as file:
+            return os.fsdecode(file.read())
     except OSError:
-        return []
+        return ""
+
+
+def _group_folders(mount, group):
+    """The folders of a control group and of its ancestors, each of which may set a limit."""
+    parts = [part for part in group.split("/") if part]
+    # A container may see the tree only from its own group down, yet be told the whole path.
+    while parts and not os.path.isdir(f"{mount}/{parts[0]}"):
+        del parts[0]
+    return ["/".join([mount, *parts[:depth]]) for depth in range(len(parts) + 1)]
 
 
 def cpu_quota(root="/sys/fs/cgroup", membership="/proc/self/cgroup"):
     """The CPUs that this process's control groups allow, rounded up; 0 without a limit."""
-    limits = [_words(f"{root}/cpu/cpu.cfs_quota_us") + _words(f"{root}/cpu/cpu.cfs_period_us")]
-    group = next((line[3:] for line in _words(membership) if line.startswith("0::")), "")
-    parts = [part for part in group.split("/") if part]
-    for depth in range(len(parts) + 1):
-        limits.append(_words("/".join([root, *parts[:depth], "cpu.max"])))
+    # Version 2 has one tree, at the root. Version 1 has one for each list of controllers.
+    groups = {"": "", "cpu": ""}
+    for line in _text(membership).splitlines():
+        controllers, _, group = line.partition(":")[2].partition(":")
+        if not controllers:
+            groups[""] = group
+        elif "cpu" in controllers.split(","):
+            groups["cpu"] = groups[controllers] = group
+    limits = []
+    for tree, group in groups.items():
+        names = ["cpu.cfs_quota_us", "cpu.cfs_period_us"] if tree else ["cpu.max"]
+        for folder in _group_folders(f"{root}/{tree}", group):
+            limits.append(" ".join([_text(f"{folder}/{name}") for name in names]).split())
     quotas = [
         math.ceil(int(limit[0]) / int(limit[1]))
         for limit in limits

@@ -228,9 +228,9 @@ cdef class FamilyCells(CellKernel):
         score_block(&self.pair, Variable(a, self.flip_u), Variable(b, self.flip_v), count, out)
 
     cdef void score(
-        self, Bounds a, Bounds b, const double* weights, Py_ssize_t count, double* sums
+        self, Bounds a, Bounds b, const double* weights, Py_ssize_t count, double* sums,
+        double* scores
     ) noexcept nogil:
-        cdef double[(1 + MAX_GRADIENT) * BLOCK] scores
         cdef Vec[1 + MAX_GRADIENT] row
         cdef Vec[SCORE_SUMS] total
         cdef Py_ssize_t i = 0
