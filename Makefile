@@ -79,6 +79,7 @@ lint: $(VENV)/.has-build $(VENV)/.has-cli $(VENV)/.has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/cython-lint $$(find src -name '*.pyx' -o -name '*.pxd' -o -name '*.pxi')
 	$(BIN)/mypy
+	$(BIN)/python tools/check_wheel_settings.py
 
 bench: build $(VENV)/.has-bench $(VENV)/.has-dask
 	$(BIN)/python -m pytest bench -q $(ARGS)

@@ -81,6 +81,8 @@ COMMON_FLAGS = {
 LIGHTLY_OPTIMISED = {"archimedean", "formulas", "intervals"}
 # Points-to analysis would be a third of what is left, and their vectors are all local.
 LIGHT_FLAGS = ["-O1", "-fexpensive-optimizations", "-fstrict-aliasing", "-fno-tree-pta"]
+# Clang would warn of Python's own flags and of the code that Cython writes.
+CLANG_FLAGS = ["-Wno-unused-command-line-argument", "-Wno-parentheses-equality"]
 SANITIZE = os.environ.get("COPULAX_SANITIZE") == "1"
 SANITIZERS = [
     *("-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"),
@@ -273,6 +275,8 @@ class BuildKernels(build_ext):
         flags = COMMON_FLAGS[self.kind] + ISA_FLAGS[isa][self.kind] + self.compile_openmp
         if module in LIGHTLY_OPTIMISED and "Free Software Foundation" in self.version:
             flags += LIGHT_FLAGS
+        if "clang" in self.version:
+            flags += CLANG_FLAGS
         extension.extra_link_args = list(self.link_openmp)
         if SANITIZE:
             flags = [flag for flag in flags if "INLINE" not in flag] + ["-w", *SANITIZERS]

@@ -33,6 +33,16 @@ def uniforms(n: int, dim: int, rng: Any) -> Floats:
                 f"rng is a QMC engine of dimension {rng.d}; make one with d={dim}."
             )
         points = rng.random(n) if n else np.empty((0, dim))
+        if len(points) != n:
+            raise ParameterError(
+                f"rng, a {type(rng).__name__} engine, gave {len(points)} of the {n} points that "
+                "were asked for; use one that cannot run out, such as qmc.Sobol."
+            )
+        if not ((points >= 0) & (points <= 1)).all():
+            raise ParameterError(
+                f"rng, a {type(rng).__name__} engine, gave points outside the unit cube; "
+                "make it without bounds of its own."
+            )
         return np.ascontiguousarray(np.clip(points, 2.0**-53, 1 - 2.0**-53), dtype=np.float64)
     source = generator(rng)
     out = np.empty((n, dim))

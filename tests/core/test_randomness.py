@@ -32,3 +32,15 @@ def test_quasi_random_draws():
     u = cx.Clayton(2).sample(4096, rng=stats.qmc.Sobol(2, scramble=False))
     assert 0 < u.min() <= u.max() < 1
     assert 12 * u.prod(axis=1).mean() - 3 == pytest.approx(cx.Clayton(2).rho(), abs=4e-3)
+
+
+@pytest.mark.parametrize(
+    "model", [cx.Frank(3), cx.Gaussian(0.5), cx.Joint(cx.Gumbel(2), [stats.norm()] * 2)]
+)
+def test_an_engine_that_runs_out_or_leaves_the_cube_is_refused(model):
+    with pytest.raises(cx.ParameterError, match="of the 1024 points"):
+        model.sample(1024, rng=stats.qmc.PoissonDisk(2, radius=0.2, rng=1))
+    wide = stats.qmc.PoissonDisk(2, radius=0.5, l_bounds=[0, 0], u_bounds=[5, 5], rng=1)
+    with pytest.raises(cx.ParameterError, match="outside the unit cube"):
+        model.sample(10, rng=wide)
+    assert model.sample(10, rng=stats.qmc.PoissonDisk(2, rng=1)).shape == (10, 2)

@@ -52,6 +52,18 @@ def test_orthant_probability_with_its_error():
             c.cdf([0.5] * 3)
 
 
+@pytest.mark.parametrize("corr", [0.3, 0.9])
+@pytest.mark.parametrize("u", [[0.3, 0.4, 0.5], [1e-10, 1e-10, 1], [1e-10] * 3, [1e-30] * 3])
+def test_a_gaussian_cdf_is_seeded_and_keeps_its_far_tail(corr, u):
+    factor, step = np.linspace(-30, 30, 6001, retstep=True)
+    scores = (stats.norm.ppf(u)[:, None] - np.sqrt(corr) * factor) / np.sqrt(1 - corr)
+    exact = step * stats.norm.pdf(factor) @ stats.norm.cdf(scores).prod(axis=0)
+    model = cx.Gaussian(corr + (1 - corr) * np.eye(3))
+    value, error = model.cdf(u, rng=1)
+    assert abs(value - exact) < 5 * error + 1e-12 * exact < 0.02 * exact
+    assert model.cdf(u, rng=1) == (value, error)
+
+
 def test_matrices_and_names():
     assert cx.Gaussian([[1, 0.5], [0.5, 1]]) == cx.Gaussian(0.5)
     c = cx.Gaussian(pd.DataFrame(MATRIX, columns=list("abcd")))

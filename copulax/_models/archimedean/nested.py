@@ -2,7 +2,7 @@
 
 import numbers
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
@@ -147,6 +147,10 @@ class NestedArchimedean(ManyVariables):
                 f"the tree must hold each column from 0 to {len(found) - 1} once; it has {found}."
             )
         self._set(_class=cls, _tree=checked, _dim=len(found))
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        # Nothing in it can change, and copying a deep tree would pass Python's recursion limit.
+        return self._replace()
 
     @property
     def tree(self) -> Any:

@@ -1,9 +1,11 @@
 """The normal (df = inf) and t copulas of many variables, on the scale of their scores."""
 
+import importlib
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from scipy import special
 
 from ..._core.randomness import generator, uniforms
@@ -73,6 +75,23 @@ def log_density(scores: Scores, form: Floats, correlation: Correlation, df: floa
         return np.asarray(constant + (scores.widths - form) / 2)
     kernel = (df + 1) * scores.widths - (df + dim) * joint_width(scores, form)
     return np.asarray(constant + log_constant(df, dim) + kernel / 2)
+
+
+def _normal_box(
+    matrix: Floats, low: Floats, high: Floats, size: int, source: np.random.Generator
+) -> float:
+    """A normal box's probability, from about `size` points of randomly shifted lattices."""
+    from scipy import stats
+
+    if scipy.__version__.startswith("1.15."):
+        # Its public cdf ignores the seed. This is the rule that later releases call.
+        rules = importlib.import_module("scipy.stats._qmvnt")
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return float(rules._qmvn(size, matrix, low, high, source)[0])
+    normal: Any = stats.multivariate_normal(cov=matrix, allow_singular=True, seed=source)
+    # Not every SciPy takes these as arguments.
+    normal.maxpts, normal.abseps, normal.releps = size, 0, 0
+    return float(normal.cdf(high, lower_limit=low))
 
 
 class Law(NamedTuple):
@@ -159,12 +178,7 @@ class Law(NamedTuple):
             part = matrix[np.ix_(kept, kept)] * np.outer(signs, signs)
             for k in range(REPLICATES):
                 if self.df == math.inf:
-                    normal: Any = stats.multivariate_normal(
-                        cov=part, allow_singular=True, seed=source
-                    )
-                    # Not every SciPy takes these as arguments.
-                    normal.maxpts, normal.abseps, normal.releps = size, 0, 0
-                    values[k, row] = normal.cdf(high, lower_limit=low)
+                    values[k, row] = _normal_box(part, low, high, size, source)
                 else:
                     df: Any = self.df
                     student = stats.multivariate_t(shape=part, df=df, allow_singular=True)
