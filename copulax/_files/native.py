@@ -124,7 +124,9 @@ def _decode(node: Any, classes: dict[str, type]) -> Any:
 
 def _needs_version_2(node: Any) -> bool:
     if isinstance(node, list):
-        return any(_needs_version_2(item) for item in node if isinstance(item, list | dict))
+        # Recursion through a generator would overflow a small stack on a deep tree.
+        needs = [_needs_version_2(item) for item in node if isinstance(item, list | dict)]
+        return any(needs)
     if not isinstance(node, dict):
         return False
     arguments = node["arguments"]

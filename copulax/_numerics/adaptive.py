@@ -6,6 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from .._core.types import Floats, Integers
+from . import linear
 
 # The integrals over some panels and their errors, from each panel's nodes and whose it is.
 Panels: TypeAlias = Callable[[Floats, Integers], tuple[Floats, Floats]]
@@ -20,7 +21,7 @@ _MOST_CUTS = 128
 
 def _weights(nodes: Floats) -> Floats:
     moments = 1 / np.arange(1, len(nodes) + 1)
-    return np.linalg.solve(np.vander(nodes, increasing=True).T, moments).astype(np.float64)
+    return linear.solve(np.vander(nodes, increasing=True).T, moments)
 
 
 _FINE, _COARSE = _weights(_NODES), _weights(_NODES[::2])

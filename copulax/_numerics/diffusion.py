@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from .._core.types import Floats, Integers
+from . import linear
 from .log_linear import LogLinear, tilted_to_mean
 from .taylor import quietly
 from .working_scale import Quantiles, best_scale
@@ -82,7 +83,7 @@ def _truncated_normal(nodes: Floats, volumes: Floats, masses: Floats) -> Floats:
         fitted = special.softmax(at @ powers + np.log(volumes))
         gap = powers @ fitted
         curvature = (powers * fitted) @ powers.T - np.outer(gap, gap)
-        step = np.linalg.solve(curvature + 1e-6 * np.eye(2), gap)
+        step = linear.solve(curvature + 1e-6 * np.eye(2), gap)
         here = loss(at)
         while gap @ step > 1e-12 and not loss(at - step) < here:
             step /= 2

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._core.types import Floats
 from .._kernels.pieces import TERMS, Pieces
+from . import linear
 from .taylor import quietly
 
 # From points, a row for each piece, to the function's values and the error allowed at each.
@@ -24,7 +25,7 @@ _RARE = 2.0**-18
 
 @functools.cache
 def _to_powers() -> Floats:
-    return np.asarray(np.linalg.inv(np.vander(_POINTS[1::2], increasing=True)))
+    return linear.invert(np.vander(_POINTS[1::2], increasing=True))
 
 
 def _horner(coefficients: Floats, t: Floats) -> Floats:

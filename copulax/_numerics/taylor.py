@@ -10,6 +10,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from .._core.errors import CopulaError, NotSupportedError, ParameterError
 from .._core.types import Floats
+from . import linear
 
 # Derivatives that are fitted to a function's values keep too few digits beyond this order.
 _FITTED_ORDER = 4
@@ -177,7 +178,7 @@ class Differentiable:
                 "exactly."
             )
         nodes = np.polynomial.chebyshev.chebpts1(13)
-        to_powers = np.linalg.inv(np.vander(nodes, increasing=True))[: order + 1]
+        to_powers = linear.invert(np.vander(nodes, increasing=True))[: order + 1]
         centre = self.values(x)
         around = self.values((x + step * nodes[:, None] / 16).ravel()).reshape(len(nodes), -1)
         with np.errstate(all="ignore"):

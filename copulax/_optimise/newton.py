@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._core.types import Floats
+from .._numerics import linear
 from .._numerics.differences import difference
 from .line import cubic_peak
 from .problem import Bounds, Evaluation, Objective, Optimum, OutclassedError, Point, shifted
@@ -132,7 +133,7 @@ def _newton_step(here: Evaluation, curvature: Floats, bounds: Bounds) -> tuple[F
         return _step_of_two(here, curvature, bounds)
     gradient = np.array(here.gradient)
     lowest, highest = np.transpose(bounds) - here.point
-    step = np.linalg.solve(curvature, gradient)
+    step = linear.solve(curvature, gradient)
     if ((step < lowest) | (step > highest)).any():
         from scipy.optimize import lsq_linear
 

@@ -15,6 +15,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from .._core.types import Floats
+from .._numerics import linear
 
 # The value at each row of points; -inf where there is none.
 Batched: TypeAlias = Callable[[Floats], Floats]
@@ -86,7 +87,7 @@ def _measure(function: Batched, point: Floats, basis: Floats, bend: float) -> _Q
     for (i, j), both in zip(itertools.combinations(range(k), 2), of_pairs, strict=True):
         matrix[i, j] = matrix[j, i] = (both - bends[i] - bends[j]) / 2
     mismatch = np.abs((far_ahead + far_behind) / 4 - bends)
-    inverse = np.linalg.inv(basis)
+    inverse = linear.invert(basis)
     return _Quadratic(
         float(values[0]),
         slopes @ inverse,

@@ -10,6 +10,7 @@ import numpy as np
 from .._core.errors import ParameterError
 from .._core.types import Floats
 from .._models.parameter import Free
+from .._numerics import linear
 
 # Each row's log-likelihood, from the offsets of some coordinates from their estimates.
 RowLogliks: TypeAlias = Callable[[Floats], Floats]
@@ -127,7 +128,7 @@ class Curvature(NamedTuple):
             information = directions.T @ products @ directions
         else:
             information = bends / np.outer(lengths, lengths)
-        inverse = directions @ np.linalg.solve(information, directions.T)
+        inverse = directions @ linear.solve(information, directions.T)
         return cls(scores, inverse, (np.abs(flat) < _SHARE_OF_FLAT).all(axis=1))
 
     def influence(self, weights: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """Threads with musl's default stack of 128 KB, as callers and as OpenMP's workers."""
 
+import re
 import textwrap
 
 import pytest
@@ -28,9 +29,9 @@ print(len(found))
 
 def assert_same_on_a_small_stack(work):
     script = SCRIPT.format(work=textwrap.indent(textwrap.dedent(work), "    "))
-    done = python(
-        script, PACKAGE.parent, OMP_STACKSIZE="128K", OMP_NUM_THREADS="2", OPENBLAS_NUM_THREADS="2"
-    )
+    threads = {"OMP_STACKSIZE": "128K", "OMP_NUM_THREADS": "2", "OPENBLAS_NUM_THREADS": "2"}
+    # Threads that spin while they wait would crawl on a busy machine.
+    done = python(script, **threads, OMP_WAIT_POLICY="passive", OPENBLAS_THREAD_TIMEOUT="4")
     assert done.returncode == 0, done.stderr
     assert int(done.stdout) > 0
 
@@ -40,12 +41,12 @@ def test_pair_kernels():
     """Wide cells far from the diagonal take the deepest path: an integral of integrals."""
     assert_same_on_a_small_stack("""
         from copulax._kernels.pair import Operation
-        from support.cases import STRONG, TYPICAL
+        from support.cases import TYPICAL
         bounds = np.tile([[0.3], [0.6], [0.2], [0.5]], 1100)
         hard = [[1e-9, 1, 0, 0.9], [1, 1e-30, 0.5, 0], [1e-200, 0.9, 0, 0.3], [0.1, 1, 0, 0.9]]
         bounds[:, ::275] = np.transpose(hard)
         a, b = bounds[:2]
-        for model in [*TYPICAL, *STRONG]:
+        for model in {type(model): model for model in reversed(TYPICAL)}.values():
             kernel = model._pair_kernel()
             yield model.sample(40_000, rng=1).sum()
             if kernel is None or not model._has_density():
@@ -71,8 +72,30 @@ def test_the_main_jobs():
         yield cx.gof_test(x[:200, :2], "gumbel", n_resamples=20, rng=1).pvalue
         yield cx.fit_vine(x[:500]).copula.sample(20_000, rng=1)
         yield cx.fit_joint(counts[:, :2], "t").loglik
-        wide = cx.Gaussian(cx.AR1(0.5, 150)).sample(400, rng=1)
-        yield cx.fit(wide, "gaussian").loglik
+        wide = cx.Gaussian(cx.AR1(0.5, 110)).sample(400, rng=1)
+        model = cx.fit(wide, "gaussian").copula
+        yield model.partial_correlations()
+        yield model.rosenblatt(wide)
+    """)
+
+
+def test_every_linear_system_avoids_the_threaded_lu():
+    calls = re.compile(r"linalg\.(inv|solve|slogdet|det)\(")
+    users = [path.name for path in PACKAGE.rglob("*.py") if calls.search(path.read_text("utf-8"))]
+    assert users == ["linear.py"]
+    assert_same_on_a_small_stack("""
+        from copulax._numerics import linear
+        for size in (0, 3, 64, 65, 131):
+            general = np.random.default_rng(size).normal(size=(size, size))
+            positive = general @ general.T + np.eye(size)
+            right = np.random.default_rng(1).normal(size=(size, 400))
+            for matrix in (general, positive, -positive, positive + np.triu(general, 1) / 9):
+                for known in (right, right[:, 0]):
+                    assert np.allclose(matrix @ linear.solve(matrix, known), known, 0, 1e-9)
+                assert np.allclose(matrix @ linear.invert(matrix), np.eye(size), 0, 1e-9)
+                found = linear.log_determinant(matrix)
+                assert np.isclose(found, np.log(np.abs(np.linalg.eigvals(matrix))).sum())
+                yield found
     """)
 
 

@@ -26,6 +26,7 @@ from ..._models.elliptical.correlation import (
     row_dots,
     to_correlation,
 )
+from ..._numerics import linear
 from ..._observations.block import Block
 from ..._observations.observations import Observations
 from . import graphs
@@ -84,7 +85,7 @@ def _cost(matrix: Floats, scatter: Floats) -> float:
         root = np.linalg.cholesky(matrix)
     except np.linalg.LinAlgError:
         return math.inf
-    return float(2 * np.log(root.diagonal()).sum() + (np.linalg.inv(matrix) * scatter).sum())
+    return float(2 * np.log(root.diagonal()).sum() + (linear.invert(matrix) * scatter).sum())
 
 
 def _descend(
@@ -112,7 +113,7 @@ def _descend(
 
 def _unit_diagonal_step(scatter: Floats, matrix: Floats) -> Floats:
     """At the optimum R = S + R D R, for the diagonal D that gives R a unit diagonal."""
-    multipliers = np.linalg.solve(matrix * matrix, 1 - scatter.diagonal())
+    multipliers = linear.solve(matrix * matrix, 1 - scatter.diagonal())
     change = scatter + multiply(matrix * multipliers, matrix) - matrix
     return np.asarray((change + change.T) / 2)
 
@@ -166,7 +167,7 @@ def toeplitz(scatter: Scatter, last: Correlation | None) -> Correlation:
     lags = lags_of(dim)
 
     def step(matrix: Floats) -> Floats:
-        precision: Floats = np.linalg.inv(matrix).astype(np.float64, copy=False)
+        precision = linear.invert(matrix)
         slope = multiply(multiply(precision, scatter.matrix), precision) - precision
         # The information is the precision's own autocorrelation, summed over the signs of lags.
         spectrum = np.fft.rfft2(precision, (2 * dim, 2 * dim))
@@ -227,12 +228,12 @@ def _factor_cost(scatter: Scatter, loadings: Floats) -> tuple[float, Floats]:
     axes = np.linalg.eigh(dense().cross(loadings, loadings / noise))[1]
     loadings = multiply(loadings, axes)
     weighted = loadings / noise
-    covariance = np.linalg.inv(np.eye(len(axes)) + dense().cross(loadings, weighted))
+    covariance = linear.invert(np.eye(len(axes)) + dense().cross(loadings, weighted))
     gain, spread = multiply(weighted, covariance), scatter.times(weighted)
     inner, own = dense().cross(weighted, spread), scatter.diagonal[:, None]
     cost = (
         np.sum(np.log(noise) + own / noise)
-        - np.linalg.slogdet(covariance)[1]
+        - linear.log_determinant(covariance)
         - np.sum(covariance * inner)
     )
     # G = K - K S K for the precision K, applied to the loadings, and its diagonal.

@@ -10,6 +10,7 @@ from ..._core.errors import ParameterError
 from ..._core.input import as_matrix
 from ..._core.labels import column_groups
 from ..._core.types import Floats, Names
+from ..._numerics import linear
 
 Adjacency: TypeAlias = NDArray[np.bool_]
 
@@ -47,7 +48,7 @@ def complete(
         change = 0.0
         for j, near in enumerate(neighbours):
             try:
-                slopes = np.linalg.solve(matrix[np.ix_(near, near)], target[near, j])
+                slopes = linear.solve(matrix[np.ix_(near, near)], target[near, j])
             except np.linalg.LinAlgError:
                 return -np.eye(len(matrix)), precision
             row = np.einsum("k,kj->j", slopes, matrix[near])
@@ -66,7 +67,7 @@ def _neighbourhood(matrix: Floats, j: int, n: float) -> Floats:
     chosen: list[int] = []
     evidence = np.zeros(len(matrix))
     for _ in range(3 * len(matrix)):
-        inverse = np.linalg.inv(matrix[np.ix_(chosen, chosen)])
+        inverse = linear.invert(matrix[np.ix_(chosen, chosen)])
         slopes = inverse @ matrix[chosen]
         left = np.maximum(1 - (slopes * matrix[chosen]).sum(axis=0), 1e-12)
         evidence[:] = 0

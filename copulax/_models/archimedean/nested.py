@@ -126,6 +126,7 @@ class NestedArchimedean(ManyVariables):
         Clayton, Gumbel, Frank, Joe or AMH.
     tree : tuple
         A node is ``(theta, [column or node, ...])``. Theta may not fall from a node to its child.
+        Nodes may be nested 200 deep.
 
     Examples
     --------

@@ -13,7 +13,7 @@ from ..._core.randomness import is_engine, uniforms
 from ..._core.types import Floats
 from ..._kernels.pair import Operation
 from ..._kernels.rows import Finish
-from ..._numerics import tables
+from ..._numerics import linear, tables
 from ..._numerics.folding import side_by_side
 from ..._numerics.interpolation import evaluate_smooth
 from .. import measures
@@ -110,7 +110,7 @@ class EllipticalFamily(PairFamily):
         """The correlation of each pair of scores, given all the others."""
         found = self._correlation
         precision = (
-            found.precision if isinstance(found, Graphical) else np.linalg.inv(self.corr_matrix)
+            found.precision if isinstance(found, Graphical) else linear.invert(self.corr_matrix)
         )
         return np.asarray(2 * np.eye(self.dim) - to_correlation(np.asarray(precision)))
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ..._core.errors import ParameterError, check_integer, check_real
 from ..._core.input import as_array, as_floats, as_matrix
 from ..._core.types import Floats
+from ..._numerics import linear
 from ..value import Value, cached, frozen
 
 # A dense matrix of this size takes 800 MB.
@@ -102,7 +103,7 @@ class Correlation(Value):
 
     @cached
     def _inverse_root(self) -> Floats:
-        return np.triu(np.linalg.inv(self._root))
+        return linear.invert_upper(self._root)
 
     @cached
     def _precision(self) -> Floats:
@@ -293,7 +294,7 @@ class Graphical(Correlation):
         return int(np.count_nonzero(np.triu(self.precision, 1)))
 
     def _entries(self) -> Floats:
-        return to_correlation(np.asarray(np.linalg.inv(self.precision)))
+        return to_correlation(linear.invert(self.precision))
 
     @property
     def _adjacency(self) -> NDArray[np.bool_]:
@@ -365,10 +366,10 @@ class Factor(Correlation):
         """The loadings over the uniqueness, and the factors' covariance given all columns."""
         weighted = self.loadings / self.uniqueness[:, None]
         inner = np.eye(weighted.shape[1]) + dense().cross(self.loadings, weighted)
-        return weighted, np.asarray(np.linalg.inv(inner))
+        return weighted, linear.invert(inner)
 
     def _log_determinant(self) -> float:
-        return float(np.log(self.uniqueness).sum() - np.linalg.slogdet(self._woodbury[1])[1])
+        return float(np.log(self.uniqueness).sum() - linear.log_determinant(self._woodbury[1]))
 
     def _explained(self, x: Floats) -> tuple[Floats, Floats]:
         """The factors' means given each row, and what they leave of it."""
