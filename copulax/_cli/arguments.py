@@ -57,7 +57,8 @@ def _delimiter(text: str) -> str:
 
 def _fit_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "file", help="CSV, TSV, Parquet, xlsx, NPY or a Parquet folder; - for standard input"
+        "file",
+        help="a table, as in CSV, Parquet or xlsx, or a Parquet folder; - for standard input",
     )
     add = parser.add_argument_group("the data").add_argument
     add(
@@ -67,6 +68,8 @@ def _fit_options(parser: argparse.ArgumentParser) -> None:
         help="names, or numbers from 0; text among them is taken as categories",
     )
     add("--log-returns", action="store_true", help="fit the differences of the logarithms")
+    add("--date", metavar="COLUMN", help="the column that orders the returns, or none")
+    add("--date-order", choices=("dmy", "mdy", "ymd"), help="how to read a date such as 01/02/03")
     add("--uniform", action="store_true", help="the data are already inside (0, 1)")
     add(
         "--missing",

@@ -14,6 +14,7 @@ from .._core.errors import CopulaError, DataError
 from .._core.input import Table, spread_rows
 from .._core.qualifiers import qualified
 from .._core.types import Floats
+from .._files.tables.codes import code_notices
 from .._files.tables.folder import open_parquet
 from .._files.tables.sheet import Reading
 from .._observations.anywhere import observe_survey
@@ -26,6 +27,7 @@ from .._partitions.table import gathered
 from .analysis import Analysis, analyse, check_width, margins_wanted
 from .arguments import UsageError
 from .data import described, discrete_columns, rows_left_out
+from .returns import UNDATED
 from .terminal import say
 
 _FOR_ONE_FILE = ("delimiter", "encoding", "sheet", "skip", "skip_footer", "gof", "censored")
@@ -102,6 +104,10 @@ def _prepared(
     surveyed, _ = survey.read(frame)
     refuse, total = functools.partial(_refuse, names), surveyed.partitions.n
     low, high = surveyed.low[:dim], surveyed.high[:dim]
+    for j, name in enumerate(names[:dim]):
+        sample = np.append(surveyed.sample[:, j], [low[j], high[j]])
+        if low[j] <= high[j]:
+            notices += code_notices(name, sample, (low[j], high[j]))
     if options.missing == "raise":
         refuse(surveyed.missing > 0, "missing values", "--missing omit leaves their rows out")
     if options.log_returns:
@@ -113,12 +119,16 @@ def _prepared(
     if surveyed.missing.any():
         worst, surveyed = names[surveyed.missing.argmax()], survey.without_gaps(surveyed)
         notices.append(rows_left_out(surveyed.partitions.n, total, worst))
+        if options.log_returns:
+            notices.append("A return spans a gap wherever rows were left out.")
     return _log_returns(surveyed, dim) if options.log_returns else surveyed
 
 
 def _analyse(options: argparse.Namespace, reading: Reading) -> Analysis:
     frame, first = open_parquet(options.file, reading)
     check_width(first.names)
+    if options.log_returns and first.times is None:
+        reading.notices.append(UNDATED)
     for name, dtype in first.dtypes.items():
         if name in first.categories or dtype == "bool":
             raise UsageError(f"Column {name!r} holds labels, which need all rows in memory.")

@@ -13,6 +13,7 @@ from .._files.tables.reading import Loaded
 from .._fitting.joint.labels import Described, check_repeats
 from .._observations.prepare import DataOptions, without_likelihood
 from .arguments import UsageError
+from .returns import rows_for_returns
 
 _DISCRETE_WORDS = {"auto": "auto", "all": True, "true": True, "none": False, "false": False}
 
@@ -20,6 +21,15 @@ _DISCRETE_WORDS = {"auto": "auto", "all": True, "true": True, "none": False, "fa
 def qualifier_columns(options: argparse.Namespace) -> list[str]:
     flags = [flags for _, flags in options.censored]
     return flags if options.weights is None else [*flags, options.weights]
+
+
+def time_options(options: argparse.Namespace) -> dict[str, Any]:
+    """What a `Reading` must know to find each row's time."""
+    if (options.date or options.date_order) and not options.log_returns:
+        raise UsageError("--date and --date-order need --log-returns.")
+    if not options.log_returns or (options.date or "").lower() == "none":
+        return {}
+    return {"by_time": True, "date": options.date, "date_order": options.date_order}
 
 
 def discrete_columns(options: argparse.Namespace, variable: Callable[[str], int]) -> Any:
@@ -45,13 +55,19 @@ def _refuse(table: Loaded, names: list[str], bad: Any, what: str, remedy: str) -
         )
 
 
+def _where(table: Loaded, test: Callable[[Floats], Any]) -> Any:
+    return np.array([test(values) for values in table.variables.values()]).T
+
+
 def _check_values(table: Loaded, options: argparse.Namespace) -> None:
-    values, names = table.values, table.names
+    names = table.names
     if options.log_returns:
-        remedy = "--log-returns needs prices"
-        _refuse(table, names, values <= 0, "a value that is not positive", remedy)
+        remedy = "--log-returns needs prices, and --na names a code for a missing one"
+        _refuse(
+            table, names, _where(table, lambda x: x <= 0), "a value that is not positive", remedy
+        )
     if options.uniform:
-        outside = (values <= 0) | (values >= 1)
+        outside = _where(table, lambda x: (x <= 0) | (x >= 1))
         _refuse(table, names, outside, "a value not strictly inside (0, 1)", "leave out --uniform")
     if options.weights is not None:
         negative = table.qualifiers[options.weights][:, None] < 0
@@ -64,7 +80,8 @@ def _check_values(table: Loaded, options: argparse.Namespace) -> None:
 
 def _used_rows(table: Loaded, options: argparse.Namespace, notices: list[str]) -> Any:
     names = [*table.names, *table.qualifiers]
-    missing = np.column_stack([np.isnan(x) for x in (table.values, *table.qualifiers.values())])
+    columns = (*table.variables.values(), *table.qualifiers.values())
+    missing = np.array([np.isnan(values) for values in columns]).T
     if options.missing == "raise":
         remedy = "--missing omit leaves them out, and --missing pairwise uses what they have"
         _refuse(table, names, missing, "a missing value", remedy)
@@ -97,10 +114,12 @@ def prepared(
 ) -> tuple[dict[str, Floats], DataOptions]:
     rows = _used_rows(table, options, notices)
     _check_values(table, options)
-    values = table.values[rows]
+    if options.log_returns:
+        rows = rows_for_returns(table, rows, notices)
+    data = {name: values[rows] for name, values in table.variables.items()}
     weights = None if options.weights is None else table.qualifiers[options.weights][rows]
     if options.log_returns:
-        values = np.diff(np.log(values), axis=0)
+        data = {name: np.diff(np.log(prices)) for name, prices in data.items()}
         weights = None if weights is None else weights[1:]
     censored = {
         Position(table.variable(name)): table.qualifiers[flags][rows]
@@ -116,4 +135,4 @@ def prepared(
         weights=weights,
         without_likelihood=without_likelihood(None, options.criterion),
     )
-    return dict(zip(table.names, values.T, strict=True)), about
+    return data, about

@@ -11,7 +11,7 @@ from .._observations.prepare import read, treat
 from . import cluster
 from .analysis import Analysis, analyse, check_width, margins_wanted
 from .arguments import UsageError
-from .data import described, prepared, qualifier_columns
+from .data import described, prepared, qualifier_columns, time_options
 from .summary import as_json, as_text
 from .terminal import check_destinations, say
 
@@ -49,6 +49,7 @@ def run(options: argparse.Namespace, warned: list[str]) -> None:
         skip_footer=options.skip_footer,
         missing_words=options.na,
         qualifiers=qualifier_columns(options),
+        **time_options(options),
     )
     analysis = (cluster.analyse_on_dask if cluster.is_wanted(options) else _analyse)(
         options, reading

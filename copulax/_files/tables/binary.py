@@ -1,12 +1,8 @@
-"""Parquet, NPY and xlsx."""
+"""Files whose columns have types: Parquet, Feather, JSON Lines and NPY."""
 
-import csv
 import io
 import math
-import warnings
-import zipfile
-from dataclasses import replace
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import pyarrow as pa
@@ -14,15 +10,12 @@ import pyarrow.compute as pc
 
 from ..._core.errors import FormatError
 from .columns import is_text
+from .names import distinct_names, named_in_options
 from .sheet import MAX_COLUMNS, Reading, Sheet
-from .text import read_text
 
 # A file may unpack to 64 MB whatever its size, and beyond that to this many times its size.
 _FREE_BYTES = 2**26
 _MOST_COMPRESSION = 200
-# A sheet counts as a table if its first rows hold three rows of a pair; a cover sheet does not.
-_ROWS_TO_GLANCE = 200
-_LEAST_NUMBERS = 6
 
 
 def check_unpacked(size: float, packed: int, remedy: str) -> None:
@@ -38,7 +31,8 @@ def read_row_groups(source: Any, packed: int, groups: Any = None, columns: Any =
     import pyarrow.parquet
 
     metadata, remedy = pyarrow.parquet.read_metadata(source), "save fewer rows or columns"
-    groups = range(metadata.num_row_groups) if groups is None else groups
+    is_whole = groups is None  # else this is one of Dask's many tasks
+    groups = range(metadata.num_row_groups) if is_whole else groups
     leaves = [metadata.schema.column(j) for j in range(metadata.num_columns)]
     wanted = [j for j, leaf in enumerate(leaves) if columns is None or leaf.path in columns]
     size = 0
@@ -55,7 +49,7 @@ def read_row_groups(source: Any, packed: int, groups: Any = None, columns: Any =
     texts = [leaves[j].path for j in wanted if leaves[j].physical_type == "BYTE_ARRAY"]
     texts = [name for name in texts if name not in categorical]
     with pyarrow.parquet.ParquetFile(source, read_dictionary=texts) as file:
-        table = file.read_row_groups(groups, columns, use_threads=columns is None)
+        table = file.read_row_groups(groups, columns, use_threads=is_whole)
     for column in table.columns:
         for part in column.chunks if pa.types.is_dictionary(column.type) else ():
             if is_text(part.dictionary) or pa.types.is_binary(part.dictionary.type):
@@ -73,8 +67,60 @@ def sheet_of(table: Any) -> Sheet:
     return Sheet(table.column_names, table.columns, index_names=index)
 
 
-def read_parquet(content: bytes) -> Sheet:
-    return sheet_of(read_row_groups(pa.BufferReader(content), len(content)))
+def _is_needed(kind: Any, is_named: bool, reading: Reading) -> bool:
+    if pa.types.is_nested(kind):
+        return False
+    if is_named or (reading.by_time and not pa.types.is_floating(kind)):
+        return True
+    return not (reading.columns or pa.types.is_temporal(kind) or pa.types.is_binary(kind))
+
+
+def read_parquet(stream: BinaryIO, size: int, reading: Reading) -> Sheet:
+    import pyarrow.parquet
+
+    # Arrow's threads must not be left holding a Python file when the interpreter ends.
+    is_path = isinstance(getattr(stream, "name", None), str)
+    source = pa.OSFile(stream.name) if is_path else pa.BufferReader(stream.read())
+    with source:
+        schema = pyarrow.parquet.read_schema(source)
+        if len(set(schema.names)) < len(schema):
+            return sheet_of(read_row_groups(source, size))
+        named = named_in_options(distinct_names(schema.names, len(schema)), reading)
+        needed = [f.name for j, f in enumerate(schema) if _is_needed(f.type, j in named, reading)]
+        table = read_row_groups(source, size, columns=needed)
+    found = dict(zip(table.column_names, table.columns, strict=True))
+    columns = [found.get(field.name, pa.chunked_array([], field.type)) for field in schema]
+    return sheet_of(table)._replace(names=schema.names, columns=columns)
+
+
+def read_feather(content: bytes) -> Sheet:
+    if content.startswith(b"ARROW1"):
+        reader = pa.ipc.open_file(content)
+        stored = map(reader.get_batch, range(reader.num_record_batches))
+    else:
+        stored = reader = pa.ipc.open_stream(content)
+    batches, size = [], 0
+    for batch in stored:
+        batch.validate(full=True)  # Arrow trusts the offsets in this format
+        size += max(batch.nbytes, batch.num_rows * batch.num_columns)
+        check_unpacked(size, len(content), "save it without compression")
+        batches.append(batch)
+    return sheet_of(pa.Table.from_batches(batches, reader.schema))
+
+
+def read_json_lines(content: bytes) -> Sheet:
+    import pyarrow.json
+
+    try:
+        table = pyarrow.json.read_json(pa.BufferReader(content))
+    except pa.ArrowInvalid as error:
+        raise FormatError(
+            f"it is JSON, but not one object a line with one type for each key ({error}). "
+            "Save it as JSON Lines or CSV."
+        ) from None
+    if len(table) == 1:
+        raise FormatError("it is one JSON object; each row must be an object on its own line.")
+    return sheet_of(table.flatten())
 
 
 def _check_npy_size(content: bytes) -> None:
@@ -97,56 +143,3 @@ def read_npy(content: bytes) -> Sheet:
     columns = [array[name] for name in names] if names else array.T
     native = (column.astype(column.dtype.newbyteorder("=")) for column in columns)
     return Sheet(names and list(names), [pa.chunked_array([pa.array(x)]) for x in native])
-
-
-def _worksheet(book: Any, reading: Reading) -> Any:
-    sheets = {sheet.title: sheet for sheet in book.worksheets}
-    listed = ", ".join(map(repr, sheets))
-    if reading.sheet is not None:
-        if reading.sheet not in sheets:
-            raise FormatError(f"it has no sheet {reading.sheet!r}, only {listed}.")
-        return sheets[reading.sheet]
-    for sheet in sheets.values():
-        sheet.reset_dimensions()
-        rows = sheet.iter_rows(max_row=_ROWS_TO_GLANCE, values_only=True)
-        if sum(isinstance(cell, int | float) for row in rows for cell in row) >= _LEAST_NUMBERS:
-            break
-    else:
-        sheet = book.worksheets[0]
-    if len(sheets) > 1:
-        reading.notices.append(
-            f"Read the sheet {sheet.title!r} of {listed}; --sheet picks another."
-        )
-    return sheet
-
-
-def read_xlsx(content: bytes, reading: Reading) -> Sheet:
-    """Read a sheet by way of text, a line for each row, so that headers are found as in text."""
-    import openpyxl
-
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if "xl/workbook.xml" not in archive.namelist():
-            raise FormatError(
-                "it is a zip archive but no xlsx workbook; unpack it, or save as CSV."
-            )
-        size = sum(entry.file_size for entry in archive.infolist())
-        check_unpacked(size, len(content), "save it as CSV")
-    with warnings.catch_warnings(action="ignore"):  # about styles and extensions
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-        sheet = _worksheet(book, reading)
-        sheet.reset_dimensions()  # some writers state them wrongly
-        rows, size = [], 0
-        for cells in sheet.iter_rows(values_only=True):
-            row = ["" if cell is None else " ".join(str(cell).split()) for cell in cells]
-            # A cell can claim any place, and many can share one long text.
-            size += 60 + 8 * len(row) + sum(map(len, row))
-            check_unpacked(size, len(content), "save it as CSV")
-            while row and not row[-1]:
-                row.pop()
-            rows.append(row)
-    width, text = max(map(len, rows), default=0), io.StringIO()
-    check_unpacked(8 * width * sum(map(bool, rows)), len(content), "save it as CSV")
-    lines = (row + [""] * (width - len(row)) if row else [] for row in rows)
-    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(lines)
-    found = read_text(text.getvalue().encode(), replace(reading, delimiter="\t", encoding="utf-8"))
-    return found._replace(place=lambda row: found.place(row).replace("line", "row"))

@@ -1,6 +1,7 @@
 """Which columns of a sheet are variables, and their values."""
 
 import re
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -9,19 +10,45 @@ import pyarrow.compute as pc
 
 from ..._core.categories import Categories, Dtype, categories_of
 from ..._core.errors import FormatError
-from ..._core.types import Floats
+from ..._core.types import Floats, Integers
 from . import numbers
+from .names import distinct_names, tidy
 from .sheet import Reading, Sheet
 
 # Of a column of plain numbers, this many cells are enough to show its decimal mark.
 _GLANCE = 5000
 _COUNTERS = re.compile(r"(?i)|(.*[ _])?(id|index)|row|no\.?|#|unnamed: 0|__index_level_\d+__")
-_DATES = re.compile(r"(?i)(.*[ _])?(date|datum|timestamp)")
+DATE_NAMES = re.compile(r"(?i)(.*[ _])?(date|datum|timestamp|datetime|fecha)")
+# A code for a missing value matches this closely, since a file may hold it as a 32-bit float.
+_CODE_TOLERANCE = 5e-7
 _TRUTHS = (["true", "t", "yes", "y"], ["false", "f", "no", "n"])
 
 
 def is_text(cells: Any) -> bool:
     return bool(pa.types.is_string(cells.type) or pa.types.is_large_string(cells.type))
+
+
+def as_floats(cells: Any) -> Floats:
+    """Doubles with NaN for null, without a copy where none is needed."""
+    if isinstance(cells, pa.ChunkedArray) and cells.num_chunks == 1:
+        cells = cells.chunk(0)
+    return np.asarray(cells, dtype=np.float64)
+
+
+def blank_rows(texts: list[Any]) -> Integers:
+    """The rows with nothing in any of these columns of text."""
+    rows = None
+    for cells in texts:
+        trimmed = pc.utf8_trim_whitespace(cells if rows is None else cells.take(rows))
+        empty = np.flatnonzero(np.asarray(pc.fill_null(pc.equal(trimmed, ""), True)))
+        rows = empty if rows is None else rows[empty]
+    return np.empty(0, np.int64) if rows is None else rows
+
+
+def _are_whole(values: Floats) -> bool:
+    """Whether no value has a fraction. In parts, which stop early and take no memory."""
+    parts = (values[start : start + _GLANCE * 10] for start in range(0, len(values), _GLANCE * 10))
+    return not any((np.floor(part) < part).any() for part in parts)
 
 
 def _within(values: Floats, low: int, high: int) -> Any:
@@ -37,14 +64,15 @@ class Column:
         self.coded = cells if pa.types.is_dictionary(cells.type) else None
         if self.coded is not None:
             cells = cells.cast(cells.type.value_type)
+        if str(cells.type) == "string_view":
+            cells = cells.cast(pa.large_string())
+        self.extremes = (np.nan, np.nan)  # once `values` has found them
         self.raw, self.cells, self.is_text = cells, cells, is_text(cells)
         self.is_numeric = any(
             test(cells.type)
             for test in (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal)
         )
-        if self.is_numeric:
-            self.floats = pc.cast(cells, pa.float64(), safe=False)
-        elif self.is_text:
+        if self.is_text:
             self._examine(reading)
 
     def _examine(self, reading: Reading) -> None:
@@ -66,12 +94,19 @@ class Column:
         return {"." if only_point >= only_comma else ","}
 
     def values(self, sheet: Sheet, reading: Reading, others: set[str]) -> Floats:
-        if not self.is_text and self.floats is None:
+        if not (self.is_text or self.is_numeric):
             raise FormatError(f"column {self.name!r} holds {self.raw.type}, not numbers.")
-        floats = self._parsed(sheet, reading, others) if self.is_text else self.floats
-        values = np.asarray(pc.fill_null(floats, np.nan).to_numpy())
-        if np.isinf(values).any():
+        floats = self._parsed(sheet, reading, others) if self.is_text else self.raw
+        values = as_floats(pc.cast(floats, pa.float64(), safe=False))
+        for code in numbers.among(reading.missing_words):
+            is_rounded = pa.types.is_float32(self.raw.type) or abs(code) > 2**53
+            margin = _CODE_TOLERANCE * abs(code) if is_rounded else 0
+            if (coded := (values >= code - margin) & (values <= code + margin)).any():
+                values = np.where(coded, np.nan, values)
+        low, high = (float(end.reduce(values, initial=np.nan)) for end in (np.fmin, np.fmax))
+        if np.isinf([low, high]).any():
             raise self._error(sheet, int(np.isinf(values).argmax()), "which is not finite.")
+        self.extremes = low, high
         return values
 
     def truths(self) -> Floats | None:
@@ -100,15 +135,21 @@ class Column:
         truths = None if self.is_numeric else self.truths()
         return None if truths is None else (truths, None, "bool")
 
-    def dtype(self, values: Floats) -> Dtype:
+    def is_in_digits(self) -> bool:
+        """Whether it is text whose first cells are written as whole numbers."""
+        if not self.is_text:
+            return False
+        digits = pc.match_substring_regex(self.cells[:_GLANCE], r"^[-+]?\d{1,18}$")
+        return bool(pc.all(digits).as_py())
+
+    def dtype(self, values: Floats, was_in_digits: bool) -> Dtype:
         """The type that draws of its numbers should have."""
         kind = self.raw.type
         if pa.types.is_integer(kind):
             return str(kind)
-        if not self.is_text:
-            return "float32" if pa.types.is_float32(kind) else None
-        digits_only = pc.all(pc.match_substring_regex(self.cells[:_GLANCE], r"^[-+]?\d{1,18}$"))
-        return "int64" if digits_only.as_py() and not np.nan_to_num(values % 1).any() else None
+        if was_in_digits or self.is_in_digits():
+            return "int64" if _are_whole(values) else None
+        return "float32" if pa.types.is_float32(kind) else None
 
     def _parsed(self, sheet: Sheet, reading: Reading, others: set[str]) -> Any:
         marks = {reading.decimal} if reading.decimal else self.evidence() or others
@@ -141,17 +182,45 @@ class Column:
         return FormatError(f"{sheet.place(row)} has {cell!r} in column {self.name!r}, {problem}")
 
     def why_no_variable(self, values: Floats, is_first: bool) -> str | None:
-        values = values[~np.isnan(values)]
-        if not len(values):
+        low, high = self.extremes
+        if np.isnan(low):
             return "empty"
-        if self.header and _DATES.fullmatch(self.header):
+        if self.header and DATE_NAMES.fullmatch(self.header):
             return "dates"
-        if len(values) < 3 or (values[:100] % 1).any() or (values % 1).any():
+        if low == high and len(values) > 2:
+            return "constant"
+        if not _are_whole(values):
             return None
         named = self.header is not None and _COUNTERS.fullmatch(self.header)
-        distinct = named and (self.header or is_first) and len(np.unique(values)) == len(values)
-        if distinct or (np.diff(values) == 1).all():
+        may_be_dates = low >= 1800_00_00 and high <= 2200_12_31
+        opening = values[:_GLANCE]
+        if not (named or may_be_dates or (np.diff(opening[~np.isnan(opening)]) == 1).all()):
+            return None
+        if (gaps := np.isnan(values)).any():
+            values = values[~gaps]
+        if len(values) < 3:
+            return None
+        if (values[1:] > values[:-1]).all() and high - low == len(values) - 1:
             return "row numbers"
-        year, month, day = values // 10_000, values // 100 % 100, values % 100
-        dated = _within(year, 1800, 2200) & _within(month, 1, 12) & _within(day, 1, 31)
-        return "dates" if len(values) >= 10 and dated.all() else None
+        if named and (self.header or is_first) and len(np.unique(values)) == len(values):
+            return "row numbers"
+        if not may_be_dates or len(values) < 10:
+            return None
+        dated = _within(values // 100 % 100, 1, 12) & _within(values % 100, 1, 31)
+        return "dates" if dated.all() else None
+
+
+def columns_of(
+    sheet: Sheet, reading: Reading, needed: Collection[int] | None = None
+) -> list[Column]:
+    """The sheet's columns. Of those that are not needed, only the first rows."""
+    names = distinct_names(sheet.names, len(sheet.columns))
+    return [
+        Column(
+            names[j],
+            tidy(sheet.names[j]) if sheet.names else None,
+            cells if needed is None or j in needed else cells[:_GLANCE],
+            reading,
+        )
+        for j, cells in enumerate(sheet.columns)
+    ]

@@ -8,9 +8,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..._core.errors import FormatError
+from . import headers
 from .numbers import is_missing, is_number
 from .sheet import MAX_COLUMNS, Reading
 
+OPENING_LINES = 2000
 _DELIMITERS = "\t;,| "
 # A delimiter is judged on this many cells of rows with numbers; a wide table, on this many rows.
 _CELLS_TO_JUDGE = 4000
@@ -96,6 +98,56 @@ def _counts_up(row: Row, body: Sequence[Row], numeric: Sequence[int]) -> bool:
     return steps == {1} and sum(bool(re.search("[.,]", cell)) for cell in below) > 0.8 * len(below)
 
 
+def _is_dated(cells: Sequence[str]) -> bool:
+    """Whether a row has a date, and so is data even with a word such as "Ice" in each column."""
+    return any(re.match(r"\s*\d+[-/.]\d+[-/.]\d", cell) for cell in cells)
+
+
+def _whole_header(
+    header: Row,
+    above: Sequence[Row],
+    worded: Sequence[Row],
+    numeric: Sequence[int],
+    reading: Reading,
+) -> tuple[Row, int]:
+    """The names and the data's first line, where the rows next to `header` may belong to it."""
+    cells = [[cell.strip() for cell in row.cells] for row in above]
+    top = bottom = above.index(header)
+
+    def follows_names(k: int) -> bool:
+        return k > 0 and above[k - 1] in worded and above[k - 1].end == above[k].start
+
+    first = top
+    while follows_names(first):
+        first -= 1
+    last = top
+    while last + 1 < len(above) and above[last + 1] in worded:
+        last += 1
+    if last + 1 < len(above) and headers.names_the_index(cells[last + 1], last - first + 1):
+        names = headers.joined(cells[first : last + 1], cells[last + 1])
+        return above[first]._replace(cells=names), above[last + 1].end
+    while follows_names(top) and (
+        headers.are_units(cells[top], cells[top - 1], numeric)
+        or (follows_names(top - 1) and headers.mostly_units(cells[top - 1]))
+    ):
+        top -= 1
+    if top == bottom and follows_names(top):
+        levels = cells[top - 1 : top + 1]
+        if headers.need_each_other(cells[top - 1], cells[top], numeric):
+            return above[top - 1]._replace(cells=headers.joined(levels, ())), header.end
+    for k in range(bottom + 1, len(above)):
+        has_words = any(not is_missing(cells[k][j], reading.missing_words) for j in numeric)
+        has_numbers = any(is_number(cells[k][j]) and cells[k][j] != "1" for j in numeric)
+        if has_numbers or not has_words or not headers.are_units(cells[k], cells[top], numeric):
+            break
+        if _is_dated(cells[k]):
+            break
+        bottom = k
+    for row in above[top + 1 : bottom + 1]:
+        reading.note(f"Left out line {row.start + 1}, which holds units or formats, not data.")
+    return above[top], above[bottom].end
+
+
 def _header(rows: Sequence[Row], body: Sequence[Row], reading: Reading) -> tuple[Row | None, int]:
     """The header, and the line on which the data start."""
     width, more = len(body[0].cells), reading.missing_words
@@ -126,10 +178,14 @@ def _header(rows: Sequence[Row], body: Sequence[Row], reading: Reading) -> tuple
     first = next((r for r in body if census(r)[0] and not census(r)[1]), body[0])
     above = [r for r in fitting if r.start < first.start]
     worded = [r for r in above if census(r)[1] and not census(r)[0] and is_filled(r)]
+    worded = worded[:1] + [r for r in worded[1:] if not _is_dated(r.cells[:1])]
     found = [r for r in worded if r in plain] or [r for r in above if r in plain and all(census(r))]
     if found:
         header = max(reversed(found), key=lambda row: census(row)[1])
-        return header, header.end
+        block = [r for r in above if r in plain and len(r.cells) == width]
+        if header not in block:
+            return header, header.end
+        return _whole_header(header, block, [r for r in worded if r in block], numeric, reading)
     if _counts_up(first, body, numeric):
         reading.notices.append(
             f"Took line {first.start + 1} as names; --no-header keeps it as data."

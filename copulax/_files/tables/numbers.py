@@ -55,11 +55,29 @@ def plain_floats(cells: Any) -> Any:
         return None
 
 
-def cleaned(cells: Any, missing: Sequence[str]) -> Any:
-    """The cells trimmed, null where missing, with signs, currencies and percentages made plain."""
+def are_plain(cells: Any, decimal: str, missing: Sequence[str]) -> bool:
+    """Whether all cells are missing, or are numbers by this mark that need no cleaning."""
+    plain = f"^ *[+-]?[0-9]*[{decimal}]?[0-9]*{_EXPONENT} *$"
+    fits = pc.or_(pc.match_substring_regex(cells, plain), pc.is_in(cells, pa.array(missing)))
+    return bool(pc.all(fits).as_py())
+
+
+def among(words: Sequence[str]) -> list[float]:
+    """The numbers among words for a missing value, so that -999 also stands for -999.0."""
+    plain = (word.strip().replace(",", ".").replace("\u2212", "-") for word in words)
+    return [float(word) for word in plain if re.fullmatch(rf"[+-]?\d+\.?\d*{_EXPONENT}", word)]
+
+
+def without_missing(cells: Any, missing: Sequence[str]) -> Any:
+    """The cells trimmed, and null where missing."""
     cells = pc.utf8_trim_whitespace(cells)
     words = pa.array([*MISSING, *(word.lower() for word in missing)])
-    cells = pc.if_else(pc.is_in(pc.utf8_lower(cells), words), None, cells)
+    return pc.if_else(pc.is_in(pc.utf8_lower(cells), words), None, cells)
+
+
+def cleaned(cells: Any, missing: Sequence[str]) -> Any:
+    """The cells trimmed, null where missing, with signs, currencies and percentages made plain."""
+    cells = without_missing(cells, missing)
     if pc.any(pc.match_substring_regex(cells, "[^-+0-9.,eE]|-$")).as_py():
         for pattern, replacement in _SPELLINGS:
             cells = pc.replace_substring_regex(cells, pattern, replacement)

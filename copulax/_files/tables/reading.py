@@ -1,118 +1,68 @@
 """From a file of any kind to a table of numbers."""
 
 import contextlib
-import gzip
 import io
 import re
 import sys
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
-import pyarrow.compute as pc
 
 from ..._core.categories import Categories, Dtype
 from ..._core.errors import CopulaError, FormatError
 from ..._core.types import Floats
-from .binary import check_unpacked, read_npy, read_parquet, read_xlsx
-from .columns import Column
+from .codes import code_notices
+from .columns import Column, columns_of, is_text
+from .kinds import read_sheet
+from .names import distinct_names, find, named_in_options
 from .sheet import Reading, Sheet
-from .text import read_text
+from .times import Times, read_times, time_columns
 
-# A message names no more columns than this.
-_MOST_LISTED = 20
 _TOTALS = re.compile(r"(?i)\s*((grand |sub)?totals?|sum|summe|mean|average)\s*:?\s*")
 
 
 class Loaded(NamedTuple):
-    values: Floats  # NaN where missing
-    positions: dict[str, int]  # each variable's name, and its place among the file's columns
+    variables: dict[str, Floats]  # NaN where missing
     place: Callable[[int], str]
     qualifiers: dict[str, Floats]  # the columns of weights and flags, as they were asked for
     in_file: list[str]  # the names of all its columns
     categories: dict[str, Categories]  # of the variables whose values are codes
     dtypes: dict[str, Dtype]
+    # Where the order of rows matters: the places of the columns that give it, and each row's time.
+    timing: list[int]
+    times: Times | None
 
     def name_of(self, wanted: str) -> str:
         """The name of a column that an option gives by number, or loosely."""
         with explained("the table"):
-            return self.in_file[_find(wanted, self.in_file)]
+            return self.in_file[find(wanted, self.in_file)]
 
     def variable(self, wanted: str) -> int:
         """The place among the variables of a column that an option gives."""
         name = self.name_of(wanted)
-        if name not in self.positions:
+        if name not in self.variables:
             raise FormatError(f"Column {name!r} is named in an option, but is no variable.")
         return self.names.index(name)
 
     @property
     def names(self) -> list[str]:
-        return list(self.positions)
+        return list(self.variables)
+
+    @property
+    def values(self) -> Floats:
+        """A copy of the variables, side by side."""
+        return np.array(list(self.variables.values())).T
 
 
-def _sheet(content: bytes, reading: Reading) -> Sheet:
-    if content.startswith(b"\x1f\x8b"):
-        with gzip.open(io.BytesIO(content)) as packed:
-            parts = []
-            while part := packed.read(2**24):
-                parts.append(part)
-                check_unpacked(packed.tell(), len(content), "unpack it first")
-        content = b"".join(parts)
-    if content.startswith(b"PAR1") and b"\0" in content[:4096]:
-        return read_parquet(content)
-    if content.startswith(b"\x93NUMPY"):
-        return read_npy(content)
-    if content.startswith(b"PK\x03\x04"):
-        return read_xlsx(content, reading)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise FormatError("it is an xls or a password-protected workbook; save it as xlsx or CSV.")
-    return read_text(content, reading)
-
-
-def _tidy(name: str) -> str:
-    name = " ".join(re.sub("[\x00-\x1f\x7f-\x9f\u200b\ufeff]", " ", name).split())
-    return re.sub("^'(?=[-=+@])", "", name)
-
-
-def _names(headers: list[str | None]) -> list[str]:
-    names: dict[str, None] = {}
-    for j, header in enumerate(headers):
-        name = header or f"x{j}"
-        while name in names:
-            name += f".{j}"
-        names[name] = None
-    return list(names)
-
-
-def _find(wanted: str, names: list[str]) -> int:
-    wanted = _tidy(wanted)
-    if wanted in names:
-        return names.index(wanted)
-    alike = [j for j, name in enumerate(names) if name.casefold() == wanted.casefold()]
-    if len(alike) == 1:
-        return alike[0]
-    if re.fullmatch("[0-9]{1,9}", wanted) and int(wanted) < len(names):
-        return int(wanted)
-    listed = ", ".join(map(repr, names[:_MOST_LISTED]))
-    if len(names) > _MOST_LISTED:
-        listed += ", ..."
-    raise FormatError(f"it has no column {wanted!r}; counting from 0, they are {listed}.")
-
-
-def _blank_rows(columns: list[Column], values: Floats) -> np.ndarray:
-    """The rows with nothing in any cell, as spreadsheets leave them."""
-    rows = np.flatnonzero(np.isnan(values).all(axis=1))
-    for column in columns:
-        if not column.is_text:
-            return rows[:0]
-        cells = pc.utf8_trim_whitespace(column.raw.take(rows))
-        rows = rows[pc.fill_null(pc.equal(cells, ""), True).to_numpy()]
-    return rows
-
-
-def _refuse_totals(sheet: Sheet, last: int) -> None:
-    for cells in sheet.columns:
-        before, word = (str(cells[row].as_py()) for row in (max(last - 1, 0), last))
+def _refuse_totals(sheet: Sheet, count: int) -> None:
+    """The last of `count` rows that has any cell must be no row of totals."""
+    last, blank = count - 1, set(map(int, sheet.blank))
+    while last in blank:
+        last -= 1
+    ends = sheet.last_rows or [cells[max(last - 1, 0) : last + 1] for cells in sheet.columns]
+    for cells in filter(is_text, ends):
+        before, word = ["", "", *map(str, cells.to_pylist())][-2:]
         if _TOTALS.fullmatch(word) and not _TOTALS.fullmatch(before):
             raise FormatError(
                 f"{sheet.place(last)} looks like a row of totals ({word!r}); "
@@ -120,36 +70,57 @@ def _refuse_totals(sheet: Sheet, last: int) -> None:
             )
 
 
+def _columns(sheet: Sheet, reading: Reading) -> tuple[list[Column], list[int]]:
+    """The columns, and the places of those that tell the time."""
+    named = named_in_options(distinct_names(sheet.names, len(sheet.columns)), reading)
+    index = [j for j, name in enumerate(sheet.names or ()) if name in sheet.index_names]
+    timing = time_columns(columns_of(sheet, reading, ()), index, reading) if reading.by_time else []
+    return columns_of(sheet, reading, {*named, *timing} if reading.columns else None), timing
+
+
+def _without_blank_rows(table: Loaded, sheet: Sheet, count: int, reading: Reading) -> Loaded:
+    reading.note(f"Skipped {len(sheet.blank):,} row(s) with nothing in them.")
+    filled = np.ones(count, bool)
+    filled[sheet.blank] = False
+    for columns in (table.variables, table.qualifiers):
+        for name in columns:
+            columns[name] = columns[name][filled]
+    return table._replace(
+        place=lambda row: sheet.place(int(np.flatnonzero(filled)[row])),
+        times=table.times and table.times.of_rows(np.flatnonzero(filled)),
+    )
+
+
 def to_table(sheet: Sheet, reading: Reading) -> Loaded:
-    headers = [sheet.names and _tidy(sheet.names[j]) for j in range(len(sheet.columns))]
-    names = _names([header or None for header in headers])
-    chosen = [_find(wanted, names) for wanted in reading.columns or ()]
+    columns, timing = _columns(sheet, reading)
+    names = [column.name for column in columns]
+    chosen = [find(wanted, names) for wanted in reading.columns or ()]
     if len(set(chosen)) < len(chosen):
         raise FormatError("--columns names a column twice.")
-    columns = [
-        Column(name, header if isinstance(header, str) else None, cells, reading)
-        for name, header, cells in zip(names, headers, sheet.columns, strict=True)
-    ]
-    marks = set().union(*(column.evidence() for column in columns))
-    qualifying = {wanted: _find(wanted, names) for wanted in reading.qualifiers}
+    marks = set(sheet.marks).union(*(column.evidence() for column in columns))
+    qualifying = {wanted: find(wanted, names) for wanted in reading.qualifiers}
     kept, left_out, categories, dtypes = {}, [], {}, {}
     for j in chosen or range(len(columns)):
-        if j in qualifying.values():
+        if j in qualifying.values() or (j in timing and not chosen):
             continue
-        column = columns[j]
-        reason: str | None = "dates or text"
-        if not chosen and sheet.names and sheet.names[j] in sheet.index_names:
+        column, header = columns[j], sheet.names[j] if sheet.names else ""
+        reason: str | None = "empty" if str(column.raw.type) == "null" else "dates or text"
+        if not chosen and header in sheet.index_names:
             reason = "the index"
+        elif not chosen and header in sheet.reasons:
+            reason = sheet.reasons[header]
         elif chosen and (labelled := column.as_labels()):
             (values, own, dtypes[column.name]), reason = labelled, None
             if own is not None:
                 categories[column.name] = own
         elif chosen or column.is_numeric:
             values = column.values(sheet, reading, marks)
-            dtypes[column.name] = column.dtype(values)
+            dtypes[column.name] = column.dtype(values, j in sheet.in_digits)
             reason = None if chosen else column.why_no_variable(values, is_first=j == 0)
-            if reason == "empty" and not sheet.whole:
-                reason = None  # later rows may fill it
+            if reason in ("empty", "constant") and not sheet.whole:
+                reason = None  # later rows may differ
+            if not reason and sheet.whole:
+                reading.notices += code_notices(column.name, values, column.extremes)
         if not reason:
             kept[column.name] = values
         elif column.header or reason != "empty":
@@ -158,32 +129,19 @@ def to_table(sheet: Sheet, reading: Reading) -> Loaded:
     if len(kept) < 2:
         raise FormatError(f"a copula needs two numeric columns, and it has {len(kept)}.{omitted}")
     if omitted:
-        reading.notices.append(omitted.strip())
-    table = np.array(list(kept.values())).T
-    blank = _blank_rows(columns, table)
-    rows = np.delete(np.arange(len(table)), blank)
-    if not len(rows):
+        reading.note(omitted.strip())
+    count = len(next(iter(kept.values())))
+    if count == len(sheet.blank):
         raise FormatError("it has no rows.")
     if sheet.whole:
-        _refuse_totals(sheet, int(rows[-1]))
-    if len(blank):
-        reading.notices.append(f"Skipped {len(blank):,} row(s) with nothing in them.")
-        table = table[rows]
-    positions = {name: j for j, name in enumerate(names)}
+        _refuse_totals(sheet, count)
     qualifiers = {}
     for wanted, j in qualifying.items():
         truths = columns[j].truths()
-        whole = columns[j].values(sheet, reading, marks) if truths is None else truths
-        qualifiers[wanted] = whole[rows]
-    return Loaded(
-        table,
-        {name: positions[name] for name in kept},
-        lambda row: sheet.place(int(rows[row])),
-        qualifiers,
-        names,
-        categories,
-        dtypes,
-    )
+        qualifiers[wanted] = columns[j].values(sheet, reading, marks) if truths is None else truths
+    times = read_times([columns[j] for j in timing], sheet, reading) if timing else None
+    table = Loaded(kept, sheet.place, qualifiers, names, categories, dtypes, timing, times)
+    return _without_blank_rows(table, sheet, count, reading) if len(sheet.blank) else table
 
 
 @contextlib.contextmanager
@@ -201,12 +159,23 @@ def explained(source: str) -> Iterator[None]:
     raise FormatError(f"Cannot read {source}: {reason}")
 
 
+class _File(io.BufferedReader):
+    """A file that stays open for as long as a table refers to it."""
+
+    def __del__(self) -> None:
+        self.close()
+
+
+def _opened(path: str) -> BinaryIO:
+    """A stream that can be read again, since a message looks up the line of a row."""
+    if path == "-":
+        return io.BytesIO(sys.stdin.buffer.read())
+    with open(path, "rb") as stream:
+        return _File(io.FileIO(path)) if stream.seekable() else io.BytesIO(stream.read())
+
+
 def read_table(path: str, reading: Reading) -> Loaded:
     """The numeric columns of a file, or of standard input for "-". Its kind is told by content."""
-    if path == "-":
-        content = sys.stdin.buffer.read()
-    else:
-        with open(path, "rb") as stream:
-            content = stream.read()
+    stream = _opened(path)
     with explained("standard input" if path == "-" else path):
-        return to_table(_sheet(content, reading), reading)
+        return to_table(read_sheet(stream, reading), reading)

@@ -1,0 +1,191 @@
+"""Delimited text in blocks of whole rows, and each block's cells."""
+
+import csv
+import io
+import itertools
+import re
+import threading
+from collections.abc import Iterator, Sequence
+from typing import Any, BinaryIO, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from ..._core.errors import FormatError
+from ..._core.types import Integers
+from .columns import blank_rows
+from .encodings import as_utf8
+from .layout import Layout, is_comment
+from .sheet import Reading
+
+LONGEST_LINE = 1 << 23
+TOO_LONG = "it has a line of over 8 MiB; each observation must be a line."
+# A block and its cells stay in the processor's cache, yet outweigh the cost of a call.
+BLOCK_BYTES = 1 << 20
+_BYTES_PER_COLUMN = 4096
+# A block ends this many lines with quotes earlier at most, so as not to end within a cell.
+_MOST_RETREATS = 100
+
+
+class Block(NamedTuple):
+    start: int  # its first byte
+    content: bytes
+
+
+def _quotes(content: bytes, start: int, end: int) -> int:
+    if content.find(b'"', start, end) < 0:
+        return 0
+    return int(np.count_nonzero(np.frombuffer(content, np.uint8)[start:end] == ord('"')))
+
+
+def _end_of_rows(content: bytes) -> int:
+    """Where the last whole row ends, or 0."""
+    mark = b"\n" if b"\n" in content else b"\r"
+    end = last_line = content.rfind(mark) + 1
+    count = _quotes(content, 0, end)
+    for _ in range(_MOST_RETREATS):
+        if count % 2 == 0:
+            break
+        earlier = content.rfind(mark, 0, content.rfind(b'"', 0, end)) + 1
+        count, end = count - _quotes(content, earlier, end), earlier
+    # A lone quote, as for inches, opens no cell.
+    return end if end and count % 2 == 0 else last_line
+
+
+def lines_of(content: bytes) -> list[bytes]:
+    """With their ends. A text written twice over on Windows ends them with CR CR LF."""
+    return re.findall(rb"[^\r\n]*(?:\r\r\n|\r\n?|\n)|[^\r\n]+", content)
+
+
+class Body:
+    """The rows of a text, which lie between two places in a stream."""
+
+    def __init__(
+        self, stream: BinaryIO, start: int, end: int, layout: Layout, reading: Reading
+    ) -> None:
+        self._stream, self.start, self.end = stream, start, end
+        self.layout, self._reading, self._lock = layout, reading, threading.Lock()
+
+    def _read(self, start: int, size: int) -> bytes:
+        with self._lock:
+            self._stream.seek(start)
+            return self._stream.read(min(size, self.end - start))
+
+    def blocks(self) -> Iterator[Block]:
+        start, usual = self.start, max(BLOCK_BYTES, _BYTES_PER_COLUMN * self.layout.width)
+        size = usual
+        while content := self._read(start, size):
+            is_last = len(content) < size or start + size == self.end
+            if end := len(content) if is_last else _end_of_rows(content):
+                yield Block(start, content[:end])
+                start, size = start + end, usual
+            elif size > LONGEST_LINE:
+                raise FormatError(TOO_LONG)
+            else:
+                size *= 2
+
+    def block_at(self, start: int, size: int) -> Block:
+        return Block(start, self._read(start, size))
+
+    def _tidied(self, block: Block) -> bytes:
+        content, delimiter = as_utf8(block.content, self._reading), self.layout.delimiter
+        if delimiter == " ":
+            content = content.replace(b"\t", b" ")
+            while b"  " in content:
+                content = content.replace(b"    ", b" ").replace(b"  ", b" ")
+            for end in (b"\n", b"\r"):
+                content = content.replace(end + b" ", end).replace(b" " + end, end)
+            return content.strip(b" ")
+        mark = re.escape(delimiter.encode())
+        if b'"' in content and b" " in content and delimiter.encode() + b" " in content:
+            padding = b"(" + mark + b') +(?="[^"\n]*" *(?:' + mark + b"|\r|\n|$))"
+            return re.sub(padding, rb"\1", content)
+        return content
+
+    def _is_filler(self, text: str) -> bool:
+        return not text.strip(" \t\x1a" + self.layout.delimiter) or is_comment(text)
+
+    def _first_line(self, block: Block) -> int:
+        line = self.layout.first_line + 1
+        for start in range(self.start, block.start, LONGEST_LINE):
+            before = self._read(start, min(LONGEST_LINE, block.start - start))
+            line += before.count(b"\n") or before.count(b"\r")
+        return line
+
+    def _rows(self, block: Block) -> Iterator[tuple[int, int]]:
+        """The line and width of each row that Arrow keeps. Slow, so only for messages."""
+        text = self._tidied(block).replace(b"\r\r\n", b"\n").decode()
+        reader = csv.reader(io.StringIO(text, newline=None), delimiter=self.layout.delimiter)
+        line = first = self._first_line(block)
+        try:
+            for cells in reader:
+                is_row = len(cells) == self.layout.width
+                if is_row or not self._is_filler(self.layout.delimiter.join(cells)):
+                    yield line, len(cells)
+                line = first + reader.line_num
+        except csv.Error:
+            raise FormatError(f"a quote on line {line} is not closed.") from None
+
+    def place(self, block: Block, row: int) -> str:
+        return f"line {next(itertools.islice(self._rows(block), row, None))[0]}"
+
+    def typed(
+        self, block: Block, types: dict[int, Any], missing: Sequence[str], decimal: str = "."
+    ) -> dict[int, Any]:
+        """These columns in these types. Arrow raises an error if a cell is of another."""
+        content = self._tidied(block) or b"\n"
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(content),
+            pyarrow.csv.ReadOptions(
+                column_names=[str(j) for j in range(self.layout.width)],
+                block_size=len(content) + 1,
+                use_threads=False,
+            ),
+            pyarrow.csv.ParseOptions(
+                delimiter=self.layout.delimiter,
+                newlines_in_values=b'"' in content,
+                invalid_row_handler=lambda row: "skip" if self._is_filler(row.text) else "error",
+            ),
+            pyarrow.csv.ConvertOptions(
+                column_types={str(j): kind for j, kind in types.items()},
+                include_columns=[str(j) for j in types],
+                null_values=missing,
+                strings_can_be_null=True,
+                decimal_point=decimal,
+            ),
+        )
+        return dict(zip(types, table.columns, strict=False))
+
+    def texts(self, block: Block) -> list[Any]:
+        """All columns as text."""
+        width, delimiter = self.layout.width, self.layout.delimiter
+        try:
+            columns = self.typed(block, dict.fromkeys(range(width), pa.string()), ["", "NA"])
+        except pa.ArrowInvalid as error:
+            for line, count in self._rows(block):
+                if count != width:
+                    raise FormatError(
+                        f"line {line} has {count} cell(s) where the others have {width}, when "
+                        f"cut at {delimiter!r}. Mend it, or give --delimiter or --skip-footer."
+                    ) from None
+            raise FormatError(f"it is not a table ({error}).") from None
+        last = columns[width - 1]
+        if has_lone_quote(block) and len(last) and "\n" in (last[-1].as_py() or "").rstrip():
+            raise FormatError(f"a quote on {self.place(block, len(last) - 1)} is not closed.")
+        return list(columns.values())
+
+    def blank_among(self, block: Block, rows: Integers, count: int) -> Integers:
+        """Which of these rows, of the block's `count`, have nothing in any cell."""
+        ends = np.flatnonzero(np.frombuffer(block.content, np.uint8) == ord("\n"))
+        if len(ends) == count and block.content.endswith(b"\n"):
+            # Each row is a line, so the others need not be parsed again.
+            starts = np.where(rows > 0, ends[rows - 1] + 1, 0)
+            spans = zip(starts.tolist(), ends[rows].tolist(), strict=True)
+            lines = b"".join([block.content[start : end + 1] for start, end in spans])
+            return rows[blank_rows(self.texts(Block(block.start, lines)))]
+        return blank_rows(self.texts(block))
+
+
+def has_lone_quote(block: Block) -> bool:
+    return _quotes(block.content, 0, len(block.content)) % 2 == 1
