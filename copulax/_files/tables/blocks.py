@@ -179,11 +179,11 @@ class Body:
         """Which of these rows, of the block's `count`, have nothing in any cell."""
         ends = np.flatnonzero(np.frombuffer(block.content, np.uint8) == ord("\n"))
         if len(ends) == count and block.content.endswith(b"\n"):
-            # Each row is a line, so the others need not be parsed again.
+            # Each row is a line, so none need be parsed again.
             starts = np.where(rows > 0, ends[rows - 1] + 1, 0)
             spans = zip(starts.tolist(), ends[rows].tolist(), strict=True)
-            lines = b"".join([block.content[start : end + 1] for start, end in spans])
-            return rows[blank_rows(self.texts(Block(block.start, lines)))]
+            padding = b' \t\r"' + self.layout.delimiter.encode()
+            return rows[[not block.content[start:end].strip(padding) for start, end in spans]]
         return blank_rows(self.texts(block))
 
 

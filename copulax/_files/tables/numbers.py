@@ -32,6 +32,8 @@ def _pattern(decimal: str) -> str:
 
 PATTERNS = {decimal: _pattern(decimal) for decimal in ".,"}
 _EITHER = re.compile("|".join(PATTERNS.values()))
+# Each of the spellings has one of these, which is far quicker to look for.
+_RESPELT = re.compile("[\u2212'\"$€£¥₹(%]|-$")
 
 
 def is_missing(cell: str, more: Sequence[str] = ()) -> bool:
@@ -42,6 +44,8 @@ def is_number(cell: str) -> bool:
     cell = cell.strip()
     if _EITHER.match(cell):
         return True
+    if not _RESPELT.search(cell):
+        return False
     for pattern, replacement in _SPELLINGS:
         cell = re.sub(pattern, replacement, cell)
     return _EITHER.match(cell) is not None
