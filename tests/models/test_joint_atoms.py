@@ -13,8 +13,10 @@ import copulax as cx
 PATH = cx.VineStructure.dvine([0, 1, 2])
 PAIRS = [cx.Clayton(4), cx.Gumbel(3).rotate(90), cx.Tawn(0.5, 0.9, 6)]
 VINE = cx.Vine(PATH, PAIRS, discrete=[0, 1, 2])
+# SciPy 1.15 has only the classic form.
+Binomial = getattr(stats, "Binomial", stats.binom)
 MARGINS = [
-    stats.Binomial(n=2, p=0.4),
+    Binomial(n=2, p=0.4),
     stats.bernoulli(0.45),
     cx.EmpiricalMargin([0, 0, 1, 2], weights=[1, 2, 4, 3]),
 ]
@@ -119,7 +121,7 @@ class Halves:
 @pytest.mark.parametrize(
     ("margin", "atoms"),
     [
-        (stats.Binomial(n=1, p=0.3), [0, 1]),
+        (Binomial(n=1, p=0.3), [0, 1]),
         (stats.bernoulli(0.3, loc=-3), [-3, -2]),
         (stats.bernoulli(0.3, 3.1), [3.1, 4.1]),
         (stats.randint(low=4, high=6, loc=-3), [1, 2]),
