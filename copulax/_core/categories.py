@@ -86,6 +86,8 @@ def own_order(column: Any) -> Floats | None:
         return None
     if all(isinstance(label, int | float) for label in labels) and labels == sorted(labels):
         return None
+    if (codes := getattr(getattr(column, "cat", column), "codes", None)) is not None:  # pandas
+        return np.where(codes < 0, np.nan, np.asarray(codes, dtype=np.float64))
     return codes_of(items_of(column), labels, "data")
 
 

@@ -58,6 +58,8 @@ def named_columns(data: Any) -> list[tuple[Any, Any]] | None:
 
 def row_index(data: Any) -> Any:
     """The labels that pandas gives the rows of a frame, a Series or a dict of them; or None."""
+    if type(data) is np.ndarray:
+        return None
     parts = data.values() if isinstance(data, Mapping) else [data]
     return next((part.index for part in parts if hasattr(type(part), "iloc")), None)
 

@@ -28,7 +28,7 @@ def as_positions(held: Mapping[int, Any]) -> dict[int, Any]:
 def names_of(labels: Iterable[Any]) -> Names:
     """Labels as the text that models keep. Those that only count from 0 are no names."""
     keys = list(labels)
-    counted = all(isinstance(key, numbers.Real) and key == j for j, key in enumerate(keys))
+    counted = keys == list(range(len(keys)))
     return None if counted else tuple(map(str, keys))
 
 
@@ -163,9 +163,11 @@ def _is_scalar(value: Any) -> bool:
 
 
 def labelled_point(point: Any, dim: int, names: Names, what: str) -> tuple[list[Any], Names] | None:
-    """A Series or a dict of single values, in the order of `names`; None for anything else."""
+    """A Series, named tuple or dict of single values, in the order of `names`; else None."""
     if is_series(point) and len(point) == dim:
         items = in_order(list(point.items()), names, what)
+    elif hasattr(type(point), "_asdict") and len(point) == dim and all(map(_is_scalar, point)):
+        items = in_order(list(point._asdict().items()), names, what)
     elif isinstance(point, Mapping) and point and all(map(_is_scalar, point.values())):
         items = list(point.items())
         if names or all(_is_position(key, dim) for key in point):

@@ -19,7 +19,13 @@ FRAME = JOINT.sample(120, rng=1)
 SHUFFLED = FRAME.sample(frac=1, random_state=1)
 NUMBERED = FRAME.set_axis([1, 2, 3], axis=1)
 WITH_TEXT = FRAME.assign(time=np.where(FRAME["time"] > 1, "late", "soon"))
-POINTS = [dict, pd.Series, lambda p: pd.DataFrame([p]), lambda p: pl.DataFrame([p])]
+POINTS = [
+    dict,
+    pd.Series,
+    lambda p: next(pd.DataFrame([p]).itertuples(index=False)),
+    lambda p: pd.DataFrame([p]),
+    lambda p: pl.DataFrame([p]),
+]
 
 
 def warns(text):
