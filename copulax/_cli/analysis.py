@@ -4,21 +4,19 @@ import argparse
 import os
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from .._core.errors import CopulaError, DataError, NotSupportedError
-from .._core.types import Floats, Names
+from .._core.types import Names
 from .._fitting.joint.labels import Described, Look, fit_column, labelled
 from .._fitting.joint.spec import margin_notes
 from .._fitting.margins.fitted import FittedMargin
 from .._fitting.margins.recipes import WORDS
 from .._fitting.selection.result import Selection
 from .._fitting.selection.select import SelectionSpec
-from .._inference.goodness import gof_test
+from .._inference.goodness import gof_on_own_rows
 from .._models.joint.margins import Margin
 from .._models.joint.model import Joint
 from .._observations.block import Block
-from .._observations.observations import InMemory, Observations, in_proportion_to_weight
+from .._observations.observations import Observations
 from .._observations.recorded import Column
 from .arguments import UsageError
 from .choice import Choice, choose
@@ -28,7 +26,7 @@ _MOST_VARIABLES = 1000
 
 class Analysis(NamedTuple):
     subject: str
-    u: dict[str, Floats]
+    columns: tuple[str, ...]
     choice: Choice
     margins: list[FittedMargin]  # none for uniform data
     model: Any
@@ -80,17 +78,6 @@ def check_width(names: list[str]) -> None:
         )
 
 
-def _drawable(rows: InMemory) -> dict[str, Floats]:
-    """One point for each row, for plots, which know of no cells and no weights."""
-    block = rows.block
-    if block.weights is not None:
-        block = in_proportion_to_weight(block, round(rows.effective_n))
-    source, points = np.random.default_rng(0), []
-    for upper, left in zip(block.columns, block.left, strict=True):
-        points.append(upper if left is None else upper - source.random(len(upper)) * (upper - left))
-    return dict(zip(rows.names or (), points, strict=True))
-
-
 def analyse(
     observations: Observations,
     wanted: MarginsWanted,
@@ -118,9 +105,7 @@ def analyse(
     if options.gof:
         resamples = options.resamples or (1000 if observations.dim == 2 else 200)
         try:
-            test = gof_test(
-                dict(zip(names, recorded.columns, strict=True)), best, resamples, rng=options.seed
-            )
+            test = gof_on_own_rows(best, resamples, options.seed)
         except NotSupportedError as error:
             notices.append(f"No test of fit: {error}")
     source = (
@@ -128,7 +113,7 @@ def analyse(
     )
     return Analysis(
         f"log returns of {source}" if options.log_returns else source,
-        _drawable(best._copula_origin().sample()),
+        names,
         choice,
         margins,
         Joint(best.copula, [m.margin for m in margins], dtypes=look.dtypes)

@@ -7,19 +7,18 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import matplotlib
-import numpy as np
 from matplotlib.figure import Figure
 
 from .. import plot
 from .._core.display import as_markup
 from .._fitting.vine.result import VineFitResult
+from .._observations.observations import InMemory
 from .._version import __version__
 from .analysis import Analysis
+from .drawn import drawn_rows
 from .summary import tables, verdict
 
 _MOST_COLUMNS = 8
-# Gaps can leave fewer complete rows than this, which would show nothing.
-_FEWEST_POINTS = 10
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff;
        max-width: 66rem; margin: 2rem auto; padding: 0 1rem }
@@ -52,11 +51,6 @@ def _figure(draw: Callable[[Any], Any], caption: str, size: tuple[float, float] 
     )
 
 
-def _complete(u: dict[str, Any]) -> dict[str, Any]:
-    complete = ~np.isnan(list(u.values())).any(axis=0)
-    return {name: column[complete] for name, column in u.items()}
-
-
 def _how_drawn(analysis: Analysis) -> list[str]:
     treatment, lines = analysis.selection.best._treatment, []
     if treatment.discrete or treatment.censored:
@@ -71,8 +65,10 @@ def _how_drawn(analysis: Analysis) -> list[str]:
     return lines
 
 
-def _pair_figures(analysis: Analysis) -> Iterator[str]:
-    u, leaders = _complete(analysis.u), analysis.selection.results[:3]
+def _pair_figures(analysis: Analysis, u: InMemory | None) -> Iterator[str]:
+    if u is None:
+        return
+    leaders = analysis.selection.results[:3]
     yield _figure(
         lambda ax: plot.scatter(u, leaders[0], ax=ax),
         "The data as normal scores, under the contours of the chosen model.",
@@ -91,13 +87,12 @@ def _pair_figures(analysis: Analysis) -> Iterator[str]:
     )
 
 
-def _vine_figures(analysis: Analysis) -> Iterator[str]:
-    selection, shown = analysis.selection, dict(list(analysis.u.items())[:_MOST_COLUMNS])
-    some = f" of the first {len(shown)} columns" if len(shown) < len(analysis.u) else ""
-    complete = _complete(shown)
-    if min(map(len, complete.values())) >= _FEWEST_POINTS or not selection.best._treatment.has_gaps:
+def _vine_figures(analysis: Analysis, u: InMemory | None) -> Iterator[str]:
+    selection = analysis.selection
+    if u is not None:
+        some = f" of the first {u.dim} columns" if u.dim < len(analysis.columns) else ""
         yield _figure(
-            lambda ax: plot.pairs(complete, ax=ax),
+            lambda ax: plot.pairs(u, ax=ax),
             f"Each pair{some} as normal scores, and its Kendall's tau.",
             (9, 8),
         )
@@ -105,7 +100,7 @@ def _vine_figures(analysis: Analysis) -> Iterator[str]:
     yield _figure(
         lambda ax: plot.vine(vine, ax=ax),
         "The vine's first tree, with each edge's family and Kendall's tau.",
-        (9, min(3 + len(analysis.u) / 3, 14)),
+        (9, min(3 + len(analysis.columns) / 3, 14)),
     )
 
 
@@ -116,7 +111,8 @@ def as_html(analysis: Analysis, warned: list[str]) -> str:
         return "".join(f"<p>{as_markup(line)}</p>" for line in lines)
 
     title = as_markup(f"Dependence in {analysis.subject}")
-    figures = "".join((_pair_figures if len(analysis.u) == 2 else _vine_figures)(analysis))
+    u = drawn_rows(analysis.selection.best._copula_origin().sample(), _MOST_COLUMNS)
+    figures = "".join((_pair_figures if len(analysis.columns) == 2 else _vine_figures)(analysis, u))
     conclusion = paragraphs(verdict(analysis))
     results = "".join(table.html() for table in tables(analysis))
     cautions = "".join(f'<p class="warning">Warning: {as_markup(line)}</p>' for line in warned)

@@ -70,9 +70,8 @@ def _comparison(analysis: Analysis) -> Report:
     basis = CRITERIA[selection.criterion]
     if held_out:
         basis = f"the log-likelihood of held-out rows, in {held_out.folds} folds"
-    title = (
-        f"Copulas for {selection.best.nobs:,} rows of {len(analysis.u)} columns, ranked by {basis}"
-    )
+    size = f"{selection.best.nobs:,} rows of {len(analysis.columns)} columns"
+    title = f"Copulas for {size}, ranked by {basis}"
     return Report(title, header, rows, "><" + ">" * len(blank) + "<")
 
 
@@ -94,12 +93,12 @@ def _margin(fitted: FittedMargin) -> dict[str, Any]:
 
 
 def _margins(analysis: Analysis) -> dict[str, dict[str, Any]]:
-    return dict(zip(analysis.u, map(_margin, analysis.margins), strict=False))
+    return dict(zip(analysis.columns, map(_margin, analysis.margins), strict=False))
 
 
 def tables(analysis: Analysis) -> list[Report]:
     selection, margins = analysis.selection, _margins(analysis)
-    if len(analysis.u) == 2:
+    if len(analysis.columns) == 2:
         found = [selection._report()]
     else:
         shown = (
@@ -177,9 +176,9 @@ def as_json(analysis: Analysis) -> Any:
             **_scores(best),
             "stderr": best._known_errors(),
             "nobs": best.nobs,
-            "columns": list(analysis.u),
+            "columns": list(analysis.columns),
             "discrete": best.discrete,
-            "censored": [list(analysis.u)[j] for j in best._treatment.censored],
+            "censored": [analysis.columns[j] for j in best._treatment.censored],
             "effective_nobs": best._effective_nobs or best.nobs,
             "pairwise": best._treatment.has_gaps,
             "notes": best.notes,

@@ -33,16 +33,17 @@ from .._observations.block import Block
 from .._observations.observations import InMemory, Observations
 from .._observations.treatment import RANKED, Treatment
 from .._ranks.ranking import Ranks
-from .._ranks.scores import dominated_counts, kendall_steps
+from .._ranks.scores import at_or_below, dominated_counts, kendall_steps
 from .._uncertainty.resampling import Resamples
 from .._uncertainty.sandwich import family_influence, parameter_slope
-from .process import PairProcess, observe_ranks, ranked, with_ties_of
+from .process import PairProcess, observe_ranks, with_ties_of
 from .result import TestResult, resampled_result
 from .validity import (
     cells_suit_multipliers,
     objection_to_multipliers,
     takes_multipliers,
     ties_matter,
+    warn_of_copied_rows,
 )
 
 Statistic = Callable[[InMemory, Copula], float]
@@ -50,14 +51,16 @@ Statistic = Callable[[InMemory, Copula], float]
 _FEWEST_ROWS, _WEIGHED_ROWS = 200, 40
 
 
+def _at_top_of_ties(observations: InMemory) -> Floats:
+    if not observations.ranks.tied_pairs.any():
+        return observations.block.points
+    return np.asarray(at_or_below(observations.ranks).T / (observations.n + 1))
+
+
 def _at_own_points(observations: InMemory) -> tuple[Floats, Floats]:
     """The pseudo-observations, at the top of any tie, and the empirical copula there."""
-    points = (
-        ranked(observations.block.points, "max")
-        if observations.ranks.tied_pairs.any()
-        else observations.block.points
-    )
-    return points, dominated_counts(observations.ranks, True) / observations.n
+    empirical = dominated_counts(observations.ranks, True) / observations.n
+    return _at_top_of_ties(observations), empirical
 
 
 def cramer_von_mises(observations: InMemory, model: Copula) -> float:
@@ -114,8 +117,8 @@ def _multiplier_test(
     Returns the statistic without its bias, and the replicates. At the top of each tie the process
     is the same as without ties, so cells change only the rows' influence on the estimate.
     """
-    points = observations.block.points
-    model, process = result.copula, PairProcess(ranked(points, "max") if on_cells else points)
+    points = _at_top_of_ties(observations) if on_cells else observations.block.points
+    model, process = result.copula, PairProcess(points, observations.ranks)
     u, n = process.points, process.n
     here, slopes = model._cdf(u), [model._hfunc1(u), model._hfunc2(u)]
     names = [name for name in result._estimates() if name not in result.at_boundary]
@@ -185,7 +188,7 @@ class _OnCells(FitSpec):
 
     def fit(self, observations: Observations) -> Any:
         ranks, treatment = observations.sample(observations.n), Treatment(discrete=self.discrete)
-        return self.spec.fit(InMemory.treated(ranks.block, ranks.names, treatment))
+        return self.spec.fit(ranks.with_cells(treatment))
 
 
 def _check_testable(result: FitResult) -> None:
@@ -305,6 +308,26 @@ def gof_test(
     if isinstance(family, FitResult):
         _check_testable(family)
     observations = observe_ranks(data, uniform, nan_policy)
+    return _tested(observations, family, resamples, statistic, resampling, options)
+
+
+def gof_on_own_rows(result: FitResult, n_resamples: int, rng: Any) -> TestResult:
+    """`gof_test` of a result on the rows that it was fitted to, which are not ranked again."""
+    resamples = Resamples.checked(n_resamples, rng, None)
+    _check_testable(result)
+    observations = result._copula_origin().rows().plain_ranks()
+    warn_of_copied_rows(observations.ranks)
+    return _tested(observations, result, resamples, None, None, {})
+
+
+def _tested(
+    observations: InMemory,
+    family: Any,
+    resamples: Resamples,
+    statistic: str | None,
+    resampling: str | None,
+    options: dict[str, Any],
+) -> TestResult:
     tied = ties_matter(observations)
     many_cells = tied and cells_suit_multipliers(observations)
     on_cells = many_cells or (tied and resampling != "multiplier")

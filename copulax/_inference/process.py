@@ -37,8 +37,11 @@ class Term(NamedTuple):
 
 
 class PairProcess:
-    def __init__(self, u: Floats) -> None:
-        self.n, self.places = len(u), Ranks.of(u, "ordinal").labels.T
+    def __init__(self, u: Floats, ranks: Ranks | None = None) -> None:
+        """The `ranks` of `u`, if they are known and have no ties, spare ranking it."""
+        if ranks is None or ranks.tied_pairs.any():
+            ranks = Ranks.of(u, "ordinal")
+        self.n, self.places = len(u), ranks.labels.T
         self.ordered = np.sort(u.T, axis=1)
         # The rows in order of the first column, which keeps the sweep in cache.
         self.points = np.empty(u.shape)

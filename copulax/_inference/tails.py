@@ -131,6 +131,11 @@ def empirical_tail_dependence(
     if (at == 0).any():
         raise DataError("q must be above 0.")
     u = observe(data, DataOptions.complete(uniform, nan_policy, ties, rng)).block.points
+    return tail_curves(u, at)
+
+
+def tail_curves(u: Floats, at: Floats) -> tuple[Any, Any]:
+    """`empirical_tail_dependence`, of pseudo-observations and levels that need no checks."""
     flat = at.ravel()
     lower = np.searchsorted(np.sort(u.max(axis=1)), flat, side="right")
     upper = len(u) - np.searchsorted(np.sort(u.min(axis=1)), 1 - flat, side="right")

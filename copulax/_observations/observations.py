@@ -15,9 +15,10 @@ from .._kernels import runtime
 from .._numerics.folding import unfold
 from .._ranks.correlation import pairwise_rhos, pairwise_taus, rho_matrix, tau_of_pairs
 from .._ranks.ranking import Ranks
+from .._ranks.steps import Steps
 from .block import Block
 from .rough import rough_tau
-from .treatment import Treatment
+from .treatment import RANKED, Treatment
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -181,6 +182,30 @@ class InMemory(Observations):
         block, tied_pairs = treatment.apply(recorded)
         kept = recorded if treatment.ranked and not treatment.is_plain else None
         return InMemory(block, names, treatment, tied_pairs, recorded=kept)
+
+    def with_cells(self, treatment: Treatment) -> "InMemory":
+        """Plain mid-ranks as `treated` would leave them for discrete columns, without sorting."""
+        if not treatment.discrete:
+            return InMemory(self.block, self.names, treatment, self.tied_pairs)
+        # These order and tie as the data do, and being small whole numbers need no ranking.
+        recorded = Block.of(self.ranks.labels.T.astype(np.float64))
+        u = np.array(self.block.points, order="F")
+        left: list[Floats | None] = [None] * self.dim
+        for j in treatment.discrete:
+            u[:, j], left[j] = Steps.of(recorded.columns[j]).bounds(True)
+        cells = InMemory(Block.of(u, left), self.names, treatment, recorded=recorded)
+        cells.ranks = self.ranks
+        return cells
+
+    def plain_ranks(self) -> "InMemory":
+        """Mid-ranks, from the order that is known already. For whole, equal, uncensored rows."""
+        if self.tied_pairs is not None:
+            return self
+        u = np.empty((self.n, self.dim), order="F")
+        for column, labels in zip(u.T, self.ranks.labels, strict=True):
+            counts = np.bincount(labels)
+            column[:] = (counts.cumsum() - (counts - 1) / 2)[labels] / (self.n + 1)
+        return InMemory(Block.of(u), self.names, RANKED, self.ranks.tied_pairs)
 
     def __reduce__(self) -> tuple[Any, ...]:
         known = self.tied_pairs, self._tau, self._recorded

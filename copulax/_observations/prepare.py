@@ -218,6 +218,8 @@ def treat(
         discrete=tuple(j for j in discrete if tied_pairs[j]),
         untied=tuple(j for j in discrete if not tied_pairs[j]),
     )
+    if observations.tied_pairs is not None and options.ties == "average":
+        return observations.with_cells(treatment)
     return _treated(recorded, names, treatment, options, rank)[0]
 
 

@@ -40,7 +40,11 @@ def labels(names: Names, dim: int) -> list[str]:
 
 
 def ranked(data: Any, nan_policy: NanPolicy, pair: bool = False) -> InMemory:
-    observations = observe(data, DataOptions.complete(False, nan_policy), ties_mislead=False)
+    """The command passes rows that it has ranked already."""
+    if isinstance(data, InMemory):
+        observations = data
+    else:
+        observations = observe(data, DataOptions.complete(False, nan_policy), ties_mislead=False)
     if pair and observations.dim != 2:
         raise DataError(f"this plot takes two columns, not {observations.dim}; see plot.pairs.")
     return observations

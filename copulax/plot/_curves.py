@@ -7,7 +7,7 @@ import numpy as np
 
 from .._core.errors import NotSupportedError, ParameterError
 from .._core.types import Floats, NanPolicy
-from .._inference.tails import empirical_tail_dependence, estimate_pickands
+from .._inference.tails import estimate_pickands, tail_curves
 from .._ranks.scores import kendall_steps
 from ._common import INK, axes, copula_of, labelled, ranked
 
@@ -146,7 +146,7 @@ def tail_concentration(
         ax,
         joined(q, 1 - q),
         observations,
-        lambda: joined(*empirical_tail_dependence(observations.block.points, q, uniform=True)),
+        lambda: joined(*tail_curves(observations.block.points, q)),
         labelled(models, 2),
         lambda c: joined(c.cdf(corner) / q, c.prob(1 - corner, np.ones_like(corner)) / q),
     )
