@@ -54,7 +54,7 @@ def _note_gaps(times: Times, rows: Integers, notices: list[str]) -> None:
 def rows_for_returns(table: Loaded, used: Any, notices: list[str]) -> Integers:
     """The numbers of the rows that `used` picks, oldest first."""
     everything, times = np.arange(len(table.variables[table.names[0]])), table.times
-    rows = everything[used]
+    rows: Integers = everything[used]
     if times is None:
         notices.append(UNDATED)
         skips = np.diff(rows) > 1

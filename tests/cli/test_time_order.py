@@ -49,8 +49,8 @@ SPELLINGS = {
     **{form: {"when": HOURS.strftime(form)} for form in CLOCKS},
     "zones": {"when": HOURS},
     "compact times": {"timestamp": HOURS.tz_convert(None).strftime("%Y%m%d%H%M%S")},
-    "epoch": {"timestamp": 1_600_000_000 + 60 * np.arange(300)},
-    "serial": {"Date": 44000.5 + np.arange(300)},
+    "epoch": {"timestamp": (DAYS - pd.Timestamp(0)) // pd.Timedelta("1ms")},
+    "serial": {"Date": (DAYS - pd.Timestamp("1899-12-30")).days},
     "months": {"when": pd.period_range("1990-01", periods=300, freq="M")},
     "quarters": {"when": pd.period_range("1940Q1", periods=300, freq="Q")},
     "years": {"Year": 1700 + np.arange(300)},
@@ -110,6 +110,12 @@ def test_repeated_missing_and_unreadable_dates(returns):
         found, notices = returns(broken, "--date", "none")
         check(found)
         assert "Took the rows as oldest first" in notices
+
+
+def test_a_duration_is_no_date(returns):
+    found, notices = returns(PRICES.assign(time=abs(STEPS[:, 0])), "--columns", "a,b")
+    check(found)
+    assert "Took the rows as oldest first" in notices
 
 
 def test_gaps_are_noted(returns):

@@ -3,12 +3,16 @@
 import bz2
 import io
 import lzma
+import subprocess
+import sys
 import tracemalloc
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import openpyxl
 import pandas as pd
+import polars as pl
 import pyarrow as pa
 import pyarrow.parquet
 import pytest
@@ -79,10 +83,17 @@ GAUGE = (
 )
 LOGGER = ('"TOA5","Weir","CR1000"', "TIMESTAMP,flow,stage", "TS,m3/s,m", ",Avg,Smp")
 LATE = np.full(len(X), 253402300799_000_000)  # the last second of 9999
+KINDS = {"flow": X[:, 0], "stage": X[:, 1], "k": ["a"] * len(X), "note": ["b"] * len(X)}
 SAME = {
     "units": (rows("{},{}", "flow,stage", "m3/s,m"), "line 2, which holds units"),
     "units in brackets": (rows("{day},{},{}", "day,flow,stage", "-,[ML],[AHD]"), "holds units"),
     "one unit": (rows("{},{}", "Title", "flow,stage", "-,cm"), "line 3, which holds units"),
+    "no units": (rows("{day},{},{}", "day,flow,stage", ",-,-"), "line 2, which holds units"),
+    "units as a comment": (rows("{} {}", "flow stage", "#cfs ft"), ""),
+    "polars": (
+        written(pl.DataFrame(KINDS, schema_overrides={"k": pl.Categorical}).write_ipc),
+        "'k'",
+    ),
     "gauge": (rows("USGS\t01646500\t{day}\t{}\tA\t{}", *GAUGE), "'site_no' (constant)"),
     "logger": (rows("{day},{},{}", *LOGGER), "line 4, which holds units"),
     "feather": (written(FRAME.to_feather), ""),
@@ -131,6 +142,16 @@ def test_pandas_with_two_rows_of_names(read, levels, names):
     table, _ = read(pd.DataFrame(X, DAYS, columns).to_csv(), by_time=True)
     assert (table.names, table.times.column) == (names, "Date")
     np.testing.assert_array_equal(table.values, X)
+
+
+def test_levels_of_names_in_a_workbook(read):
+    columns = pd.MultiIndex.from_product([["Close", "High"], ["IBM", "XRX"]])
+    table, _ = read(written(pd.DataFrame(np.tile(X, 2), DAYS, columns)[:20].to_excel))
+    assert table.names == ["Close IBM", "Close XRX", "High IBM", "High XRX"]
+
+
+def test_currencies_under_a_title_are_names(read):
+    assert read(rows("{day},{},{}", "Rates,Bank,Shop", "Date,USD,EUR"))[0].names == ["USD", "EUR"]
 
 
 @pytest.mark.parametrize("code", [-9999, -999, -99.99, 99999, -3.4028235e38])
@@ -197,6 +218,22 @@ def test_late_cells_count(read):
 def test_only_the_chosen_columns_are_converted(read):
     content = rows("{},{},1.5", "flow,stage,other") + "1,2,oops\n"
     assert len(read(content, columns=list(FRAME))[0].values) == 401
+
+
+def test_unused_nanoseconds_need_no_pandas(tmp_path):
+    (path := tmp_path / "data").write_bytes(SAME["nanoseconds"][0])
+    script = f"""
+import sys
+class Absent:
+    def find_spec(self, name, *_):
+        if name == "pandas":
+            raise ModuleNotFoundError(name)
+sys.meta_path.insert(0, Absent())
+from copulax._files.tables.reading import Reading, read_table
+for by_time in (False, True):
+    assert read_table({str(path)!r}, Reading(by_time=by_time)).names == ["flow", "stage"]
+"""
+    subprocess.run([sys.executable, "-c", script], cwd=Path(cx.__file__).parents[1], check=True)
 
 
 def test_an_archive_of_several_files(read):

@@ -45,6 +45,14 @@ def blank_rows(texts: list[Any]) -> Integers:
     return np.empty(0, np.int64) if rows is None else rows
 
 
+def _without_views(cells: Any) -> Any:
+    """Polars writes text as views, which few of Arrow's functions take."""
+    kind = cells.type
+    if pa.types.is_dictionary(kind) and str(kind.value_type) == "string_view":
+        return cells.cast(pa.dictionary(kind.index_type, pa.large_string(), kind.ordered))
+    return cells.cast(pa.large_string()) if str(kind) == "string_view" else cells
+
+
 def _are_whole(values: Floats) -> bool:
     """Whether no value has a fraction. In parts, which stop early and take no memory."""
     parts = (values[start : start + _GLANCE * 10] for start in range(0, len(values), _GLANCE * 10))
@@ -60,12 +68,11 @@ class Column:
 
     def __init__(self, name: str, header: str | None, cells: Any, reading: Reading) -> None:
         self.name, self.header, self.floats = name, header, None
+        cells = _without_views(cells)
         # Where the file declares a categorical type, the cells in that form.
         self.coded = cells if pa.types.is_dictionary(cells.type) else None
         if self.coded is not None:
             cells = cells.cast(cells.type.value_type)
-        if str(cells.type) == "string_view":
-            cells = cells.cast(pa.large_string())
         self.extremes = (np.nan, np.nan)  # once `values` has found them
         self.raw, self.cells, self.is_text = cells, cells, is_text(cells)
         self.is_numeric = any(

@@ -1,5 +1,6 @@
 """Headers of several rows: units under the names, and the levels that pandas writes."""
 
+import itertools
 import re
 from collections.abc import Sequence
 
@@ -27,6 +28,8 @@ def are_units(row: Sequence[str], above: Sequence[str], numeric: Sequence[int]) 
     own, names = [row[j] for j in numeric if row[j]], [above[j] for j in numeric if above[j]]
     if not own or not _are_distinct(names):
         return False
+    if DATE_NAMES.fullmatch(row[0]) and not DATE_NAMES.fullmatch(above[0]):
+        return False  # as in "Date,USD,EUR" under a title
     lacks_dates_name = not row[0] and bool(DATE_NAMES.fullmatch(above[0]))
     return lacks_dates_name or not _are_distinct(own) or mostly_units(own)
 
@@ -56,6 +59,8 @@ def need_each_other(upper: Sequence[str], lower: Sequence[str], numeric: Sequenc
 def joined(levels: Sequence[Sequence[str]], index: Sequence[str]) -> list[str]:
     """Names such as "Close AAPL", without the levels that are the same in all columns."""
     start = sum(map(bool, index))
+    # In a workbook, a name stands once above all its columns.
+    levels = [list(itertools.accumulate(row, lambda left, own: own or left)) for row in levels]
     telling = [level for level in levels if len(set(level[max(start, 1) :])) > 1] or levels[-1:]
     names = [" ".join(filter(None, cells)) for cells in zip(*telling, strict=True)]
     return [*index[:start], *names[start:]]

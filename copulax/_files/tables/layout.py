@@ -103,6 +103,11 @@ def _is_dated(cells: Sequence[str]) -> bool:
     return any(re.match(r"\s*\d+[-/.]\d+[-/.]\d", cell) for cell in cells)
 
 
+def _is_dashes(cells: Sequence[str], numeric: Sequence[int]) -> bool:
+    """Whether a row says that no column has a unit. Data would at least have a date or a label."""
+    return set(cells) <= {"", "-"} and all(cells[j] for j in numeric)
+
+
 def _whole_header(
     header: Row,
     above: Sequence[Row],
@@ -124,6 +129,8 @@ def _whole_header(
     while last + 1 < len(above) and above[last + 1] in worded:
         last += 1
     if last + 1 < len(above) and headers.names_the_index(cells[last + 1], last - first + 1):
+        if first == 1 and above[0].end == above[1].start and any(cells[0][2:]):
+            first = 0  # a level of merged cells
         names = headers.joined(cells[first : last + 1], cells[last + 1])
         return above[first]._replace(cells=names), above[last + 1].end
     while follows_names(top) and (
@@ -138,9 +145,8 @@ def _whole_header(
     for k in range(bottom + 1, len(above)):
         has_words = any(not is_missing(cells[k][j], reading.missing_words) for j in numeric)
         has_numbers = any(is_number(cells[k][j]) and cells[k][j] != "1" for j in numeric)
-        if has_numbers or not has_words or not headers.are_units(cells[k], cells[top], numeric):
-            break
-        if _is_dated(cells[k]):
+        are_units = has_words and headers.are_units(cells[k], cells[top], numeric)
+        if has_numbers or _is_dated(cells[k]) or not (are_units or _is_dashes(cells[k], numeric)):
             break
         bottom = k
     for row in above[top + 1 : bottom + 1]:
@@ -213,6 +219,13 @@ def find_layout(lines: Sequence[str], reading: Reading) -> Layout:
         raise FormatError(f"it has {width:,} columns, and the limit is {MAX_COLUMNS:,}.")
     header, first_line = _header(rows, body, reading)
     top = header.start if header else first_line
+    for row in rows:
+        if (
+            row.start == first_line
+            and is_comment(row.cells[0])
+            and not any(map(is_number, row.cells))
+        ):
+            first_line = row.end  # such as a line of units, which is as wide as the data
     skipped = [r.start + 1 for r in rows if r.start < top and not is_comment(r.cells[0])]
     if skipped:
         span = f"line {skipped[0]}" if len(skipped) == 1 else f"lines {skipped[0]} to {skipped[-1]}"

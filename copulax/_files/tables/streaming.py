@@ -54,19 +54,21 @@ def _plan(columns: list[Column], opening: Sheet, reading: Reading) -> _Plan:
     shown = {reading.decimal} if reading.decimal else set().union(*(c.evidence() for c in columns))
     plan = _Plan("," if shown == {","} else ".")
     named = named_in_options([column.name for column in columns], reading)
+    missing = [*_MISSING, *reading.missing_words]
     timing = time_columns(columns, (), reading)
     for j, column in enumerate(columns):
         if j not in named and j not in timing and (reading.columns or not column.is_numeric):
             continue
         marks = {reading.decimal} if reading.decimal else column.evidence() or shown
         mark = next(iter(marks)) if len(marks) == 1 else None
-        is_doubtful = mark is None and (opening.semicolons or column.floats is None)
+        is_plain = numbers.are_plain(column.raw, plan.decimal, missing)
+        is_doubtful = mark is None and (opening.semicolons or not is_plain)
         is_empty = column.cells.null_count == len(column.cells)
         if j in timing or is_doubtful or is_empty or not column.is_numeric:
             plan.texts.append(j)
             continue
         plan.marks[j] = mark
-        if (mark or ".") == plan.decimal and numbers.are_plain(column.raw, plan.decimal, _MISSING):
+        if (mark or ".") == plan.decimal and is_plain:
             plan.plain.add(j)
     return plan
 

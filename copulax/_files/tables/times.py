@@ -20,6 +20,8 @@ _TICKS_IN_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _CALENDAR = ("year|yr|yyyy|jahr", "month|mo|mon|mm|monat", "day|dy|dd|tag", "hour|hr|hh", "minute")
 _CLOCK_NAMES = re.compile(r"(?i)time|(.*[ _])time|uhrzeit|zeit|heure|hora")
 _PERIOD_NAMES = re.compile(r"(?i)time|period|month|quarter|week|day|ts|epoch|unix|open[ _]?time")
+# A spreadsheet counts days from 1900, and these are the years from 1927 to 2119.
+_SERIAL_DAYS = (10_000, 80_000)
 # With a holiday or two, a weekend parts two days of trading by this many days.
 _LONG_WEEKEND = 4.5
 # Months and quarters differ in length by far less than this factor.
@@ -99,6 +101,13 @@ def _holds_clocks(column: Column) -> bool:
     return not np.isnan(dates.times_of_day(cells.cast(pa.string()))).any()
 
 
+def _counts_periods(column: Column) -> bool:
+    """Numbers named "time" or "month" that rise and fall are durations or seasons instead."""
+    cells = column.raw[:_GLANCE].drop_null()
+    floats = numbers.plain_floats(cells) if column.is_text else cells
+    return column.is_numeric and floats is not None and bool(direction(np.asarray(floats)))
+
+
 def time_columns(columns: Sequence[Column], index: Sequence[int], reading: Reading) -> list[int]:
     """A column of dates, with any of times of day; or those of the year, month and so on."""
     if not reading.by_time:
@@ -130,7 +139,7 @@ def time_columns(columns: Sequence[Column], index: Sequence[int], reading: Readi
     clocks = [j for j in named(_CLOCK_NAMES) if _holds_clocks(columns[j])]
     if dated:
         return [dated[0], *(j for j in clocks[:1] if j != dated[0])]
-    return clocks[:1] or [j for j in named(_PERIOD_NAMES) if columns[j].is_numeric][:1]
+    return clocks[:1] or [j for j in named(_PERIOD_NAMES) if _counts_periods(columns[j])][:1]
 
 
 def _from_seconds(name: str, seconds: Floats, shown: Callable[[int], str]) -> Times:
@@ -202,11 +211,20 @@ def _from_numbers(column: Column, sheet: Sheet, reading: Reading) -> Times:
             readings = dates.seconds_by_order(glance, list(dates.ORDERS)).values()
             if any(not np.isnan(seconds).any() for seconds in readings):
                 return _from_text(column.name, text, sheet, reading)
+    low, high = column.extremes
+
+    def shown(row: int) -> str:
+        return f"{values[row]:.15g}"
+
+    if _SERIAL_DAYS[0] < low <= high < _SERIAL_DAYS[1]:
+        return _from_seconds(column.name, values * dates.SECONDS_IN_DAY, shown)
+    in_second = next((k for k in _TICKS_IN_SECOND.values() if 1e8 * k < high < 1e10 * k), 0)
     if pa.types.is_integer(column.raw.type):
         ticks = np.asarray(pc.fill_null(column.raw, 0)).astype(np.int64)
     else:
-        ticks = np.rint(filled if is_whole else filled * 1e6).astype(np.int64)
-    return Times(column.name, ticks, known, 0, lambda row: f"{values[row]:.15g}")
+        scale = 1 if is_whole else 10**6
+        ticks, in_second = np.rint(filled * scale).astype(np.int64), in_second * scale
+    return Times(column.name, ticks, known, in_second, shown)
 
 
 def _from_calendar(columns: Sequence[Column], sheet: Sheet, reading: Reading) -> Times:
