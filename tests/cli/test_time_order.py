@@ -144,6 +144,7 @@ def test_crashes_stay_crashes(tmp_path, capsys, route):
     assert json.loads(out)["rotation"] == 0
     assert json.loads(out)["params"] == pytest.approx(cx.fit(STEPS[1:], "clayton").params)
     assert "'Date'" in err
+    assert "'Date'" in " ".join(json.loads(out)["notices"])
     if route == "folder":
         for part, message in ((DATED[50:150], "overlap"), (DATED.iloc[[0, 2, 1]], "out of order")):
             part.to_parquet(path / "1.parquet")

@@ -1,6 +1,5 @@
 """Headers of several rows: units under the names, and the levels that pandas writes."""
 
-import itertools
 import re
 from collections.abc import Sequence
 
@@ -56,11 +55,18 @@ def need_each_other(upper: Sequence[str], lower: Sequence[str], numeric: Sequenc
     return not any(_are_distinct([row[j] for j in numeric]) for row in (upper, lower))
 
 
+def _spread(level: Sequence[str]) -> list[str]:
+    """In a workbook, a name stands once above all its columns."""
+    names = list(level)
+    for j in range(1, len(names)):
+        names[j] = names[j] or names[j - 1]
+    return names
+
+
 def joined(levels: Sequence[Sequence[str]], index: Sequence[str]) -> list[str]:
     """Names such as "Close AAPL", without the levels that are the same in all columns."""
     start = sum(map(bool, index))
-    # In a workbook, a name stands once above all its columns.
-    levels = [list(itertools.accumulate(row, lambda left, own: own or left)) for row in levels]
+    levels = [_spread(level) for level in levels]
     telling = [level for level in levels if len(set(level[max(start, 1) :])) > 1] or levels[-1:]
     names = [" ".join(filter(None, cells)) for cells in zip(*telling, strict=True)]
     return [*index[:start], *names[start:]]
