@@ -1,7 +1,6 @@
 """`gof_test`."""
 
 import functools
-import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -23,19 +22,22 @@ from .._fitting.fit import spec_for
 from .._fitting.result import FitResult
 from .._fitting.spec import FitSpec
 from .._fitting.vine.spec import VineSpec
-from .._models.archimedean.family import ArchimedeanFamily
 from .._models.base import Copula
 from .._models.estimate import NoExactFormError
-from .._models.extreme.base import MaxStable
 from .._models.family import PairFamily
 from .._models.vine.model import Vine
 from .._observations.block import Block
 from .._observations.observations import InMemory, Observations
 from .._observations.treatment import RANKED, Treatment
-from .._ranks.ranking import Ranks
-from .._ranks.scores import at_or_below, dominated_counts, kendall_steps
 from .._uncertainty.resampling import Resamples
 from .._uncertainty.sandwich import family_influence, parameter_slope
+from .distances import (
+    KendallDistance,
+    at_top_of_ties,
+    closest_member,
+    cramer_von_mises,
+    rosenblatt_distance,
+)
 from .process import PairProcess, observe_ranks, with_ties_of
 from .result import TestResult, resampled_result
 from .validity import (
@@ -51,64 +53,6 @@ Statistic = Callable[[InMemory, Copula], float]
 _FEWEST_ROWS, _WEIGHED_ROWS = 200, 40
 
 
-def _at_top_of_ties(observations: InMemory) -> Floats:
-    if not observations.ranks.tied_pairs.any():
-        return observations.block.points
-    return np.asarray(at_or_below(observations.ranks).T / (observations.n + 1))
-
-
-def _at_own_points(observations: InMemory) -> tuple[Floats, Floats]:
-    """The pseudo-observations, at the top of any tie, and the empirical copula there."""
-    empirical = dominated_counts(observations.ranks, True) / observations.n
-    return _at_top_of_ties(observations), empirical
-
-
-def cramer_von_mises(observations: InMemory, model: Copula) -> float:
-    points, empirical = _at_own_points(observations)
-    return float(np.sum((empirical - model._cdf(points)) ** 2))
-
-
-def rosenblatt_distance(observations: InMemory, model: Copula) -> float:
-    """How far each pair of the transformed columns is from independent and uniform."""
-    w = model._rosenblatt(observations.block.points)
-    ranks, total = Ranks.of(w), 0.0
-    for pair in map(list, itertools.combinations(range(observations.dim), 2)):
-        counts = dominated_counts(Ranks(ranks.labels[pair], ranks.tied_pairs[pair]), True)
-        total += float(np.sum((counts / observations.n - w[:, pair[0]] * w[:, pair[1]]) ** 2))
-    return total
-
-
-class KendallDistance:
-    """n times the integral of (K_n - K)^2 dK."""
-
-    def __init__(self, fitted: Copula, n: int) -> None:
-        self.fitted, self.levels, self.table = fitted, np.linspace(0, 1, n), None
-        closed = isinstance(fitted, ArchimedeanFamily | MaxStable) and not getattr(
-            fitted, "rotation", 0
-        )
-        if not closed and isinstance(fitted, PairFamily):
-            # K costs a quadrature, so resamples take it as linear in the parameters.
-            here = fitted.kendall_cdf(self.levels)
-            slopes = [
-                parameter_slope(lambda near: near.kendall_cdf(self.levels), fitted, k, 1e-4, here)
-                for k in range(len(fitted._values))
-            ]
-            self.table = here, np.array(slopes)
-
-    def __call__(self, observations: InMemory, model: Any) -> float:
-        steps = kendall_steps(observations.ranks, "strict")
-        if self.table is None:
-            at = model.kendall_cdf(steps.scores)
-        else:
-            places = np.rint(steps.scores * (observations.n - 1)).astype(int)
-            change = np.subtract(model._values, self.fitted._values)  # type: ignore[attr-defined]
-            at = self.table[0][places] + (change[:, None] * self.table[1][:, places]).sum(axis=0)
-        ends, heights = np.concatenate([[0], at, [1]]), np.append(0, steps.heights)
-        return float(
-            observations.n / 3 * np.sum((ends[1:] - heights) ** 3 - (ends[:-1] - heights) ** 3)
-        )
-
-
 def _multiplier_test(
     observations: InMemory, result: FitResult, resamples: Resamples, on_cells: bool
 ) -> tuple[float, Floats]:
@@ -117,7 +61,7 @@ def _multiplier_test(
     Returns the statistic without its bias, and the replicates. At the top of each tie the process
     is the same as without ties, so cells change only the rows' influence on the estimate.
     """
-    points = _at_top_of_ties(observations) if on_cells else observations.block.points
+    points = at_top_of_ties(observations) if on_cells else observations.block.points
     model, process = result.copula, PairProcess(points, observations.ranks)
     u, n = process.points, process.n
     here, slopes = model._cdf(u), [model._hfunc1(u), model._hfunc2(u)]
@@ -177,6 +121,17 @@ class _AsGiven(FitSpec):
         return FitResult(
             copula=self.model, loglik=np.nan, nobs=observations.n, nparams=0, method="mpl"
         )
+
+
+@dataclass(frozen=True)
+class _Closest(FitSpec):
+    """The member of the model's family that is nearest to the empirical copula."""
+
+    model: PairFamily
+
+    def fit(self, observations: Observations) -> FitResult:
+        closest = closest_member(observations.sample(observations.n), self.model)
+        return _AsGiven(closest).fit(observations)
 
 
 @dataclass(frozen=True)
@@ -333,6 +288,11 @@ def _tested(
     on_cells = many_cells or (tied and resampling != "multiplier")
     result, spec = _fitted(family, observations, options, on_cells)
     model = result.copula
+    estimated_on_cells = result.discrete and result.nparams
+    if estimated_on_cells and isinstance(model, PairFamily) and _moves_its_support(model):
+        # A cell that strays over that edge misleads the likelihood, and ties bias tau.
+        model = closest_member(observations, model)
+        spec = _Closest(model)
     statistic = statistic or (
         "cvm" if observations.dim == 2 and not isinstance(model, Vine) else "rosenblatt"
     )

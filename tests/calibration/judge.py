@@ -85,7 +85,12 @@ def extended(name, tally, count):
     errors, answers, refusals = tally
     with cx.threads(1):
         for repeat in range(tally.repeats, tally.repeats + count):
-            outcome = cells()[name](np.random.default_rng([zlib.crc32(name.encode()), repeat]))
+            source = np.random.default_rng([zlib.crc32(name.encode()), repeat])
+            try:
+                outcome = cells()[name](source)
+            except Exception as error:
+                error.add_note(f"In repeat {repeat} of {name}.")
+                raise
             if outcome is None:
                 refusals += 1
             else:

@@ -165,6 +165,7 @@ HARDEST = [
     "fit gumbel tau=0.5 n=200 ties=none",
     "fit gumbel tau=0.95 n=5000 ties=none",
     "fit clayton tau=-0.8 n=50 ties=none",
+    "fit clayton tau=-0.8 n=200 ties=rounded",
     "fit gumbel tau=0.8 n=200 ties=five",
     "fit clayton tau=0.5 n=1000 ties=zeros",
     "independence pair n=1000 ties=rare",

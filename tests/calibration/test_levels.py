@@ -5,6 +5,7 @@ import functools
 import numpy as np
 import pytest
 from scipy import stats
+from support.flags import allowing_flags
 
 import copulax as cx
 from calibration import judge, levels
@@ -37,6 +38,7 @@ def assert_level(cell, repeats):
         (Cell(GUMBEL, cx.Gumbel(8), 300, "none"), 70),  # 22%
         (Cell(GUMBEL, cx.Gumbel(20), 1000, "none"), 40),  # 30%
         (levels.GRID["fit clayton tau=-0.8 n=50 ties=none"], 40),  # 28%
+        (levels.GRID["fit clayton tau=-0.3 n=1000 ties=rare"], 20),  # 60%
         (Cell(INDEPENDENT, cx.Independence(), 2000, "rare"), 20),  # 87%
         (Cell(RADIAL, cx.Gaussian(-0.7), 3000, "one-floor"), 15),  # 100%
         (Cell(EXCHANGE, cx.Gaussian(0.95), 300, "five"), 30),  # 45%
@@ -71,6 +73,23 @@ def test_the_bias_is_taken_out_of_multipliers_that_are_asked_for():
     assert_level(Cell(test, cx.Gumbel(8), 300, "none"), 80)  # 22%
 
 
+@allowing_flags
+def test_a_cell_beyond_a_moving_edge_does_not_decide_the_test():
+    cell = levels.GRID["fit clayton tau=-0.8 n=200 ties=rounded"]
+    samples = [levels.TIES[cell.ties](cell.truth.sample(200, rng=seed)) for seed in range(30)]
+    misled = max(samples, key=lambda data: cx.fit(data, "clayton", discrete=True).copula.theta)
+    top = stats.rankdata(misled, "max", axis=0) / 201
+    empirical = (misled[:, None] >= misled).all(axis=2).mean(axis=1)
+
+    def distance(model):
+        return np.sum((empirical - model.cdf(top)) ** 2)
+
+    result = cx.gof_test(misled, "clayton", 2, rng=1)
+    least = min(distance(cx.Clayton(theta)) for theta in np.linspace(-0.99, -0.7, 600))
+    assert result.statistic == pytest.approx(least, rel=1e-3)
+    assert distance(result.fit.copula) > 3 * least
+
+
 def test_tau_of_rare_events_has_the_exact_pvalue():
     x = np.zeros((1000, 2))
     x[:12, 0] = x[11:23, 1] = 1
@@ -90,6 +109,7 @@ def test_tau_of_rare_events_has_the_exact_pvalue():
         Cell(resampled(cx.gof_test, family="gumbel", statistic="kendall"), FRANK, 400, "none"),
         Cell(GUMBEL, cx.Clayton(2, 3), 200, "none"),
         Cell(resampled(cx.gof_test, family="clayton"), cx.Gaussian(-0.7), 300, "none"),
+        Cell(resampled(cx.gof_test, family="clayton"), cx.Gaussian(-0.7), 400, "rounded"),
         Cell(INDEPENDENT, cx.Frank(1.5), 300, "none"),
         Cell(INDEPENDENT, cx.Frank(0.6), 2000, "none"),
         Cell(INDEPENDENT, cx.Gaussian(0.7), 2000, "rare"),

@@ -159,6 +159,13 @@ def test_perfectly_dependent_columns(family, method):
     assert result.params["corr"][0, :3] == approx([1, 1, -1], abs=1e-6)
 
 
+@pytest.mark.parametrize("other", [0.44, 0.83])
+def test_pairs_that_are_singular_only_within_rounding_are_repaired(other):
+    matrix = np.array([[1, other, other], [other, 1, 1 - 1e-8], [other, 1 - 1e-8, 1]])
+    found = _from_pairs(matrix, 100, Form("unstructured"), [])
+    assert np.asarray(found) == pytest.approx(matrix, abs=1e-6)
+
+
 def test_a_t_fit_to_repeated_columns_is_at_its_bound():
     for seed in range(3):
         x = cx.Gaussian(0.5).sample(12_000, rng=seed)[:, [0, 1, 1]]

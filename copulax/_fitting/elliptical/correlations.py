@@ -82,10 +82,11 @@ def repaired(matrix: Floats, least: float) -> Floats:
 
 def _cost(matrix: Floats, scatter: Floats) -> float:
     try:
-        root = np.linalg.cholesky(matrix)
+        # Within rounding of a singular matrix, either of these may be the one to fail.
+        root, inverse = np.linalg.cholesky(matrix), linear.invert(matrix)
     except np.linalg.LinAlgError:
         return math.inf
-    return float(2 * np.log(root.diagonal()).sum() + (linear.invert(matrix) * scatter).sum())
+    return float(2 * np.log(root.diagonal()).sum() + (inverse * scatter).sum())
 
 
 def _descend(
