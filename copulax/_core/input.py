@@ -10,8 +10,15 @@ import numpy as np
 from .._kernels import vectors
 from .errors import DataError, NotSupportedError, check_option, warn
 from .frames import named_columns, refuse_query, row_index
-from .labels import in_order, labelled_point, names_of, order_by_name, warn_if_rows_differ
-from .rounding import as_numpy, lost_order, rounded
+from .labels import (
+    in_order,
+    labelled_point,
+    names_of,
+    order_by_name,
+    rows_in_order,
+    warn_if_rows_differ,
+)
+from .rounding import FIRST_GAP, as_numpy, lost_order, rounded
 from .types import Floats, Integers, Names
 
 _PLAIN = frozenset({np.ndarray, list, tuple, float})
@@ -64,7 +71,12 @@ def too_few_rows(complete: int, total: int) -> DataError:
     return DataError(f"at least 2 complete rows are needed; got {complete} of {total}.")
 
 
-def constant_column(label: str) -> DataError:
+def constant_column(label: str, value: float = 0.0) -> DataError:
+    if FIRST_GAP <= abs(value) < math.inf:
+        return DataError(
+            f"{label} is constant once rounded to 64-bit floats, which skip whole numbers near "
+            f"{value:.3g}. Subtract its least value first, or leave it out."
+        )
     return DataError(f"{label} is constant, so its dependence is undefined; leave it out.")
 
 
@@ -209,7 +221,7 @@ def check_variation(table: Table, total: int) -> None:
         if (values[:32, column] != values[0, column]).any():
             continue
         if (values[:, column] == values[0, column]).all():
-            raise constant_column(table.label(int(column)))
+            raise constant_column(table.label(int(column)), values[0, column])
 
 
 def check_magnitude(values: Floats, what: str) -> None:
@@ -230,7 +242,7 @@ def as_points(points: Any, dim: int, what: str = "u", names: Names = None) -> tu
     elif (columns := _columns_unless_plain(points)) is not None:
         table = from_columns(in_order(columns, names, what), what)
     else:
-        table = Table(as_floats(points, what))
+        table = Table(as_floats(rows_in_order(points, dim, names, what), what))
     shape = table.values.shape
     if len(shape) not in (1, 2) or shape[-1] != dim:
         raise DataError(f"{what} must have shape (n, {dim}), or ({dim},) for one; got {shape}.")

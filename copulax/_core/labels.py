@@ -2,6 +2,7 @@
 
 import difflib
 import numbers
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -14,6 +15,8 @@ from .types import Names
 _MOST_LISTED = 20
 # By difflib's ratio: "los" is a misspelling of "loss", and "x1" is not one of "u1".
 _ALIKE = 0.8
+# What libraries call columns that were given no names, and what formulas call a copula's.
+_PLACEHOLDER = re.compile(r"(column_?|[fuvx])?\d+|[uvw]", re.IGNORECASE)
 
 
 class Position(int):
@@ -122,8 +125,21 @@ def _resemble(own: Sequence[str], names: Sequence[str]) -> bool:
     )
 
 
-def order_by_name(own: Names, names: Names, what: str) -> list[int] | None:
-    """Where each of `names` is among a labelled thing's `own`; None to read it as it stands."""
+def _may_stand_for(own: Sequence[str], names: Sequence[str]) -> bool:
+    """Whether either are mere placeholders, or each of `own` extends its name, as "loss_u" does."""
+    if any(all(map(_PLACEHOLDER.fullmatch, each)) for each in (own, names)):
+        return True
+    pairs = zip(own, names, strict=True)
+    return all(re.search(rf"(\b|_){re.escape(name)}(\b|_)", label) for label, name in pairs)
+
+
+def order_by_name(
+    own: Names, names: Names, what: str, *, may_rename: bool = False
+) -> list[int] | None:
+    """Where each of `names` is among a labelled thing's `own`; None to read it as it stands.
+
+    With `may_rename`, wholly other names are taken to be meant.
+    """
     if own == names:
         return None
     dim = len(own or names or ())
@@ -141,7 +157,9 @@ def order_by_name(own: Names, names: Names, what: str) -> list[int] | None:
             f"another order than {list(wanted[:_MOST_LISTED])}. Reorder it, or pass it without "
             "labels."
         )
-    elif own and names and _resemble(own, names):
+    elif (
+        own and names and (_resemble(own, names) or not (may_rename or _may_stand_for(own, names)))
+    ):
         strange = sorted(set(own) - set(names))[:_MOST_LISTED]
         absent = sorted(set(names) - set(own))[:_MOST_LISTED]
         warn(
@@ -152,9 +170,11 @@ def order_by_name(own: Names, names: Names, what: str) -> list[int] | None:
     return None
 
 
-def in_order(columns: list[tuple[Any, Any]], names: Names, what: str) -> list[tuple[Any, Any]]:
+def in_order(
+    columns: list[tuple[Any, Any]], names: Names, what: str, *, may_rename: bool = False
+) -> list[tuple[Any, Any]]:
     """Labelled things, in the order of `names` if those are their labels."""
-    order = order_by_name(names_of(key for key, _ in columns), names, what)
+    order = order_by_name(names_of(key for key, _ in columns), names, what, may_rename=may_rename)
     return columns if order is None else [columns[j] for j in order]
 
 
@@ -178,6 +198,19 @@ def labelled_point(point: Any, dim: int, names: Names, what: str) -> tuple[list[
     else:
         return None
     return [value for _, value in items], names_of(key for key, _ in items)
+
+
+def rows_in_order(rows: Any, dim: int, names: Names, what: str) -> Any:
+    """A list of labelled points as plain rows in the order of `names`; anything else as it is."""
+    if not (names and type(rows) in (list, tuple) and rows) or type(rows[0]) in (
+        float,
+        list,
+        tuple,
+    ):
+        return rows
+    if labelled_point(rows[0], dim, names, what) is None:
+        return rows
+    return [(labelled_point(row, dim, names, what) or [row])[0] for row in rows]
 
 
 def _is_one_column(given: Any, names: Names) -> bool:

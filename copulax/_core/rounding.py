@@ -11,7 +11,7 @@ from .frames import is_missing, items_of, plain_column
 from .types import Floats
 
 # From here on, doubles skip whole numbers.
-_FIRST_GAP = 2.0**53
+FIRST_GAP = 2.0**53
 
 
 def as_numpy(data: Any, what: str) -> Any:
@@ -71,7 +71,7 @@ def may_have_merged(data: Any, array: Any, values: Floats) -> bool:
     declared = str(getattr(data, "dtype", getattr(data, "type", ""))).lower()
     if "float" in declared or "double" in declared:
         return False
-    return bool(max(np.fmax.reduce(values, None), -np.fmin.reduce(values, None)) >= _FIRST_GAP)
+    return bool(max(np.fmax.reduce(values, None), -np.fmin.reduce(values, None)) >= FIRST_GAP)
 
 
 def lost_order(data: Any, array: Any, values: Floats) -> Floats | None:

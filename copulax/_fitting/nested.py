@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from .._core.errors import DataError, ParameterError, check_option, check_real
-from .._core.labels import column_index
+from .._core.labels import column_groups
 from .._core.types import Floats, NanPolicy, Ties, Uniform
 from .._models.archimedean.frailty import ClassicalFamily
 from .._models.archimedean.nested import MAX_DEPTH, NestedArchimedean, nested_family
@@ -53,7 +53,8 @@ class _Group:
         return matrices[..., columns[rows], columns[others]].mean(axis=-1)
 
 
-def _given_tree(tree: Any, observations: InMemory, depth: int = 0) -> _Group:
+def _tree_of_keys(tree: Any, depth: int = 0) -> _Group:
+    """With its columns as the user wrote them."""
     if depth > MAX_DEPTH or isinstance(tree, str) or not isinstance(tree, Sequence):
         raise ParameterError("tree must be a list of columns and of such lists.")
     if isinstance(tree, tuple) and len(tree) == 2 and isinstance(tree[1], list):
@@ -62,12 +63,25 @@ def _given_tree(tree: Any, observations: InMemory, depth: int = 0) -> _Group:
         raise ParameterError(f"each node of tree needs at least two children; got {tree!r}.")
     return _Group(
         [
-            column_index(child, observations.dim, observations.names, "tree")
-            if isinstance(child, str | numbers.Number)
-            else _given_tree(child, observations, depth + 1)
+            child if isinstance(child, str | numbers.Number) else _tree_of_keys(child, depth + 1)
             for child in tree
         ]
     )
+
+
+def _given_tree(tree: Any, observations: InMemory) -> _Group:
+    root = _tree_of_keys(tree)
+    leaves = [
+        (node, k)
+        for node in [root, *(child for _, child in root.walk())]
+        for k, child in enumerate(node.children)
+        if not isinstance(child, _Group)
+    ]
+    keys = [[node.children[k]] for node, k in leaves]
+    columns = column_groups(keys, observations.dim, observations.names, "tree")
+    for (node, k), (column,) in zip(leaves, columns, strict=True):
+        node.children[k] = column
+    return root
 
 
 def _found_tree(observations: InMemory, level: float) -> _Group:

@@ -263,6 +263,8 @@ def gof_test(
     if isinstance(family, FitResult):
         _check_testable(family)
     observations = observe_ranks(data, uniform, nan_policy)
+    if isinstance(family, FitResult | Copula):
+        observations = observations.in_order_of(family.columns)
     return _tested(observations, family, resamples, statistic, resampling, options)
 
 

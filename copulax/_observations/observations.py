@@ -9,6 +9,7 @@ import numpy as np
 
 from .._core.errors import DataError
 from .._core.input import column_label, spread_rows
+from .._core.labels import order_by_name
 from .._core.parallel import map_tasks
 from .._core.types import Floats, Integers, Names
 from .._kernels import runtime
@@ -206,6 +207,14 @@ class InMemory(Observations):
             counts = np.bincount(labels)
             column[:] = (counts.cumsum() - (counts - 1) / 2)[labels] / (self.n + 1)
         return InMemory(Block.of(u), self.names, RANKED, self.ranks.tied_pairs)
+
+    def in_order_of(self, names: Names) -> "InMemory":
+        """Plain ranks, with their columns in the order of a model that has the same names."""
+        order = order_by_name(self.names, names, "data", may_rename=True) if names else None
+        if order is None:
+            return self
+        block = Block.of(self.block.points.T[order].T)
+        return InMemory(block, names, self.treatment, self.ranks.tied_pairs[order])
 
     def __reduce__(self) -> tuple[Any, ...]:
         known = self.tied_pairs, self._tau, self._recorded

@@ -12,11 +12,12 @@ from .._core.labels import column_indices
 from .._core.ordinal import ordered_table
 from .._core.qualifiers import qualified, qualifying_columns, warn_if_misaligned
 from .._core.types import GapPolicy, Integers, Names, NanPolicy, Ties, Uniform
-from .._ranks.ranking import TIES, Ranks
+from .._ranks.ranking import TIES
+from .._ranks.steps import distinct_places
 from .block import Block
 from .diagnostics import heavily_tied, warn_of_perfect_dependence, warn_of_ties
 from .observations import InMemory
-from .recorded import Column, record
+from .recorded import Column, as_places, record
 from .treatment import AS_GIVEN, RANKED, Treatment
 
 # So few rows of so many columns are taken for a table that lies on its side.
@@ -153,8 +154,9 @@ def _count_ties(recorded: Block) -> tuple[Integers, Any]:
     tied_pairs, counts = [], []
     for j in range(recorded.dim):
         values, _, flags, _ = Column.of(recorded, j)
-        exact = values if flags is None else values[flags == 0]
-        tied_pairs.append(Ranks.of(exact[:, None]).tied_pairs[0])
+        places, _ = distinct_places(values)
+        equal = np.bincount(places if flags is None else places[flags == 0])
+        tied_pairs.append((equal * (equal - 1) // 2).sum())
         counts.append(len(values))
     return np.array(tied_pairs), np.array(counts)
 
@@ -201,6 +203,8 @@ def treat(
         weighted=recorded.weights is not None,
         has_gaps=recorded.has_gaps,
     )
+    if not (treatment.is_plain or options.uniform):
+        recorded = as_places(recorded)
     observations, tied_pairs = _treated(recorded, names, treatment, options, rank)
     counts = recorded.size
     if tied_pairs is None and (discrete or not treatment.is_plain):

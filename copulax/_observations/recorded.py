@@ -14,7 +14,7 @@ from .._core.input import (
 )
 from .._core.qualifiers import Qualified, normalised
 from .._core.types import Floats, GapPolicy, Integers
-from .._ranks.steps import Steps
+from .._ranks.steps import Steps, distinct_places
 from .block import Block
 
 
@@ -67,6 +67,18 @@ def _as_intervals(
     return Block.of(upper, left, weights, has_gaps)
 
 
+def as_places(recorded: Block) -> Block:
+    """With each value's place among its column's, which later steps count and need not sort."""
+    places, flags = np.empty((recorded.size, recorded.dim), order="F"), {}
+    for j in range(recorded.dim):
+        column = Column.of(recorded, j)
+        own = distinct_places(column.values)[0].astype(np.float64)
+        places[:, j] = column.among_gaps(own, recorded.size)
+        if column.flags is not None:
+            flags[j] = column.among_gaps(column.flags, recorded.size)
+    return _as_intervals(places, recorded.weights, flags, recorded.has_gaps)
+
+
 def _check_censoring(table: Table, j: int, flags: Floats) -> None:
     values = table.values[:, j]
     if np.isinf(values[flags != 0]).any():
@@ -81,7 +93,7 @@ def _check_columns_with_gaps(table: Table) -> None:
         if len(present) < 2:
             raise DataError(f"{table.label(j)} has under 2 values; leave it out.")
         if present.min() == present.max():
-            raise constant_column(table.label(j))
+            raise constant_column(table.label(j), present[0])
 
 
 def record(given: Qualified, nan_policy: GapPolicy) -> Block:

@@ -9,6 +9,7 @@ from .._core.qualifiers import normalised
 from .._core.randomness import generator
 from .._core.types import Floats, Integers, Ties
 from .._ranks.ranking import rank_into
+from .._ranks.steps import counted_mid_ranks
 from .block import Block
 from .recorded import Column
 
@@ -49,10 +50,13 @@ class Treatment:
         source = generator(rng) if ties == "random" else None
         left: list[Floats | None] = [None] * recorded.dim
         for j in range(recorded.dim):
-            if weights is None and j not in self.discrete and j not in self.censored:
-                rank_into(recorded.points[:, j : j + 1], u[:, j : j + 1], ties, source)
-                continue
             column = Column.of(recorded, j)
+            if weights is None and j not in self.discrete and j not in self.censored:
+                if ties == "average" and (ranks := counted_mid_ranks(column.values)) is not None:
+                    u[:, j] = column.among_gaps(ranks, recorded.size)
+                else:
+                    rank_into(recorded.points[:, j : j + 1], u[:, j : j + 1], ties, source)
+                continue
             if not len(column.values):  # a resample may have missed them all
                 u[:, j] = np.nan
                 left[j] = None if recorded.left[j] is None else u[:, j].copy()

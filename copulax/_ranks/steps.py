@@ -30,7 +30,7 @@ def _small_whole_numbers(values: Floats) -> Integers | None:
     return whole - int(least) if (whole == values).all() else None
 
 
-def _labels(values: Floats) -> tuple[Integers, int]:
+def distinct_places(values: Floats) -> tuple[Integers, int]:
     """Each value's place among the distinct values, and their number."""
     order = _small_whole_numbers(values)
     if order is None:
@@ -43,6 +43,15 @@ def _labels(values: Floats) -> tuple[Integers, int]:
     used[order] = True
     places = np.cumsum(used) - 1
     return places[order], int(places[-1]) + 1
+
+
+def counted_mid_ranks(values: Floats) -> Floats | None:
+    """Mid-ranks over n + 1, if the values are whole numbers small enough to need no sorting."""
+    order = _small_whole_numbers(values) if len(values) else None
+    if order is None:
+        return None
+    counts = np.bincount(order)
+    return np.asarray((counts.cumsum() - (counts - 1) / 2)[order] / (len(values) + 1))
 
 
 def from_the_top(terms: Floats) -> Floats:
@@ -125,7 +134,7 @@ class Steps:
         cls, values: Floats, weights: Floats | None = None, flags: Floats | None = None
     ) -> "Steps":
         """From values without NaN, and positive weights."""
-        labels, count = _labels(values)
+        labels, count = distinct_places(values)
         if flags is None or not flags.any():
             exact = np.bincount(labels, weights, count).astype(np.float64, copy=False)
             return cls(labels, weights, None, exact, *_empirical(exact))

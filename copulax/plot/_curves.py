@@ -112,12 +112,15 @@ def pickands(
 
     t = np.linspace(0, 1, 201)
     observations: Any = None if data is None else ranked(data, nan_policy, pair=True)
+    copulas = labelled(models, 2)
+    if observations is not None and copulas:
+        observations = observations.in_order_of(copulas[0][1].columns)
     ax = _compare(
         ax,
         t,
         observations,
         lambda: estimate_pickands(observations.block.points, uniform=True)(t),
-        labelled(models, 2),
+        copulas,
         of_model,
     )
     ax.plot([0, 0.5, 1, 0], [1, 0.5, 1, 1], **_GUIDE)

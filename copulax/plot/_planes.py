@@ -81,6 +81,7 @@ def scatter(
     """Two columns on the normal or the uniform scale, under the contours of a model's density."""
     observations = ranked(data, nan_policy, pair=True)
     limits, copula = _limits(scale, observations.n), None if model is None else copula_of(model, 2)
+    observations = observations.in_order_of(None if copula is None else copula.columns)
     ax, points = axes(ax), _on_scale(observations.block.points, scale)
     _draw_rows(ax, points[:, 0], points[:, 1], limits, 160)
     if copula is not None:

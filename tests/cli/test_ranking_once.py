@@ -1,6 +1,8 @@
 """The command ranks its data once, and gives what ranking them for each step would."""
 
 import json
+from pathlib import Path
+from traceback import extract_stack
 
 import numpy as np
 import pytest
@@ -53,6 +55,36 @@ def test_each_column_is_ranked_once(tmp_path, monkeypatch, capsys, data, options
     if data is not THREE and "kendall" not in options:
         test = cx.gof_test(data, cx.fit(data, "gumbel", uniform="uniform" in options), 5, rng=0)
         assert (found["gof"]["statistic"], found["gof"]["pvalue"]) == (test.statistic, test.pvalue)
+
+
+@pytest.mark.parametrize("option", ["--weights w", "--censored a=f", "--missing pairwise"])
+@allowing_flags
+def test_weights_censoring_and_gaps_take_no_more_rankings(tmp_path, monkeypatch, option):
+    source, table = np.random.default_rng(0), PAIR[:300].copy()
+    if "pairwise" in option:
+        table[::9, 0] = np.nan
+    table = np.column_stack([table, source.random(300) + 0.5, source.random(300) < 0.1])
+    np.savetxt(tmp_path / "x.csv", table, delimiter=",", header="a,b,w,f", comments="")
+    widths, rank = [], ranking.rank
+
+    def counting(values, *rest):
+        # A margin's Kaplan-Meier estimate sorts the values on their own scale.
+        if not any("margins" in Path(call.filename).parent.name for call in extract_stack()):
+            widths.append(values.shape[1])
+        return rank(values, *rest)
+
+    monkeypatch.setattr(ranking, "rank", counting)
+    line = f"--columns a,b --families gumbel,frank {option}"
+    assert main(["fit", str(tmp_path / "x.csv"), *line.split()]) == 0
+    assert sum(widths) == 2
+
+
+def test_counted_ranks_with_gaps_are_those_of_scipy():
+    data = np.column_stack([TIED[:, 0], PAIR[:400, 1].round(2)])
+    data[::7, 1] = np.nan
+    found = observe(data, DataOptions(nan_policy="pairwise"), ties_mislead=False).block.points
+    ranks = stats.rankdata(data, axis=0, nan_policy="omit")
+    np.testing.assert_array_equal(found, ranks / (np.isfinite(data).sum(axis=0) + 1))
 
 
 def test_cells_from_ranks_are_those_from_the_values():

@@ -77,8 +77,51 @@ def test_misspelt_names_are_named(names):
         with_text.logpdf(WITH_TEXT[:2].set_axis(names, axis=1))
 
 
-def test_unrelated_names_are_read_by_position():
-    assert_array_equal(JOINT.logpdf(FRAME.set_axis(list("xyz"), axis=1)), JOINT.logpdf(FRAME))
+@pytest.mark.parametrize("names", [["rain", "wind", "heat"], ["log_time", "log_loss", "log_cost"]])
+def test_other_names_are_read_by_position_with_a_warning(names):
+    with warns(f"by position.*{names[0]}"):
+        assert_array_equal(JOINT.logpdf(FRAME.set_axis(names, axis=1)), JOINT.logpdf(FRAME))
+    assert cx.Joint(COPULA, dict.fromkeys(names, stats.norm())).columns == tuple(names)
+
+
+@pytest.mark.parametrize(
+    "names", ["1 2 3", "column_0 column_1 column_2", "u v w", "log_loss log_cost log_time"]
+)
+def test_placeholders_and_extended_names_need_no_warning(names):
+    assert_array_equal(JOINT.logpdf(FRAME.set_axis(names.split(), axis=1)), JOINT.logpdf(FRAME))
+
+
+@pytest.mark.parametrize("frame", [FRAME, WITH_TEXT], ids=["numbers", "text"])
+def test_a_list_of_labelled_rows_is_read_by_label(frame):
+    joint, turned = cx.fit_joint(frame, "gaussian", stats.norm).joint, frame.iloc[:4, ::-1]
+    series = [row for _, row in turned.iterrows()]
+    for rows in (series, list(turned.itertuples(index=False)), turned.to_dict("records")):
+        assert_array_equal(joint.logpdf(rows), joint.logpdf(frame[:4]))
+
+
+def test_a_test_of_fit_takes_the_columns_of_a_named_model_by_name():
+    for model in (COPULA, cx.fit_vine(FRAME, ["gaussian"], truncation=1)):
+        turned, straight = (cx.gof_test(x, model, 3, rng=1) for x in (FRAME.iloc[:, ::-1], FRAME))
+        assert turned.statistic == straight.statistic
+
+
+def test_a_plot_takes_the_columns_of_a_named_model_by_name():
+    figure = pytest.importorskip("matplotlib.figure").Figure()
+    from copulax import plot
+
+    model = COPULA.margin(["loss", "cost"])
+    assert "loss" in plot.scatter(FRAME[["cost", "loss"]], model, ax=figure.gca()).get_xlabel()
+
+
+def test_a_nested_tree_reads_all_its_numbers_alike():
+    data = cx.Gumbel(2, dim=3).sample(100, rng=1)
+    by_label = cx.fit_nested(pd.DataFrame(data, columns=[1, 2, 3]), "gumbel", tree=[[1, 2], 3])
+    assert by_label.loglik == cx.fit_nested(data, "gumbel", tree=[[0, 1], 2]).loglik
+
+
+def test_a_column_that_rounding_makes_constant_says_so():
+    with warns("equal as 64-bit"), pytest.raises(cx.DataError, match=r"'time'.*Subtract its least"):
+        cx.fit_joint(FRAME.assign(time=2**60 + np.arange(120)), "gaussian")
 
 
 def test_numbers_in_another_order_warn():

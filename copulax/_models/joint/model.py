@@ -129,7 +129,7 @@ class Joint(Value):
             )
         names = copula.columns
         if isinstance(margins, Mapping) or is_series(margins):
-            items = in_order(list(margins.items()), names, "margins")  # type: ignore[union-attr]
+            items = in_order(list(margins.items()), names, "margins", may_rename=True)  # type: ignore[union-attr]
             keys, margins = [key for key, _ in items], [margin for _, margin in items]
             names = tuple(map(str, keys))
             if labels is None and frame == "pandas" and tuple(keys) != names:

@@ -10,7 +10,13 @@ from ..._core.categories import ARROW, REALS, TEXTS, TRUTHS, WHOLE, Dtype, colum
 from ..._core.errors import DataError, ParameterError
 from ..._core.frames import items_of, library_of, named_columns
 from ..._core.input import as_floats, as_table, column_label
-from ..._core.labels import column_index, in_order, labelled_point, warn_if_rows_differ
+from ..._core.labels import (
+    column_index,
+    in_order,
+    labelled_point,
+    rows_in_order,
+    warn_if_rows_differ,
+)
 from ..._core.types import Floats, Names
 from .categorical import CategoricalMargin
 from .margins import Marginal
@@ -92,6 +98,7 @@ def coded_points(x: Any, margins: Sequence[Marginal], names: Names, unknown_allo
         return x
     if point := labelled_point(x, len(margins), names, "x"):
         x = point[0]
+    x = rows_in_order(x, len(margins), names, "x")
     columns, labelled = columns_of(x), named_columns(x) is not None
     if columns is None:
         array = np.array(x, dtype=object)
