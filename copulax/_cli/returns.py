@@ -59,6 +59,9 @@ def rows_for_returns(table: Loaded, used: Any, notices: list[str]) -> Integers:
         notices.append(UNDATED)
         skips = np.diff(rows) > 1
     else:
+        if (running := times.past_clock_changes()) is not None:
+            notices.append(f"Took the step back in {times.column!r} as the end of summer time.")
+            times = running
         rows = _oldest_first(table, times, rows, notices)
         _note_gaps(times, rows, notices)
         omitted = np.ones(len(everything), bool)

@@ -19,6 +19,7 @@ STEPS = stats.norm.ppf(cx.Clayton(3).sample(300, rng=1)) / 100
 PRICES = pd.DataFrame(100 * np.exp(STEPS.cumsum(axis=0)), columns=["a", "b"])
 DAYS = pd.bdate_range("1999-06-01", periods=len(PRICES))
 HOURS = pd.date_range("2021-10-25", periods=len(PRICES), freq="h", tz="Europe/Berlin")
+UTC = HOURS.tz_convert(None)
 DATED = PRICES.assign(Date=DAYS)
 
 
@@ -56,6 +57,8 @@ SPELLINGS = {
     "years": {"Year": 1700 + np.arange(300)},
     "calendar": {"year": DAYS.year, "month": DAYS.month, "day": DAYS.day},
     "two columns": {"Date": HOURS.tz_convert(None).date, "Time": HOURS.tz_convert(None).time},
+    "compact clock": {"<DATE>": UTC.strftime("%Y%m%d"), "<TIME>": UTC.strftime("%H%M%S")},
+    "the time twice": {"datetime": UTC, "time": UTC.time},
     "exported": {"exported": "2024-01-01", "when": DAYS},
 }
 
@@ -110,6 +113,27 @@ def test_repeated_missing_and_unreadable_dates(returns):
         found, notices = returns(broken, "--date", "none")
         check(found)
         assert "Took the rows as oldest first" in notices
+
+
+@pytest.mark.parametrize("step", [1, -1])
+@pytest.mark.parametrize("start", ["2023-11-04 America/New_York", "2021-10-30 Europe/Berlin"])
+def test_local_times_across_the_end_of_summer_time(returns, start, step):
+    day, zone = start.split()
+    local = pd.date_range(day, periods=300, freq="7min", tz=zone).tz_localize(None)
+    found, notices = returns(PRICES.assign(when=local)[::step])
+    check(found)
+    assert "end of summer time" in notices
+    assert "gap" not in notices
+    assert "were sorted" in returns(PRICES.assign(when=local + pd.Timedelta("2D"))[::step])[1]
+
+
+def test_millimetres_are_no_months(returns):
+    check(returns(PRICES.rename(columns={"a": "mm"}).assign(year=range(1700, 2000))[::-1])[0])
+
+
+def test_times_as_floats_beside_chosen_columns(returns):
+    frame = PRICES.assign(timestamp=1.7e9 + np.arange(300) / 2)[::-1]
+    check(returns(frame, "--columns", "a,b", write="to_parquet")[0])
 
 
 def test_a_duration_is_no_date(returns):

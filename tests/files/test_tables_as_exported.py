@@ -269,3 +269,23 @@ def test_folders_of_data_lakes(tmp_path):
     (tmp_path / "_delta_log").mkdir()
     with pytest.raises(cx.FormatError, match="Delta Lake"):
         open_parquet(str(tmp_path), Reading())
+
+
+def test_a_late_decimal_comma_holds_for_all_rows(read):
+    table, _ = read("a\tb\n" + "3\t4\n5\t7\n" * 300 + "1.234\t2\n" + "3\t4\n" * 600 + "6\t1,5\n")
+    assert table.values[[600, -1]].tolist() == [[1234, 2], [6, 1.5]]
+
+
+def test_labels_that_start_as_numbers(read):
+    labels = [k % 7 if k < 150 else f"A{k}" for k in range(len(X))]
+    table, notices = read(FRAME.assign(policy=labels, claim=labels).to_csv(index=False))
+    np.testing.assert_array_equal(table.values, X)
+    assert "'policy' (dates or text), 'claim' (dates or text)" in notices
+
+
+@pytest.mark.parametrize("word", ["ND", "<LOD", "<0.05"])
+def test_a_first_sample_without_detections_is_no_row_of_units(read, word):
+    text = rows("well,{},{}", "site,lead,zinc", f"well,{word},{word}")
+    with pytest.raises(cx.FormatError, match=f"line 2 has '{word}' in column 'lead'"):
+        read(text)
+    assert len(read(text, missing_words=[word])[0].values) == len(X) + 1

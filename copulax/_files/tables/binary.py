@@ -9,9 +9,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..._core.errors import FormatError
-from .columns import is_text
+from .columns import is_text, without_views
 from .names import distinct_names, named_in_options
 from .sheet import MAX_COLUMNS, Reading, Sheet
+from .times import is_named_as_time
 
 # A file may unpack to 64 MB whatever its size, and beyond that to this many times its size.
 _FREE_BYTES = 2**26
@@ -67,10 +68,12 @@ def sheet_of(table: Any) -> Sheet:
     return Sheet(table.column_names, table.columns, index_names=index)
 
 
-def _is_needed(kind: Any, is_named: bool, reading: Reading) -> bool:
+def _is_needed(field: Any, is_named: bool, reading: Reading) -> bool:
+    kind = field.type
     if pa.types.is_nested(kind):
         return False
-    if is_named or (reading.by_time and not pa.types.is_floating(kind)):
+    may_be_times = not pa.types.is_floating(kind) or is_named_as_time(field.name)
+    if is_named or (reading.by_time and may_be_times):
         return True
     return not (reading.columns or pa.types.is_temporal(kind) or pa.types.is_binary(kind))
 
@@ -86,14 +89,29 @@ def read_parquet(stream: BinaryIO, size: int, reading: Reading) -> Sheet:
         if len(set(schema.names)) < len(schema):
             return sheet_of(read_row_groups(source, size))
         named = named_in_options(distinct_names(schema.names, len(schema)), reading)
-        needed = [f.name for j, f in enumerate(schema) if _is_needed(f.type, j in named, reading)]
+        needed = [f.name for j, f in enumerate(schema) if _is_needed(f, j in named, reading)]
         table = read_row_groups(source, size, columns=needed)
     found = dict(zip(table.column_names, table.columns, strict=True))
     columns = [found.get(field.name, pa.chunked_array([], field.type)) for field in schema]
     return sheet_of(table)._replace(names=schema.names, columns=columns)
 
 
-def read_feather(content: bytes) -> Sheet:
+def _without_unreadable_text(sheet: Sheet, reading: Reading) -> Sheet:
+    """Polars writes text as views, which old versions of Arrow cannot convert."""
+    columns, reasons = list(sheet.columns), {}
+    names = distinct_names(sheet.names, len(columns))
+    for j, cells in enumerate(sheet.columns):
+        try:
+            without_views(cells[:1])
+        except pa.ArrowNotImplementedError:
+            reason = "text that needs a newer pyarrow"
+            if j in named_in_options(names, reading):
+                raise FormatError(f"column {names[j]!r} is {reason}; upgrade it.") from None
+            columns[j], reasons[names[j]] = pa.chunked_array([], pa.binary()), reason
+    return sheet._replace(columns=columns, reasons=reasons)
+
+
+def read_feather(content: bytes, reading: Reading) -> Sheet:
     if content.startswith(b"ARROW1"):
         reader = pa.ipc.open_file(content)
         stored = map(reader.get_batch, range(reader.num_record_batches))
@@ -102,10 +120,11 @@ def read_feather(content: bytes) -> Sheet:
     batches, size = [], 0
     for batch in stored:
         batch.validate(full=True)  # Arrow trusts the offsets in this format
-        size += max(batch.nbytes, batch.num_rows * batch.num_columns)
+        size += max(batch.get_total_buffer_size(), batch.num_rows * batch.num_columns)
         check_unpacked(size, len(content), "save it without compression")
         batches.append(batch)
-    return sheet_of(pa.Table.from_batches(batches, reader.schema))
+    sheet = sheet_of(pa.Table.from_batches(batches, reader.schema))
+    return _without_unreadable_text(sheet, reading)
 
 
 def read_json_lines(content: bytes) -> Sheet:

@@ -45,7 +45,7 @@ def blank_rows(texts: list[Any]) -> Integers:
     return np.empty(0, np.int64) if rows is None else rows
 
 
-def _without_views(cells: Any) -> Any:
+def without_views(cells: Any) -> Any:
     """Polars writes text as views, which few of Arrow's functions take."""
     kind = cells.type
     if pa.types.is_dictionary(kind) and str(kind.value_type) == "string_view":
@@ -68,7 +68,7 @@ class Column:
 
     def __init__(self, name: str, header: str | None, cells: Any, reading: Reading) -> None:
         self.name, self.header, self.floats = name, header, None
-        cells = _without_views(cells)
+        cells = without_views(cells)
         # Where the file declares a categorical type, the cells in that form.
         self.coded = cells if pa.types.is_dictionary(cells.type) else None
         if self.coded is not None:

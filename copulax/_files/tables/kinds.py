@@ -72,7 +72,7 @@ def read_sheet(stream: BinaryIO, reading: Reading) -> Sheet:
     if opening.startswith(b"PAR1") and b"\0" in opening:
         return read_parquet(stream, size, reading)
     if opening.startswith((b"ARROW1\0", b"\xff\xff\xff\xff")):
-        return read_feather(stream.read())
+        return read_feather(stream.read(), reading)
     if opening.startswith(b"\x93NUMPY"):
         return read_npy(stream.read())
     if opening.startswith(_ZIP):

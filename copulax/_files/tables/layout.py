@@ -14,9 +14,11 @@ from .sheet import MAX_COLUMNS, Reading
 
 OPENING_LINES = 2000
 _DELIMITERS = "\t;,| "
+_MISCUT = re.compile(r"[\t;|]|\d, \d")
 # A delimiter is judged on this many cells of rows with numbers; a wide table, on this many rows.
 _CELLS_TO_JUDGE = 4000
 _ROWS_TO_JUDGE = 12
+_UNDETECTED = re.compile(r"ND|nd|(?i:n\.d\.?|b[dq]l|trace|< ?(lo[dq]|[mr]?dl|[\d.,]+))")
 
 
 class Row(NamedTuple):
@@ -69,7 +71,7 @@ def _merit(rows: Sequence[Row]) -> float:
         return 0
     cells = [cell for row in body for cell in row.cells if not is_missing(cell)]
     # A piece of another delimiter within a cell shows that the cut was in the wrong place.
-    miscut = sum(bool(re.search(r"[\t;|]|\d, \d", cell)) for cell in cells)
+    miscut = sum(map(bool, map(_MISCUT.search, cells)))
     numeric_share = (sum(map(is_number, cells)) - 2 * miscut) / len(cells)
     return len(body) / len(rows) * (1 + numeric_share / 4)
 
@@ -77,7 +79,11 @@ def _merit(rows: Sequence[Row]) -> float:
 def _delimiter(lines: Sequence[str], skip: int) -> str:
     if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0]):
         return declared[1]
-    merits = {mark: _merit(_rows(lines, mark, skip)) for mark in _DELIMITERS}
+    text = "".join(map(str.strip, lines[skip:]))
+    present = {
+        mark for mark in _DELIMITERS if re.search(r"\s" if mark == " " else f"[{mark}]", text)
+    }
+    merits = {m: _merit(_rows(lines, m, skip)) if m in present else 0 for m in _DELIMITERS}
     merits[" "] *= 0.7  # spaces also sit in dates, names and after other delimiters
     if not any(merits.values()):
         raise FormatError(
@@ -101,6 +107,11 @@ def _counts_up(row: Row, body: Sequence[Row], numeric: Sequence[int]) -> bool:
 def _is_dated(cells: Sequence[str]) -> bool:
     """Whether a row has a date, and so is data even with a word such as "Ice" in each column."""
     return any(re.match(r"\s*\d+[-/.]\d+[-/.]\d", cell) for cell in cells)
+
+
+def _is_undetected(cells: Sequence[str], numeric: Sequence[int]) -> bool:
+    """Whether a row is a sample in which nothing was detected, and so is data without a number."""
+    return all(_UNDETECTED.fullmatch(cells[j].strip()) for j in numeric if j < len(cells))
 
 
 def _is_dashes(cells: Sequence[str], numeric: Sequence[int]) -> bool:
@@ -146,7 +157,8 @@ def _whole_header(
         has_words = any(not is_missing(cells[k][j], reading.missing_words) for j in numeric)
         has_numbers = any(is_number(cells[k][j]) and cells[k][j] != "1" for j in numeric)
         are_units = has_words and headers.are_units(cells[k], cells[top], numeric)
-        if has_numbers or _is_dated(cells[k]) or not (are_units or _is_dashes(cells[k], numeric)):
+        is_data = has_numbers or _is_dated(cells[k]) or _is_undetected(cells[k], numeric)
+        if is_data or not (are_units or _is_dashes(cells[k], numeric)):
             break
         bottom = k
     for row in above[top + 1 : bottom + 1]:
@@ -154,15 +166,15 @@ def _whole_header(
     return above[top], above[bottom].end
 
 
+def _is_mostly_numbers(cells: Sequence[str], missing: Sequence[str]) -> bool:
+    count = sum(map(is_number, cells))
+    return 2 * count > len(cells) or 2 * count > sum(not is_missing(c, missing) for c in cells)
+
+
 def _header(rows: Sequence[Row], body: Sequence[Row], reading: Reading) -> tuple[Row | None, int]:
     """The header, and the line on which the data start."""
     width, more = len(body[0].cells), reading.missing_words
-    numeric = [
-        j
-        for j in range(width)
-        if 2 * sum(is_number(r.cells[j]) for r in body)
-        > sum(not is_missing(r.cells[j], more) for r in body)
-    ]
+    numeric = [j for j in range(width) if _is_mostly_numbers([row.cells[j] for row in body], more)]
 
     def census(row: Row) -> tuple[int, int]:
         """How many numbers, and how many words, a row has in the numeric columns."""
@@ -184,7 +196,9 @@ def _header(rows: Sequence[Row], body: Sequence[Row], reading: Reading) -> tuple
     first = next((r for r in body if census(r)[0] and not census(r)[1]), body[0])
     above = [r for r in fitting if r.start < first.start]
     worded = [r for r in above if census(r)[1] and not census(r)[0] and is_filled(r)]
-    worded = worded[:1] + [r for r in worded[1:] if not _is_dated(r.cells[:1])]
+    worded = worded[:1] + [
+        r for r in worded[1:] if not (_is_dated(r.cells[:1]) or _is_undetected(r.cells, numeric))
+    ]
     found = [r for r in worded if r in plain] or [r for r in above if r in plain and all(census(r))]
     if found:
         header = max(reversed(found), key=lambda row: census(row)[1])

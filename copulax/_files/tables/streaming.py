@@ -9,7 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from ..._core.errors import FormatError
 from ..._core.types import Floats, Integers
 from ..._kernels import runtime
 from . import numbers
@@ -39,6 +41,17 @@ class _Plan:
     plain: set[int] = field(default_factory=set)
     # Labels, dates, and the columns that only all rows can settle.
     texts: list[int] = field(default_factory=list)
+
+    def postpone(self, places: Iterable[int]) -> None:
+        """Keep these columns as text, and with them all whose decimal mark is not known."""
+        for j in {*places, *(j for j, mark in self.marks.items() if mark is None)}:
+            del self.marks[j]
+            self.plain.discard(j)
+            self.texts.append(j)
+
+
+class _UnsettledError(Exception):
+    """A later block is unlike the first rows in a column, whose place is the argument."""
 
 
 class _Converted(NamedTuple):
@@ -89,12 +102,18 @@ class _Converter:
                 pass  # A cell needs cleaning, or a message.
         return dict(enumerate(self._body.texts(block)))
 
-    def _floats(self, j: int, cells: Any, block: Block) -> Floats:
+    def _floats(self, j: int, cells: Any) -> Floats:
         if pa.types.is_floating(cells.type):
             return as_floats(cells)
         reading = replace(self._reading, decimal=self._plan.marks[j])
-        sheet = Sheet(None, [], lambda row: self._body.place(block, row))
-        return Column(self._names[j], None, cells, reading).values(sheet, reading, set())
+        # A decimal comma would change what 1.234 means in the other blocks.
+        if reading.decimal is None and pc.any(pc.match_substring(cells, ",")).as_py():
+            raise _UnsettledError(j)
+        column = Column(self._names[j], None, cells, reading)
+        try:
+            return column.values(Sheet(None, []), reading, set())
+        except FormatError:
+            raise _UnsettledError(j) from None
 
     def _blank(self, cells: dict[int, Any], block: Block) -> Integers:
         """The rows with nothing in any cell, which are first sought among the converted ones."""
@@ -111,7 +130,7 @@ class _Converter:
         return _Converted(
             block.start,
             len(block.content),
-            {j: self._floats(j, cells[j], block) for j in self._plan.marks},
+            {j: self._floats(j, cells[j]) for j in self._plan.marks},
             {j: cells[j] for j in self._plan.texts},
             len(next(iter(cells.values()))),
             self._blank(cells, block),
@@ -159,6 +178,20 @@ def streamed(body: Body, first: Sheet, reading: Reading) -> Sheet:
     opening = first._replace(columns=[cells[:_OPENING_ROWS] for cells in first.columns])
     columns = columns_of(opening, reading)
     plan = _plan(columns, opening, reading)
+    try:
+        return _by_plan(body, opening, columns, plan, reading)
+    except _UnsettledError as error:
+        plan.postpone(error.args)
+    try:
+        return _by_plan(body, opening, columns, plan, reading)
+    except _UnsettledError:
+        plan.postpone(plan.marks)  # rather than start again for each column
+    return _by_plan(body, opening, columns, plan, reading)
+
+
+def _by_plan(
+    body: Body, opening: Sheet, columns: list[Column], plan: _Plan, reading: Reading
+) -> Sheet:
     floats = {j: np.empty(0) for j in plan.marks}
     texts: dict[int, list[Any]] = {j: [] for j in plan.texts}
     spans, first_rows, blank, count = [], [], [], 0
@@ -182,7 +215,7 @@ def streamed(body: Body, first: Sheet, reading: Reading) -> Sheet:
 
     whole = {j: pa.array(values[:count]) for j, values in floats.items()}
     whole |= {j: pa.chunked_array(chunks, pa.string()) for j, chunks in texts.items()}
-    return first._replace(
+    return opening._replace(
         columns=[whole.get(j, cells) for j, cells in enumerate(opening.columns)],
         place=place,
         blank=np.concatenate(blank),

@@ -18,7 +18,9 @@ from .sheet import Reading, Sheet
 _GLANCE = 200
 _TICKS_IN_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _CALENDAR = ("year|yr|yyyy|jahr", "month|mo|mon|mm|monat", "day|dy|dd|tag", "hour|hr|hh", "minute")
-_CLOCK_NAMES = re.compile(r"(?i)time|(.*[ _])time|uhrzeit|zeit|heure|hora")
+_CALENDAR_RANGES = ((-np.inf, np.inf), (1, 12), (1, 31), (0, 24), (0, 59))
+_COMPACT_CLOCK = r"^([01]\d|2[0-3])([0-5]\d)([0-5]\d)$"
+_CLOCK_NAMES = re.compile(r"(?i)<time>|time|(.*[ _])time|uhrzeit|zeit|heure|hora")
 _PERIOD_NAMES = re.compile(r"(?i)time|period|month|quarter|week|day|ts|epoch|unix|open[ _]?time")
 # A spreadsheet counts days from 1900, and these are the years from 1927 to 2119.
 _SERIAL_DAYS = (10_000, 80_000)
@@ -52,6 +54,25 @@ class Times(NamedTuple):
         if is_daily and np.mean(steps > _LONG_STEP * day) > 0.1:  # so weekends are left out
             return _LONG_WEEKEND * day
         return _LONG_STEP * usual
+
+    def past_clock_changes(self) -> "Times | None":
+        """Local times made to run on, if they are in order but for the ends of summer time."""
+        rows, hour = np.flatnonzero(self.known), 3600 * self.in_second
+        if not hour or direction(self.ticks[rows]):
+            return None
+        rows = rows if self.ticks[rows[0]] < self.ticks[rows[-1]] else rows[::-1]
+        steps = np.diff(self.ticks[rows])
+        back = np.flatnonzero(steps < 0)
+        days, hours = np.divmod(self.ticks[rows[back + 1]] // hour, 24)
+        months = days.astype("datetime64[D]").astype("datetime64[M]").astype(int) % 12 + 1
+        # Clocks go back by an hour, once a year, in the small hours of a Sunday in autumn.
+        is_sunday, is_autumn = days % 7 == 3, np.isin(months, (3, 4, 9, 10, 11))
+        fits = (steps[back] > -hour) & (hours >= 1) & (hours <= 3) & is_sunday & is_autumn
+        if not fits.all() or (np.diff(days) < 300).any():
+            return None
+        ticks = self.ticks.copy()
+        ticks[rows[1:]] += hour * np.cumsum(steps < 0)
+        return self._replace(ticks=ticks)
 
     def how_read(self) -> str:
         if not self.orders:
@@ -101,6 +122,26 @@ def _holds_clocks(column: Column) -> bool:
     return not np.isnan(dates.times_of_day(cells.cast(pa.string()))).any()
 
 
+def _holds_compact_clocks(column: Column) -> bool:
+    """Such as 093000, which is a time of day only beside a date."""
+    cells = column.raw[:_GLANCE].drop_null()
+    return column.is_text and bool(pc.all(pc.match_substring_regex(cells, _COMPACT_CLOCK)).as_py())
+
+
+def _is_within(column: Column, low: float, high: float) -> bool:
+    """Rain too is named "mm", and the wind's direction "dd"."""
+    if not column.is_numeric:
+        return False
+    cells = (column.cells if column.is_text else column.raw)[:_GLANCE].drop_null()
+    floats = numbers.plain_floats(cells)
+    return floats is not None and all(low <= value <= high for value in floats.to_pylist())
+
+
+def is_named_as_time(name: str) -> bool:
+    patterns = (DATE_NAMES, _PERIOD_NAMES, *_CALENDAR)
+    return any(re.fullmatch(pattern, name.strip().lower()) for pattern in patterns)
+
+
 def _counts_periods(column: Column) -> bool:
     """Numbers named "time" or "month" that rise and fall are durations or seasons instead."""
     cells = column.raw[:_GLANCE].drop_null()
@@ -130,14 +171,15 @@ def time_columns(columns: Sequence[Column], index: Sequence[int], reading: Readi
         dated = [j for j in free if _holds_dates(columns[j])]
         dated = sorted(dated, key=preference) if len(dated) > 1 else dated
     calendar: list[int] = []
-    for pattern in _CALENDAR:
-        if not (found := [j for j in named(pattern) if columns[j].is_numeric]):
+    for pattern, limits in zip(_CALENDAR, _CALENDAR_RANGES, strict=True):
+        if not (found := [j for j in named(pattern) if _is_within(columns[j], *limits)]):
             break
         calendar.append(found[0])
     if calendar and (not dated or dated[0] == calendar[0]):
         return calendar
     clocks = [j for j in named(_CLOCK_NAMES) if _holds_clocks(columns[j])]
     if dated:
+        clocks += [j for j in named(_CLOCK_NAMES) if _holds_compact_clocks(columns[j])]
         return [dated[0], *(j for j in clocks[:1] if j != dated[0])]
     return clocks[:1] or [j for j in named(_PERIOD_NAMES) if _counts_periods(columns[j])][:1]
 
@@ -238,8 +280,14 @@ def _from_calendar(columns: Sequence[Column], sheet: Sheet, reading: Reading) ->
     return _from_seconds(name, seconds, lambda row: "-".join(f"{p[row]:02g}" for p in parts))
 
 
+def _are_days(times: Times) -> bool:
+    """Whether they lack the time of day. In a time zone, a day may have 23 hours."""
+    steps = np.diff(np.unique(times.ticks[times.known]))
+    return bool(times.in_second and (steps >= 23 * 3600 * times.in_second).all())
+
+
 def _with_clock(days: Times, clock: Column) -> Times:
-    cells = clock.raw.cast(pa.string())
+    cells = pc.replace_substring_regex(clock.raw.cast(pa.string()), _COMPACT_CLOCK, r"\1:\2:\3")
     seconds = days.ticks / days.in_second + dates.times_of_day(cells)
     return _from_seconds(
         f"{days.column}, {clock.name}",
@@ -251,7 +299,7 @@ def _with_clock(days: Times, clock: Column) -> Times:
 def read_times(columns: Sequence[Column], sheet: Sheet, reading: Reading) -> Times:
     """Each row's time, from the columns that `time_columns` finds."""
     first = columns[0]
-    if len(columns) > 1 and columns[1].is_numeric:
+    if len(columns) > 1 and not _CLOCK_NAMES.fullmatch(columns[1].name):
         return _from_calendar(columns, sheet, reading)
     if _is_period(first.raw):
         first = Column(first.name, None, first.raw.combine_chunks().storage, reading)
@@ -271,5 +319,4 @@ def read_times(columns: Sequence[Column], sheet: Sheet, reading: Reading) -> Tim
         times = _from_text(first.name, first.raw, sheet, reading)
     else:
         raise FormatError(f"column {first.name!r} holds {first.raw.type}, not dates.")
-    has_days_only = times.in_second and not (times.ticks % (3600 * times.in_second)).any()
-    return _with_clock(times, columns[1]) if len(columns) > 1 and has_days_only else times
+    return _with_clock(times, columns[1]) if len(columns) > 1 and _are_days(times) else times
