@@ -289,3 +289,10 @@ def test_a_first_sample_without_detections_is_no_row_of_units(read, word):
     with pytest.raises(cx.FormatError, match=f"line 2 has '{word}' in column 'lead'"):
         read(text)
     assert len(read(text, missing_words=[word])[0].values) == len(X) + 1
+
+
+@pytest.mark.parametrize("inches", ['5" pipe', 'pipe 5"'])
+def test_inches_among_cells_of_several_lines(read, inches):
+    remarks = [inches if k % 37 == 0 else '"see\n1,2,""x""\nbelow"' for k in range(len(X))]
+    lines = [f"{a},{b},{remark}" for (a, b), remark in zip(X, remarks, strict=True)]
+    np.testing.assert_array_equal(read("\n".join(["a,b,remark", *lines]))[0].values, X)

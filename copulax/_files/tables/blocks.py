@@ -24,8 +24,6 @@ TOO_LONG = "it has a line of over 8 MiB; each observation must be a line."
 # A block and its cells stay in the processor's cache, yet outweigh the cost of a call.
 BLOCK_BYTES = 1 << 20
 _BYTES_PER_COLUMN = 4096
-# A block ends this many lines with quotes earlier at most, so as not to end within a cell.
-_MOST_RETREATS = 100
 
 
 class Block(NamedTuple):
@@ -33,24 +31,33 @@ class Block(NamedTuple):
     content: bytes
 
 
-def _quotes(content: bytes, start: int, end: int) -> int:
-    if content.find(b'"', start, end) < 0:
-        return 0
-    return int(np.count_nonzero(np.frombuffer(content, np.uint8)[start:end] == ord('"')))
+def _are_paired(content: bytes, delimiter: str) -> bool:
+    """Whether the quotes plainly open and close cells in turn, which is quick to see."""
+    if b'"' not in content:
+        return True
+    codes = np.frombuffer(b"\n" + content, np.uint8)
+    quotes = np.flatnonzero(codes == ord('"'))
+    may_precede = list(b'\r\n "' + delimiter.encode())
+    return len(quotes) % 2 == 0 and bool(np.isin(codes[quotes[::2] - 1], may_precede).all())
 
 
-def _end_of_rows(content: bytes) -> int:
+def _quoted_cells(content: bytes, delimiter: str) -> list[re.Match[bytes]]:
+    """With any closing quote as a group. A quote within a cell, as for inches, opens none."""
+    cell = rf'(?<![^{re.escape(delimiter)}\r\n]) *+"(?:[^"]+|"")*+("?)'
+    return list(re.finditer(cell.encode(), content))
+
+
+def _end_of_rows(content: bytes, delimiter: str) -> int:
     """Where the last whole row ends, or 0."""
     mark = b"\n" if b"\n" in content else b"\r"
     end = last_line = content.rfind(mark) + 1
-    count = _quotes(content, 0, end)
-    for _ in range(_MOST_RETREATS):
-        if count % 2 == 0:
+    if b'"' not in content or _are_paired(content[:end], delimiter):
+        return end
+    for cell in reversed(_quoted_cells(content[:end], delimiter)):
+        if cell.end() < end:
             break
-        earlier = content.rfind(mark, 0, content.rfind(b'"', 0, end)) + 1
-        count, end = count - _quotes(content, earlier, end), earlier
-    # A lone quote, as for inches, opens no cell.
-    return end if end and count % 2 == 0 else last_line
+        end = content.rfind(mark, 0, cell.start()) + 1
+    return end or last_line
 
 
 def lines_of(content: bytes) -> list[bytes]:
@@ -74,10 +81,10 @@ class Body:
 
     def blocks(self) -> Iterator[Block]:
         start, usual = self.start, max(BLOCK_BYTES, _BYTES_PER_COLUMN * self.layout.width)
-        size = usual
+        size, delimiter = usual, self.layout.delimiter
         while content := self._read(start, size):
             is_last = len(content) < size or start + size == self.end
-            if end := len(content) if is_last else _end_of_rows(content):
+            if end := len(content) if is_last else _end_of_rows(content, delimiter):
                 yield Block(start, content[:end])
                 start, size = start + end, usual
             elif size > LONGEST_LINE:
@@ -127,6 +134,11 @@ class Body:
         except csv.Error:
             raise FormatError(f"a quote on line {line} is not closed.") from None
 
+    def ends_in_quotes(self, block: Block) -> bool:
+        if _are_paired(block.content, self.layout.delimiter):
+            return False
+        return any(not cell[1] for cell in _quoted_cells(block.content, self.layout.delimiter)[-1:])
+
     def place(self, block: Block, row: int) -> str:
         return f"line {next(itertools.islice(self._rows(block), row, None))[0]}"
 
@@ -171,7 +183,7 @@ class Body:
                     ) from None
             raise FormatError(f"it is not a table ({error}).") from None
         last = columns[width - 1]
-        if has_lone_quote(block) and len(last) and "\n" in (last[-1].as_py() or "").rstrip():
+        if len(last) and "\n" in (last[-1].as_py() or "").rstrip() and self.ends_in_quotes(block):
             raise FormatError(f"a quote on {self.place(block, len(last) - 1)} is not closed.")
         return list(columns.values())
 
@@ -185,7 +197,3 @@ class Body:
             padding = b' \t\r"' + self.layout.delimiter.encode()
             return rows[[not block.content[start:end].strip(padding) for start, end in spans]]
         return blank_rows(self.texts(block))
-
-
-def has_lone_quote(block: Block) -> bool:
-    return _quotes(block.content, 0, len(block.content)) % 2 == 1

@@ -15,7 +15,7 @@ from ..._core.errors import FormatError
 from ..._core.types import Floats, Integers
 from ..._kernels import runtime
 from . import numbers
-from .blocks import Block, Body, has_lone_quote
+from .blocks import Block, Body
 from .columns import Column, as_floats, blank_rows, columns_of, is_text
 from .names import named_in_options
 from .sheet import Reading, Sheet
@@ -95,7 +95,7 @@ class _Converter:
         self._missing = [*_MISSING, *reading.missing_words]
 
     def _cells(self, block: Block) -> dict[int, Any]:
-        if not has_lone_quote(block):
+        if not self._body.ends_in_quotes(block):
             try:
                 return self._body.typed(block, self._types, self._missing, self._plan.decimal)
             except pa.ArrowInvalid:
