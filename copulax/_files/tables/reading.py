@@ -159,8 +159,11 @@ def explained(source: str) -> Iterator[None]:
     raise FormatError(f"Cannot read {source}: {reason}")
 
 
-class _File(io.BufferedReader):
-    """A file that stays open for as long as a table refers to it."""
+class _File(io.FileIO):
+    """A file that stays open for as long as a table refers to it.
+
+    It has no buffer, whose inner file the garbage collector could reach first, with a warning.
+    """
 
     def __del__(self) -> None:
         self.close()
@@ -171,7 +174,7 @@ def _opened(path: str) -> BinaryIO:
     if path == "-":
         return io.BytesIO(sys.stdin.buffer.read())
     with open(path, "rb") as stream:
-        return _File(io.FileIO(path)) if stream.seekable() else io.BytesIO(stream.read())
+        return _File(path) if stream.seekable() else io.BytesIO(stream.read())
 
 
 def read_table(path: str, reading: Reading) -> Loaded:
