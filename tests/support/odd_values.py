@@ -1,5 +1,7 @@
 """Values that few arguments are meant for, and the arguments for which they are right."""
 
+import contextlib
+
 import numpy as np
 
 ODD_VALUES = {
@@ -38,8 +40,11 @@ NON_NEGATIVE = {"0", "2.5", "True"}
 REAL = {"-1", "0", "2.5", "True"}
 # A function of each element takes an array of any shape, in which None is a missing value.
 ARRAYS = {"None", "nan", "[]", "[[]]", "[None]", "cube", "vector"}
-# NumPy seeds from integers, however they are nested.
-SEEDS = {"0", "True", "huge", "[]", "[[]]", "ragged"}
+# NumPy seeds from integers; in its older versions, however they are nested.
+SEEDS = {"0", "True", "huge", "[]"}
+with contextlib.suppress(TypeError):
+    np.random.default_rng([[1]])
+    SEEDS |= {"[[]]", "ragged"}
 # Any empty collection names no column, and a lone number names one.
 COLUMNS = {"bytes", "[]", "{}", "{0: None}", "0", "True"}
 # An exact figure needs no draws, so it does not look at their options.

@@ -21,7 +21,7 @@ _ZIP = b"PK\x03\x04"
 def _unpacked(source: IO[bytes] | io.BufferedIOBase, packed: int) -> BinaryIO:
     content = io.BytesIO()
     with source:
-        while content.write(source.read(2**24)):
+        while content.write(source.read(2**20)):
             check_unpacked(content.tell(), packed, "unpack it first")
     return content
 
