@@ -40,6 +40,7 @@ from ._inference.goodness import gof_test
 from ._inference.independence import independence_test
 from ._inference.max_stability import extreme_value_test
 from ._inference.result import TestResult
+from ._inference.risk.measure import tail_risk
 from ._inference.symmetry import exchangeability_test, radial_symmetry_test
 from ._inference.tails import empirical_tail_dependence, estimate_pickands
 from ._inference.vuong import vuong_test
@@ -189,6 +190,7 @@ __all__ = [
     "select",
     "show_config",
     "spearman_rho",
+    "tail_risk",
     "threads",
     "truncated_normal_moments",
     "vuong_test",

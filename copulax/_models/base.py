@@ -35,6 +35,7 @@ from .estimate import (
     NoExactFormError,
     simulated_kendall,
 )
+from .kendall_quantile import kendall_ppf
 from .parameter import Builder, Free
 from .rare_routes import RareRoutes
 from .tails import Corner, Limit, from_shrinking_boxes
@@ -160,11 +161,15 @@ class Copula(Value, RareRoutes):
         A tiny one keeps its digits. A model that has no way to keep them warns.
         """
         a, b, single = self._boxes(lower, upper)
-        if rng is not None:
-            return self._estimate(a, b, single, rng, n_draws)
-        if self._prob_never_cancels:
+        if rng is None and self._prob_never_cancels:
             values = self._evaluate(self._prob, a, b)
             return float(values[0]) if single else values
+        return self._prob_between(a, b, single, rng, n_draws)
+
+    def _prob_between(self, a: Floats, b: Floats, single: bool, rng: Any, n_draws: int) -> Any:
+        """`prob`, for checked and folded bounds."""
+        if rng is not None:
+            return self._estimate(a, b, single, rng, n_draws)
         mass = self._folded_prob(a, b)
         if mass.error.any() and mass.lost.any():
             warn(
@@ -228,6 +233,28 @@ class Copula(Value, RareRoutes):
             out, error = simulated_kendall(self, flat, rng, n_draws)
         value = shaped_like(out, at)
         return value if rng is None else Estimate(value, shaped_like(error, at))
+
+    def kendall_ppf(self, q: Any, *, rng: Any = None, n_draws: int = DRAWS) -> Any:
+        """The inverse of `kendall_cdf`: the least t at which K(t) reaches q.
+
+        Parameters
+        ----------
+        q : float or array
+        rng, n_draws : optional
+            As in `kendall_cdf`.
+
+        Returns
+        -------
+        float or array, or an `Estimate` of one if there is an `rng`
+
+        Examples
+        --------
+        >>> round(cx.Gumbel(2).kendall_ppf(0.99), 4)
+        0.9802
+        """
+        at = as_bounded(q, "q")
+        value, error = (shaped_like(x, at) for x in kendall_ppf(self, at.ravel(), rng, n_draws))
+        return value if rng is None else Estimate(value, error)
 
     def _estimate(
         self, lower: Floats | None, upper: Floats, single: bool, rng: Any, n_draws: int

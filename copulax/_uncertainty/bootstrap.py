@@ -1,7 +1,8 @@
 """`bootstrap`."""
 
 import functools
-from collections.abc import Mapping, Sequence
+import itertools
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +14,10 @@ from .._core.errors import CopulaError, DataError, ParameterError, check_real, w
 from .._core.types import Floats
 from .intervals import against_bias, normal_interval
 from .resampling import Resamples
+from .statistic import figures_of, resampled_figures
+
+# Of one array, in a printout.
+_MOST_ROWS = 20
 
 
 def tail_share(level: float) -> float:
@@ -27,7 +32,7 @@ def _plain(value: Any) -> Any:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class BootstrapResult(Displayed):
-    """`samples` holds each parameter's estimates, one for each resample."""
+    """`samples` holds each parameter's estimates, one for each resample but the `n_failed`."""
 
     samples: Mapping[str, Floats]
     # How far they lie from the truth where ranks bias a fit, and bias its resamples once more.
@@ -35,6 +40,7 @@ class BootstrapResult(Displayed):
     # Estimates and errors by formula, where a fit rests on the few rows that lie off a diagonal of
     # cells. A resample often lacks those rows, but seldom has many more, so it errs to one side.
     _by_formula: Mapping[str, tuple[Any, Any]] | None = None
+    n_failed: int = 0
 
     @property
     def stderr(self) -> dict[str, Any]:
@@ -61,7 +67,47 @@ class BootstrapResult(Displayed):
             [name, *(describe_measure(x, 4) for x in (error, *intervals[name]))]
             for name, error in self.stderr.items()
         ]
-        return Report("Bootstrap", ["parameter", "standard error", "2.5%", "97.5%"], rows, "<>>>")
+        header = ["parameter", "standard error", "2.5%", "97.5%"]
+        return Report("Bootstrap", header, rows, "<>>>", self._footer())
+
+    def _footer(self) -> list[str]:
+        return [f"Note: {self.n_failed:,} resamples failed."] if self.n_failed else []
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class StatisticResult(BootstrapResult):
+    """The bootstrap of a user's figures. `estimates` holds those of the fit itself."""
+
+    estimates: Mapping[str, Any]
+
+    @property
+    def stderr(self) -> dict[str, Any]:
+        with np.errstate(invalid="ignore"):
+            errors = {name: x.std(axis=0, ddof=1) for name, x in self.samples.items()}
+        return {name: _plain(np.where(np.isnan(x), np.inf, x)) for name, x in errors.items()}
+
+    def confint(self, level: float = 0.95) -> dict[str, tuple[Any, Any]]:
+        """Percentile intervals. An end is infinite if enough of the resamples' figures are."""
+        share, ends = tail_share(level), {}
+        huge = np.finfo(np.float64).max / 4  # interpolation cannot take an infinity
+        for name, x in self.samples.items():
+            found = np.quantile(x.clip(-huge, huge), [share, 1 - share], axis=0, method="weibull")
+            greatest = np.where(np.isinf(x), 0, np.abs(x)).max(axis=0)
+            low, high = np.where(np.abs(found) > greatest, np.copysign(np.inf, found), found)
+            ends[name] = _plain(low), _plain(high)
+        return ends
+
+    def _report(self) -> Report:
+        intervals, rows, count = self.confint(), [], 0
+        for name, error in self.stderr.items():
+            columns = [np.asarray(x) for x in (self.estimates[name], error, *intervals[name])]
+            count += np.size(error)
+            for place in itertools.islice(np.ndindex(np.shape(error)), _MOST_ROWS):
+                label = f"{name}{list(place)}" if place else name
+                rows.append([label, *(f"{x[place]:.5g}" for x in columns)])
+        more = [f"And {count - len(rows):,} more; see confint()."] if count > len(rows) else []
+        header = ["figure", "estimate", "standard error", "2.5%", "97.5%"]
+        return Report("Bootstrap", header, rows, "<>>>>", [*more, *self._footer()])
 
 
 def _resampled_estimates(
@@ -89,14 +135,48 @@ def _successes(outcomes: Sequence[dict[str, Any] | str]) -> list[dict[str, Any]]
     return fitted
 
 
+def _of_statistic(result: Any, statistic: Any, resamples: Resamples) -> StatisticResult:
+    if not callable(statistic):
+        raise ParameterError(f"statistic must be a function of a fit's result; got {statistic!r}.")
+    # A joint fit's parameters may need only its ranks, but a statistic may read its margins.
+    origin = getattr(result, "_origin_with_margins", None) or result._origin
+    rows, estimates = origin.rows(), figures_of(statistic, result)
+    shapes = {name: x.shape for name, x in estimates.items()}
+    task = functools.partial(resampled_figures, origin, statistic, shapes)
+    found = _successes(resamples.repeat(task, rows.n * rows.dim))
+    return StatisticResult(
+        {name: np.array([x[name] for x in found]) for name in estimates},
+        n_failed=resamples.count - len(found),
+        estimates={name: _plain(x) for name, x in estimates.items()},
+    )
+
+
 def bootstrap(
-    result: Any, n_resamples: int = 200, *, rng: Any = None, executor: Any = None
+    result: Any,
+    n_resamples: int = 200,
+    *,
+    statistic: Callable[[Any], Any] | None = None,
+    rng: Any = None,
+    executor: Any = None,
 ) -> BootstrapResult:
     """Repeat any fit on rows drawn with replacement, and ranked anew.
 
     The family, and a vine's or a nested copula's structure, stay as they were chosen. The
     resamples run on all threads, or on a ``concurrent.futures`` `executor`, with equal results.
     Any that cannot be fitted are left out, and a warning counts them.
+
+    Parameters
+    ----------
+    statistic : function, optional
+        From a result like `result` to the figures that take the place of its parameters: a
+        number, an array, an `Estimate`, a Series, a result of `tail_risk`, or a dict of those. A
+        lone one is named "statistic". The margins of a joint fit are estimated anew each time.
+        A resample fails if this raises a `CopulaError` or gives NaN.
+
+    Returns
+    -------
+    A result with `samples`, `stderr` and `confint(level)`, each by name, and `n_failed`; with a
+    `statistic`, also its `estimates` from `result` itself.
 
     Examples
     --------
@@ -111,6 +191,8 @@ def bootstrap(
             "bootstrap takes the result of fit, fit_vine, fit_nested or fit_joint."
         )
     resamples = Resamples.checked(n_resamples, rng, executor)
+    if statistic is not None:
+        return _of_statistic(result, statistic, resamples)
     rows, estimates = origin.rows(), result._estimates()
     task = functools.partial(_resampled_estimates, origin, list(estimates))
     fitted = _successes(resamples.repeat(task, rows.n * rows.dim))
@@ -121,4 +203,5 @@ def bootstrap(
     }
     is_coarse = len(result._coarse_pairs) and not bias and result._has_formula()
     errors = result._known_errors() if is_coarse else {}
-    return BootstrapResult(samples, bias, {k: (estimates[k], x) for k, x in errors.items()})
+    by_formula = {name: (estimates[name], error) for name, error in errors.items()}
+    return BootstrapResult(samples, bias, by_formula, resamples.count - len(fitted))

@@ -108,6 +108,12 @@ _BY_CALL = [
     ("Gumbel.sample Joint.sample NestedArchimedean.sample Vine.sample", "n", ZERO),
     ("Gumbel.prob", "upper", VECTOR),
     ("NestedArchimedean.conditional_cdf Vine.cdf Vine.prob", "u lower", set()),  # too short
+    ("tail_risk", "loss", VECTOR),
+    ("Gumbel.kendall_ppf", "q", ARRAYS | UNIT),
+    ("Gumbel.kendall_ppf", "rng n_draws", UNREAD),
+    ("Joint.isoline Joint.design_event", "period", {"2.5"}),
+    ("Joint.prob Joint.rosenblatt", "upper x", VECTOR),
+    ("Joint.prob", "n_draws", UNREAD),
     ("Margin", "fixed", set()),
     ("KernelMargin.ppf", "q", ARRAYS | UNIT),
     ("empirical_tail_dependence", "q", ARRAYS | {"True"}),

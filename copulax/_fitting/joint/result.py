@@ -38,6 +38,8 @@ class JointFitResult(FitResult):
     margin_params: tuple[dict[str, float], ...]
     margin_methods: tuple[str | None, ...] = ()
     _dependence: FitResult = field(compare=False)
+    # How to repeat the whole fit, also where `_origin` repeats only the copula's.
+    _origin_with_margins: Origin | None = field(default=None, compare=False)
     _resamples_on_failure = True
 
     def _model(self) -> Any:

@@ -146,10 +146,12 @@ class JointSpec(FitSpec):
             formula = OneLikelihood(fitted, chosen.held)
         origin = dependence._origin
         estimated = any(margin.estimates for margin in fitted)
+        recipes = [margin.recipe for margin in fitted]
+        repeat = JointSpec(recipes, chosen, self.method, self.look, ranked.treatment)
         if self.method == "ml" or estimated or (levelled and uniform.rows.treatment.ranked):
-            recipes = [margin.recipe for margin in fitted]
-            repeat = JointSpec(recipes, chosen, self.method, self.look, ranked.treatment)
-            origin = Origin.of(repeat, rows, formula=formula)
+            origin = with_margins = Origin.of(repeat, rows, formula=formula)
+        else:
+            with_margins = Origin.of(repeat, rows)
         of_margins = sum(fitted[j].loglik(columns[j]) for j in parametric)
         return JointFitResult(
             copula=dependence.copula,
@@ -174,4 +176,5 @@ class JointSpec(FitSpec):
             _effective_nobs=dependence._effective_nobs,
             _likelihood=dependence._likelihood,
             _origin=origin,
+            _origin_with_margins=with_margins,
         )

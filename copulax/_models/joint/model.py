@@ -17,7 +17,15 @@ from ..._core.errors import (
 )
 from ..._core.frames import is_series, row_index
 from ..._core.input import Table, all_within, as_points, checked_conditions, column_label, is_lazy
-from ..._core.labels import as_positions, conditions, in_order, rows_of_conditions
+from ..._core.labels import (
+    Position,
+    as_positions,
+    column_indices,
+    conditions,
+    in_order,
+    rows_of_conditions,
+    warn_if_rows_differ,
+)
 from ..._core.randomness import generator, is_engine
 from ..._core.types import Floats, Names
 from ..._numerics.folding import FLOOR, fold, side_by_side, unfold
@@ -29,10 +37,14 @@ from ..estimate import DRAWS, Estimate
 from ..value import Value, cached
 from ..vine.model import Vine
 from . import events
+from .design_event import most_likely
 from .discrete_vine import VineWithAtoms
+from .isolines import Isoline
 from .margins import EmpiricalMargin, Marginal, as_marginal
+from .rosenblatt import rosenblatt
 from .tables import (
     Margins,
+    as_row_of,
     as_table_of,
     can_hold,
     checked_dtypes,
@@ -229,6 +241,168 @@ class Joint(Value):
         period = interarrival / chance
         return _as_given(Estimate(period, np.nan_to_num(period * (error / chance))), single, rng)
 
+    def isoline(
+        self,
+        period: float,
+        kind: Literal["and", "or", "kendall"] = "and",
+        *,
+        interarrival: float = 1.0,
+        n_points: int = 200,
+    ) -> Any:
+        """Points of two columns that all have this `return_period`.
+
+        Parameters
+        ----------
+        period : float
+        kind, interarrival : optional
+            As in `return_period`.
+        n_points : int
+
+        Returns
+        -------
+        table
+            By rising first column. A zero-inflated column is positive in all of them.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> joint = cx.Joint(cx.Gumbel(2), [stats.expon(), stats.norm(10, 2)])
+        >>> joint.return_period(joint.isoline(100, "or", n_points=3), "or").round(6)
+        array([100., 100., 100.])
+        """
+        if self.dim != 2:
+            raise NotSupportedError(
+                f"an isoline needs 2 columns, and this Joint has {self.dim}; choose them with "
+                "margin(), or ask for the design_event."
+            )
+        line = Isoline(self.copula, self._margins, self.columns, period, kind, interarrival)
+        points = line.curve(check_integer("n_points", n_points, 2, 10**7))
+        line.check(self.return_period(points, kind, interarrival=interarrival))
+        return as_table_of(points, self._margins, None, self.frame, self._labels or self.columns)
+
+    def design_event(
+        self,
+        period: float,
+        kind: Literal["and", "or", "kendall"] = "and",
+        *,
+        interarrival: float = 1.0,
+    ) -> Any:
+        """Of all points that have this `return_period`, the one with the greatest density.
+
+        Any number of columns will do if the copula has exact periods. A zero-inflated column is
+        taken to be positive. A warning says if the point is not unique, or is only a local peak.
+
+        Parameters
+        ----------
+        period : float
+        kind, interarrival : optional
+            As in `return_period`.
+
+        Returns
+        -------
+        array, or a Series if draws are a pandas frame
+
+        References
+        ----------
+        Salvadori, De Michele and Durante (2011), On the return period and design in a
+        multivariate framework.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> cx.Joint(cx.Independence(), [stats.norm()] * 2).design_event(100).round(4)
+        array([1.2816, 1.2816])
+        """
+        line = Isoline(self.copula, self._margins, self.columns, period, kind, interarrival)
+        point = most_likely(line)
+        line.check(self.return_period(point[None], kind, interarrival=interarrival))
+        return as_row_of(point, self.frame, self._labels or self.columns)
+
+    def prob(self, lower: Any, upper: Any, *, rng: Any = None, n_draws: int = DRAWS) -> Any:
+        """The probability of the box lower < X <= upper, for one box or a table of them.
+
+        Parameters
+        ----------
+        lower, upper : point or table
+            Infinite bounds leave a side open. An atom counts at `upper`, and not at `lower`.
+
+        Returns
+        -------
+        float or array, or an `Estimate` of one if there is an `rng`
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> joint = cx.Joint(cx.Gaussian(0.5), [stats.norm()] * 2)
+        >>> round(joint.prob([0, 0], [float("inf")] * 2), 6)
+        0.333333
+        """
+        (low, one_low), (high, one_high) = self._points(lower), self._points(upper)
+        if not (one_low or one_high):
+            warn_if_rows_differ([("lower", lower), ("upper", upper)])
+            if len(low.values) != len(high.values):
+                raise DataError("lower and upper must have the same number of rows.")
+        if (swapped := low.values > high.values).any():
+            row, j = np.argwhere(swapped)[0].tolist()
+            label = column_label(self.columns, j)
+            raise DataError(f"lower exceeds upper in row {row}, {label}; swap them.")
+        a, b = np.broadcast_arrays(self._levels_at(low), self._levels_at(high))
+        return self._dependence(rng)._prob_between(a, b, one_low and one_high, rng, n_draws)
+
+    def margin(self, columns: Any) -> Any:
+        """The distribution of some columns.
+
+        Parameters
+        ----------
+        columns : number or name, or a list of them
+
+        Returns
+        -------
+        A `Joint` of those columns in that order; for one column, its entry in `margins`.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> cx.Joint(cx.Gumbel(2, 3), dict.fromkeys("abc", stats.norm())).margin(["c", "a"]).columns
+        ('c', 'a')
+        """
+        chosen = column_indices(columns, self.dim, self.columns, "columns")
+        if not chosen:
+            raise DataError("columns is empty; name at least one.")
+        if len(chosen) == 1:
+            return self.margins[chosen[0]]
+        kept = {
+            name: tuple(each[j] for j in chosen)
+            for name in ("_margins", "_columns", "_dtypes", "_labels")
+            if (each := getattr(self, name))
+        }
+        return self._replace(copula=self.copula.margin(list(map(Position, chosen))), **kept)
+
+    def rosenblatt(self, x: Any, *, rng: Any = None) -> Any:
+        """Each column's cdf given those before it, which turns draws into independent uniforms.
+
+        Parameters
+        ----------
+        x : point or table
+        rng : optional
+            An atom conditions by its whole cell, and its own result is drawn uniformly between
+            its two conditional bounds. Without atoms nothing is random.
+
+        Returns
+        -------
+        array, shaped like `x`
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> cx.Joint(cx.Gaussian(0.5), [stats.norm()] * 2).rosenblatt([2, 1]).round(4)
+        array([0.9772, 0.5   ])
+        """
+        points, single = self._points(x)
+        source = rng if is_engine(rng) else generator(rng)
+        result = rosenblatt(self.copula, self._margins, self.columns, points.values, source)
+        return result[0] if single else result
+
     def sample(
         self,
         n: int,
@@ -348,6 +522,9 @@ class Joint(Value):
     def _folded_levels(self, x: Any, plotting_positions: bool = False) -> tuple[Floats, bool]:
         """The table of each margin's cdf at a user's points, and whether that was a single one."""
         points, single = self._points(x)
+        return self._levels_at(points, plotting_positions), single
+
+    def _levels_at(self, points: Table, plotting_positions: bool = False) -> Floats:
         columns = []
         for margin, values in zip(self._margins, points.values.T, strict=True):
             level = margin._folded_cdf(values)
@@ -355,7 +532,7 @@ class Joint(Value):
                 level = _plotting_position(level, values, len(margin.data))
             # The floor stands for an upper tail of 0, which nothing exceeds.
             columns.append(np.where(level == -FLOOR, 1.0, level))
-        return side_by_side(columns), single
+        return side_by_side(columns)
 
     @quietly
     def _logpdf(self, x: Floats, warns: bool = False) -> Floats:

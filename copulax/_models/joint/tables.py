@@ -222,6 +222,14 @@ def as_table_of(
     return library.DataFrame(dict(zip(map(str, names), built, strict=True)))
 
 
+def as_row_of(values: Floats, frame: str | None, labels: Sequence[Any] | None) -> Any:
+    """One number for each column: a Series where tables are pandas frames, and else the array."""
+    pandas = frame == "pandas" and _imported(frame)
+    if not pandas:
+        return values
+    return pandas.Series(values, index=_pandas_index(pandas, labels and list(labels)))
+
+
 def _pandas_index(pandas: Any, labels: Any) -> Any:
     """Tuples become a MultiIndex again."""
     return pandas.Index(labels) if labels else None

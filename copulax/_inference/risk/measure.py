@@ -1,0 +1,193 @@
+"""`tail_risk`."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._core.display import Displayed, Report
+from ..._core.errors import ParameterError, check_integer, check_real, warn
+from ..._core.progress import progress
+from ..._core.randomness import generator
+from ..._core.types import Floats, Names
+from ..._models.estimate import Estimate
+from ..._models.joint.model import Joint
+from ..._models.joint.tables import as_row_of
+from .heaviness import MOST_EXTREMES, heaviness
+from .losses import Block, Loss
+from .quantile import RunningQuantile
+from .shortfall import tail_means
+
+# Numbers in a block of draws, 8 MB; and in all the tail that is kept, 200 MB.
+_BLOCK_CELLS, _KEPT_CELLS = 2**20, 25_000_000
+# Draws on either side of the value at risk: fewer are refused, or make the errors rough.
+_LEAST_DRAWS, _FEW_DRAWS = 10, 100
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class TailRisk(Displayed):
+    """What `tail_risk` found.
+
+    Attributes
+    ----------
+    var, es, contributions : Estimate
+        Each with its standard error from the simulation.
+    columns : tuple of str or None
+        The names of the contributions.
+    level : float
+    n_draws : int
+    notes : tuple of str
+    """
+
+    var: Estimate
+    es: Estimate
+    contributions: Estimate
+    columns: Names
+    level: float
+    n_draws: int
+    notes: tuple[str, ...]
+    _adds_up: bool
+
+    def _names(self) -> list[str]:
+        return list(self.columns or map(str, range(len(self.contributions.value))))
+
+    def _figures(self) -> dict[str, Any]:
+        """What `bootstrap` takes of it."""
+        parts = dict(zip(self._names(), self.contributions.value, strict=True))
+        return {"var": self.var, "es": self.es, "contributions": parts}
+
+    def _report(self) -> Report:
+        def row(name: str, value: float, error: float, share: str = "") -> list[str]:
+            return [name, f"{value:.6g}", f"{error:.2g}", share]
+
+        rows = [row("value at risk", *self.var), row("expected shortfall", *self.es)]
+        has_shares = self._adds_up and self.es.value != 0
+        for name, value, error in zip(self._names(), *self.contributions, strict=True):
+            label = f"  from {name}" if self._adds_up else f"tail mean of {name}"
+            share = f"{value / self.es.value:.1%}" if has_shares else ""
+            rows.append(row(label, value, error, share))
+        return Report(
+            f"Tail risk at level {self.level:.12g}, from {self.n_draws:,} draws",
+            ["", "estimate", "error", "share" if has_shares else ""],
+            rows,
+            "<>>>",
+            [f"Note: {note}." for note in self.notes],
+        )
+
+
+def _blocks(loss: Loss, n_draws: int, seed: list[int]) -> Iterator[Block]:
+    """The same draws whenever it is called with the same seed."""
+    rows = max(_BLOCK_CELLS // loss.joint.dim, 1)
+    starts = range(0, n_draws, rows)
+    blocks = (loss.draw(min(rows, n_draws - start), [*seed, start]) for start in starts)
+    return iter(progress(blocks, "blocks", len(starts)))
+
+
+def _first_pass(
+    blocks: Iterable[Block], quantile: RunningQuantile, n_extremes: int
+) -> tuple[list[Block] | None, Floats]:
+    """Feeds `quantile`. Gives the draws that may be in the tail, if they fit, and the extremes."""
+    kept: list[Block] | None = []
+    cells, extremes = 0, np.empty(0)
+    for block in blocks:
+        quantile.add(block.losses)
+        extremes = np.append(extremes, block.losses)
+        if len(extremes) > n_extremes:
+            extremes = np.partition(extremes, -n_extremes)[-n_extremes:]
+        if kept is not None:
+            kept.append(block.at_least(quantile.low))
+            cells += sum(array.size for array in kept[-1])
+            if cells > _KEPT_CELLS:
+                kept = None
+    return kept, extremes
+
+
+def _checked_draws(n_draws: Any, level: float) -> int:
+    n, share = check_integer("n_draws", n_draws, 1), min(level, 1 - level)
+    if round(n * share, 6) < _LEAST_DRAWS:
+        raise ParameterError(
+            f"n_draws={n:,} leaves fewer than {_LEAST_DRAWS} draws on one side of level {level!r}; "
+            f"raise it to {_FEW_DRAWS / share:.2g} or more."
+        )
+    return n
+
+
+def tail_risk(
+    joint: Joint, level: float = 0.99, *, loss: Any = None, n_draws: int = 10**6, rng: Any = None
+) -> TailRisk:
+    """Value at risk, expected shortfall, and each column's contribution, by simulation.
+
+    Large values are bad. The value at risk is the least loss whose cdf reaches `level`. The
+    expected shortfall is the mean of the worst ``1 - level`` of outcomes, of which an atom at the
+    value at risk supplies just what is lacking. Draws are streamed, so memory does not limit them.
+    A tail with no mean or no variance gets a warning.
+
+    Parameters
+    ----------
+    joint : Joint
+    level : float
+        In (0, 1).
+    loss : list, dict, Series or function, optional
+        The sum of the columns by default. Weights are a list, or go by label, where a column that
+        is left out has weight 0; for returns, make them negative. A function takes a table like
+        ``joint.sample``'s, and gives each row's loss, or a table or dict of parts that sum to it.
+    n_draws : int
+    rng : seed or ``numpy.random.Generator``
+
+    Returns
+    -------
+    A result with `var`, `es` and `contributions`, each an ``Estimate(value, error)``, and with
+    `columns` and `notes`. A contribution is the mean of a weighted column, or of a part, over
+    those worst outcomes, so they add up to `es`. A function that gives no parts gets the mean of
+    each numeric column there instead, and those do not add up.
+
+    References
+    ----------
+    Acerbi and Tasche (2002), On the coherence of expected shortfall.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> joint = cx.Joint(cx.Gaussian(0.5), [stats.norm()] * 2)
+    >>> risk = cx.tail_risk(joint, 0.99, rng=1)
+    >>> round(risk.var.value, 1), round(risk.es.value, 1), risk.contributions.value.round(1)
+    (4.0, 4.6, array([2.3, 2.3]))
+    """
+    if not isinstance(joint, Joint):
+        raise ParameterError(
+            f"joint must be a Joint, such as fit_joint(data).joint; got {type(joint).__name__}."
+        )
+    if not 0 < (level := check_real("level", level)) < 1:
+        raise ParameterError(f"level must lie in (0, 1), such as 0.99; got {level!r}.")
+    n, source = _checked_draws(n_draws, level), Loss(joint, loss)
+    seed, quantile = generator(rng).integers(2**63, size=2).tolist(), RunningQuantile(level)
+    n_extremes = min(max(n // 20, 1), MOST_EXTREMES)
+    kept, extremes = _first_pass(_blocks(source, n, seed), quantile, n_extremes)
+    (means, errors), n_beyond = tail_means(kept or _blocks(source, n, seed), quantile)
+
+    notes = []
+    if heavy := heaviness(source, extremes):
+        notes.append(heavy.note)
+        if not heavy.has_mean:
+            errors[errors > 0] = np.inf
+    if 0 < (fewest := min(n_beyond, round(n * level))) < _FEW_DRAWS:
+        notes.append(
+            f"only {fewest} draws lie on one side of the value at risk, so the errors are rough; "
+            "raise n_draws"
+        )
+    for note in notes:
+        warn(f"{note}.")
+    if not n_beyond:
+        notes.append("no draw exceeded the value at risk, and no error allows for rarer losses")
+    labels = source.labels
+    return TailRisk(
+        var=quantile.estimate(),
+        es=Estimate(float(means[0]), float(errors[0])),
+        contributions=Estimate(*(as_row_of(x[1:], joint.frame, labels) for x in (means, errors))),
+        columns=tuple(map(str, labels)) if labels else None,
+        level=level,
+        n_draws=n,
+        notes=tuple(notes),
+        _adds_up=source.adds_up,
+    )

@@ -1,0 +1,128 @@
+"""The most likely point on an isoline."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._core.errors import NotSupportedError, warn
+from ..._core.types import Floats
+from ..._numerics.taylor import quietly
+from .isolines import Isoline
+
+# Points of the first look at a curve, and at a surface.
+_ON_A_CURVE, _ON_A_SURFACE = 2049, 2048
+# The peaks that are then climbed.
+_MOST_PEAKS = 8
+# Each round narrows a peak 16 times, to about 1e-7 in the end: a flat top fixes no more digits.
+_ZOOM_ROUNDS, _ZOOM_POINTS = 5, 33
+_STEP = 1e-5
+# In logits, the least distance between two starts on a surface.
+_APART = 1.0
+# Log densities that differ by less are equal.
+_TIED = 1e-6
+# A log density that gains this much over an arm's last logits has no limit there.
+_STILL_RISING, _LAST_STRETCH = 0.01, 3.0
+# Stands for an infinite log density, so that differences stay finite.
+_HUGE = 1e6
+
+
+@quietly
+def _heights(isoline: Isoline, offsets: Floats) -> Floats:
+    """The log density, up to a constant, where these lines cross the isoline."""
+    logits = isoline.crossings(offsets)
+    total = isoline.copula._folded_logpdf(list(np.array(isoline.levels(logits).T, order="C")))
+    for part, values in zip(isoline.parts, isoline.values(logits).T, strict=True):
+        total = total + part._logpdf(np.ascontiguousarray(values))
+    return np.nan_to_num(total, nan=-_HUGE, posinf=_HUGE, neginf=-_HUGE)
+
+
+def _peaks_of_curve(isoline: Isoline) -> Floats:
+    # Strong dependence makes a narrow peak near the diagonal, so the grid is finest there.
+    grid = isoline.reach * np.sinh(np.linspace(-3, 3, _ON_A_CURVE)) / np.sinh(3)
+    heights = _heights(isoline, grid[:, None])
+    padded = np.pad(heights, 1, constant_values=-np.inf)
+    tops = np.flatnonzero((heights >= padded[:-2]) & (heights >= padded[2:]))
+    tops = tops[np.lexsort((np.abs(grid[tops]), -np.round(heights[tops] / _TIED)))][:_MOST_PEAKS]
+    low, high = grid.take(tops - 1, mode="clip"), grid.take(tops + 1, mode="clip")
+    for _ in range(_ZOOM_ROUNDS):
+        near = np.linspace(low, high, _ZOOM_POINTS, axis=1)
+        best = _heights(isoline, near.reshape(-1, 1)).reshape(near.shape).argmax(axis=1)
+        rows = np.arange(len(near))
+        low = near[rows, np.maximum(best - 1, 0)]
+        high = near[rows, np.minimum(best + 1, _ZOOM_POINTS - 1)]
+    return np.asarray((low + high)[:, None] / 2)
+
+
+def _climbed(isoline: Isoline, start: Floats) -> Floats:
+    from scipy.optimize import minimize
+
+    size = len(start)
+    stencil = _STEP * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
+
+    def depth(offsets: Floats) -> tuple[float, Floats]:
+        heights = _heights(isoline, offsets + stencil)
+        return -heights[0], (heights[size + 1 :] - heights[1 : size + 1]) / (2 * _STEP)
+
+    bounds = [(-isoline.reach, isoline.reach)] * size
+    options: Any = {"ftol": 1e-13, "gtol": 1e-6, "maxfun": 200}
+    return np.asarray(
+        minimize(depth, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
+    )
+
+
+def _peaks_of_surface(isoline: Isoline) -> Floats:
+    from scipy.stats import qmc
+
+    # A fixed net of directions, at distances from the diagonal that span every scale.
+    net = qmc.Sobol(isoline.copula.dim + 1, scramble=False).random(_ON_A_SURFACE)
+    lines = net[:, 1:] * isoline.reach * 300.0 ** -net[:, :1]
+    offsets = lines[:, 1:] - lines[:, :1]
+    left = offsets[np.argsort(-_heights(isoline, offsets), kind="stable")]
+    starts = [np.zeros(offsets.shape[1])]
+    while len(left) and len(starts) < _MOST_PEAKS:
+        starts.append(left[0])
+        left = left[np.abs(left - left[0]).max(axis=1) > _APART]
+    return np.array([_climbed(isoline, start) for start in starts])
+
+
+def _spread(offsets: Floats) -> Floats:
+    """How far apart each line's logits lie."""
+    return np.asarray(offsets.max(axis=1).clip(min=0) - offsets.min(axis=1).clip(max=0))
+
+
+def _has_no_limit(isoline: Isoline, peaks: Floats, heights: Floats) -> Floats:
+    """Which peaks are only the end of the search, on the way to an infinite density."""
+    spread = _spread(peaks)
+    before = peaks * (1 - _LAST_STRETCH / np.maximum(spread, _LAST_STRETCH))[:, None]
+    is_rising = heights > _heights(isoline, before) + _STILL_RISING
+    return np.asarray((is_rising & (spread > 0.99 * isoline.reach)) | (heights >= _HUGE))
+
+
+def most_likely(isoline: Isoline) -> Floats:
+    """The point of the isoline at which the joint density is greatest."""
+    isoline.copula._require_density()
+    peaks = _peaks_of_curve(isoline) if isoline.copula.dim == 2 else _peaks_of_surface(isoline)
+    heights = _heights(isoline, peaks)
+    endless = _has_no_limit(isoline, peaks, heights)
+    is_peak = (endless == 0) & (heights > -_HUGE)
+    cause = "the density grows without limit toward the end of a margin"
+    if not is_peak.any():
+        raise NotSupportedError(
+            f"this isoline has no most likely point: "
+            f"{cause if endless.any() else 'the density is 0 all along it'}. Choose a point of "
+            "isoline() on other grounds, or another kind of period."
+        )
+    if endless.any():
+        warn(f"along this isoline {cause}. The design event is the highest peak away from there.")
+    best = peaks[is_peak & (heights >= heights[is_peak].max() - _TIED)]
+    logits = isoline.crossings(best[np.argsort(_spread(best), kind="stable")])
+    points = isoline.values(logits)
+    # Logits can differ much where values hardly do, at the end of a margin.
+    low, high = isoline.values(np.outer([-1.0, 1.0], np.ones(isoline.copula.dim)))
+    others = points[(np.abs(points - points[0]) > 0.01 * (high - low)).any(axis=1)]
+    if len(others):
+        warn(
+            "the design event is not unique: the isoline is as likely at "
+            f"({', '.join(f'{x:.5g}' for x in others[0])}). Look at the pdf along it."
+        )
+    return np.asarray(points[0])

@@ -1,0 +1,178 @@
+"""The points that share one return period.
+
+A point is held as the logit of each column's level, within the continuous part of its margin.
+Raising all logits together lengthens every kind of period, so each line of slope 1 crosses the
+isoline once. Such a line is named by its offsets: each later logit less the first.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._core.errors import NotSupportedError, ParameterError, check_option, check_real
+from ..._core.input import column_label
+from ..._core.types import Floats, Names
+from ..._numerics.folding import fold, from_logit, logit_of, unfold
+from ..._numerics.roots import invert_increasing
+from ..._numerics.taylor import quietly
+from ..base import Copula
+from ..cells import complement, reflect
+from ..estimate import NoExactFormError
+from ..kendall_quantile import kendall_quantile
+from .marginal import Marginal
+from .zero_inflated import ZeroInflated
+
+# In logits: the search for a design event follows each arm to levels of about 1e-8, and a drawn
+# isoline to 1e-2.
+_SEARCHED_DEPTH, _DRAWN_DEPTH = 18.0, 4.6
+# An arm is straight once its fixed column is within this of its limit, in logits.
+_STRAIGHT = 0.01
+# A logit that leaves a zero-inflated margin's level at that of zero.
+_AT_ZERO = -100.0
+# The share by which a point may miss its period. `return_period` promises no more digits.
+_TOLERATED = 1e-5
+# A longer period has a chance that cannot be told from the kernels' floor.
+_MOST_OBSERVATIONS = 1e250
+
+
+def _continuous_part(margin: Marginal, label: str) -> tuple[Marginal, float]:
+    """The margin without its atom at zero, and that atom's probability."""
+    if margin._continuous:
+        return margin, 0.0
+    if isinstance(margin, ZeroInflated):
+        share, rest = margin._parts()
+        if rest._continuous and rest.cdf(0) == 0:
+            return rest, share
+    raise NotSupportedError(
+        f"the margin of {label} has atoms, at which the return period jumps, so there is no line "
+        "of one period. Use a parametric, 'kernel' or 'tails' margin; one of positive values may "
+        "be zero-inflated."
+    )
+
+
+class Isoline:
+    """A curve for two columns, and a surface for more."""
+
+    def __init__(
+        self,
+        copula: Copula,
+        margins: Sequence[Marginal],
+        names: Names,
+        period: Any,
+        kind: str,
+        interarrival: Any,
+    ) -> None:
+        check_option("kind", kind, ("and", "or", "kendall"))
+        if not check_real("interarrival", interarrival) > 0:
+            raise ParameterError(f"interarrival must be positive; got {interarrival!r}.")
+        if not 1 < check_real("period", period) / interarrival < _MOST_OBSERVATIONS:
+            raise ParameterError(
+                f"period must exceed interarrival, {interarrival:g}, by a factor below "
+                f"{_MOST_OBSERVATIONS:g}; got {period!r}."
+            )
+        parts = [_continuous_part(m, column_label(names, j)) for j, m in enumerate(margins)]
+        self.parts = [part for part, _ in parts]
+        self.zeros = np.array([share for _, share in parts])
+        self.copula, self.kind, self.period = copula, kind, float(period)
+        # The folded chance of no event; or, for a Kendall period, the cdf along the isoline.
+        self.level = fold(np.array([1 - interarrival / period]), np.array([interarrival / period]))
+        try:
+            copula._cdf(np.full((1, copula.dim), 0.5))
+            if kind == "kendall":
+                self.level = kendall_quantile(copula, self.level)
+        except NoExactFormError:
+            raise NotSupportedError(
+                f"this {type(copula).__name__} of {copula.dim} columns has no exact {kind!r} "
+                "periods, which isolines and design events need. Fit a pair or an Archimedean "
+                "copula to the columns in question, or use return_period with rng=."
+            ) from None
+        self.target = float(logit_of(self.level)[0])
+        self._check_it_exists()
+
+    def _check_it_exists(self) -> None:
+        if self.level[0] == 0:
+            raise NotSupportedError(
+                f"no point has a 'kendall' period of {self.period:g}, since too many of this "
+                "copula's draws have a cdf of 0. Ask for a longer period."
+            )
+        if self.zeros.any() and self._rarity(self.zeros[None])[0] >= self.target:
+            raise NotSupportedError(
+                f"the margins are so often zero that every positive point has a longer "
+                f"{self.kind!r} period than {self.period:g}. Ask for a longer period."
+            )
+
+    @quietly
+    def _rarity(self, levels: Floats) -> Floats:
+        """At folded levels, the figure that equals `target` on the isoline."""
+        if self.kind == "and":
+            return -logit_of(np.clip(self.copula._exceedance(levels).value, 0, 1))
+        if self.target > 0:
+            return -logit_of(np.clip(self.copula._union(levels).value, 0, 1))
+        return logit_of(np.clip(self.copula._cdf(unfold(levels)), 0, 1))
+
+    def levels(self, logits: Floats) -> Floats:
+        """The folded cdf of each whole margin."""
+        own, positive = from_logit(logits), 1 - self.zeros
+        return fold(self.zeros + positive * unfold(own), positive * complement(own))
+
+    @quietly
+    def _logits_at(self, level: Floats) -> Floats:
+        """Each column's logit at one folded level of its whole margin."""
+        logits = np.log(unfold(level) - self.zeros) - np.log(complement(level))
+        return np.where(np.isfinite(logits), logits, _AT_ZERO)
+
+    def crossings(self, offsets: Floats) -> Floats:
+        """The logits of the isoline's point on each line."""
+        lines = np.column_stack([np.zeros(len(offsets)), offsets])
+        dim, own = self.copula.dim, self._logits_at(self.level) - lines
+        # The Frechet bounds bracket the crossing.
+        if self.kind == "and":
+            low = (self._logits_at(unfold(self.level) / dim) - lines).min(axis=1)
+            high = own.min(axis=1)
+        else:
+            low = own.max(axis=1)
+            high = (self._logits_at(reflect(complement(self.level) / dim)) - lines).max(axis=1)
+
+        def rarity(first: Floats, rows: Any) -> Floats:
+            return self._rarity(self.levels(first[:, None] + lines[rows]))
+
+        first = invert_increasing(rarity, np.full(len(lines), self.target), low, high)
+        return np.asarray(first[:, None] + lines)
+
+    def values(self, logits: Floats) -> Floats:
+        """The points on the data's scale."""
+        columns = zip(self.parts, logits.T, strict=True)
+        return np.column_stack([part._quantile(from_logit(column)) for part, column in columns])
+
+    @property
+    def reach(self) -> float:
+        """The greatest offset worth a search. Negative dependence reaches two opposite tails."""
+        return _SEARCHED_DEPTH + 2 * self._arm()
+
+    def _arm(self) -> float:
+        """The offset at which one column is at its median, if there is one."""
+        return max(self.target if self.kind == "and" else -self.target, 0)
+
+    def curve(self, n_points: int) -> Floats:
+        """Points of a pair's isoline by rising first column, to where both arms are straight."""
+        offsets = np.linspace(-self.reach, self.reach, 129)
+        logits = self.crossings(offsets[:, None])
+        first, last = (0, 1) if self.kind == "and" else (1, 0)
+        is_bent = (np.abs(logits[:, first] - logits[0, first]) > _STRAIGHT) & (
+            np.abs(logits[:, last] - logits[-1, last]) > _STRAIGHT
+        )
+        least = self._arm() + _DRAWN_DEPTH
+        start, end = offsets[is_bent].max(initial=least), offsets[is_bent].min(initial=-least)
+        return self.values(self.crossings(np.linspace(start, end, n_points)[:, None]))
+
+    def check(self, periods: Floats) -> None:
+        """Of the periods that the points give back."""
+        misses = np.abs(periods / self.period - 1)
+        if not (misses <= _TOLERATED).all():
+            raise NotSupportedError(
+                f"a point of this isoline has the {self.kind!r} period "
+                f"{periods[misses.argmax()]:.7g} in place of {self.period:.7g}. Either the model's "
+                "periods jump past it, or floats cannot resolve a margin so near its end. Ask for "
+                "another period, or use a smoother model."
+            )

@@ -1,0 +1,111 @@
+"""Isolines, design events and Kendall quantiles."""
+
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+import copulax as cx
+
+KINDS = ["and", "or", "kendall"]
+FLOOD = [stats.gumbel_r(100, 30), stats.gamma(3, scale=5)]
+RAIN = [cx.ZeroInflated(stats.gamma(2), 0.7), cx.ZeroInflated(stats.lognorm(0.5), 0.4)]
+TWO_ARMS = cx.Mixture([cx.Khoudraji(cx.Independence(), cx.Gumbel(9), [0.9, 0.2]), cx.Gumbel(6)])
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("period", [0.6, 100, 1e9])
+@pytest.mark.parametrize("copula", [cx.Gumbel(3), cx.Clayton(2), cx.Frank(-8)], ids=repr)
+def test_points_give_back_their_period(copula, period, kind):
+    joint = cx.Joint(copula, FLOOD)
+    points = joint.isoline(period, kind, interarrival=0.5, n_points=30)
+    assert joint.return_period(points, kind, interarrival=0.5) == pytest.approx(period, rel=1e-7)
+    assert points.shape == (30, 2)
+    assert (np.diff(points, axis=0) * [1, -1] > -1e-7).all()
+
+
+def test_independent_isolines_are_known():
+    joint = cx.Joint(cx.Independence(), [stats.expon()] * 2)
+    assert joint.isoline(1e30).sum(axis=1) == pytest.approx(np.log(1e30))
+    with pytest.warns(cx.CopulaWarning, match="not unique"):
+        joint.design_event(100)
+
+
+@pytest.mark.parametrize(
+    ("copula", "margins", "period", "kind"),
+    [
+        *((cx.Gumbel(2), FLOOD, 1e7, kind) for kind in KINDS),
+        *((cx.Gumbel(2), RAIN, 50, kind) for kind in KINDS),
+        (cx.Gumbel(40), FLOOD, 100, "or"),
+        (cx.Gaussian(-0.8), FLOOD, 1e6, "and"),
+        (TWO_ARMS, FLOOD, 100, "and"),
+        (TWO_ARMS, FLOOD, 100, "or"),
+        (cx.Frank(1), [cx.KernelMargin([0, 1, 5, 5.1, 9], bandwidth=0.2), FLOOD[1]], 8, "and"),
+    ],
+)
+def test_no_point_of_a_dense_search_is_more_likely(copula, margins, period, kind):
+    joint = cx.Joint(copula, margins)
+    event, dense = joint.design_event(period, kind), joint.isoline(period, kind, n_points=5000)
+    assert joint.return_period(event, kind) == pytest.approx(period, rel=1e-7)
+    assert -1e-8 < joint.logpdf(event) - joint.logpdf(dense).max() < 0.01
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_three_columns_against_a_constrained_search(kind):
+    joint = cx.Joint(cx.Gumbel(2, 3), [stats.norm(), stats.gumbel_r(), stats.logistic()])
+    event = joint.design_event(200, kind)
+    on_it = {"type": "eq", "fun": lambda x: np.log(joint.return_period(x, kind) / 200)}
+    found = optimize.minimize(lambda x: -joint.logpdf(x), [2.5, 5, 5], constraints=on_it, tol=1e-10)
+    assert event == pytest.approx(found.x, abs=1e-3)
+
+
+def test_a_density_without_limit():
+    margins = [stats.gamma(0.3)] * 2
+    with pytest.raises(cx.NotSupportedError, match="no most likely point"):
+        cx.Joint(cx.Independence(), margins).design_event(100)
+    with pytest.warns(cx.CopulaWarning, match="without limit"):
+        first, second = cx.Joint(cx.Gumbel(2), margins).design_event(100)
+    assert first == pytest.approx(second, rel=1e-5)
+
+
+def test_labels_are_kept():
+    joint = cx.Joint(cx.Gumbel(2), dict(zip(["peak", "days"], FLOOD, strict=True)), frame="pandas")
+    assert list(joint.isoline(10)) == list(joint.design_event(10).index) == ["peak", "days"]
+
+
+@pytest.mark.parametrize(
+    ("copula", "margins", "period", "message"),
+    [
+        (cx.Gumbel(2), FLOOD, 1, "must exceed interarrival"),
+        (cx.Gumbel(2), RAIN, 2, "so often zero"),
+        (cx.Gumbel(2), [FLOOD[0], cx.EmpiricalMargin([1, 2, 3])], 9, "column 1 has atoms"),
+        (cx.Gumbel(2), [stats.uniform()] * 2, 1e15, "floats cannot resolve"),
+        (cx.Comonotone(), FLOOD, 9, "no density"),
+        (cx.Vine(cx.VineStructure.dvine([0, 1, 2]), [cx.Joe(2)] * 3), FLOOD[:1] * 3, 9, "no exact"),
+    ],
+)
+def test_refusals(copula, margins, period, message):
+    with pytest.raises(cx.CopulaError, match=message):
+        cx.Joint(copula, margins).design_event(period)
+
+
+def test_kendall_quantiles():
+    q = np.array([1e-200, 1e-9, 0.3, 0.9, 1 - 1e-9])
+    t = cx.Gumbel(2).kendall_ppf(q)
+    assert t - t * np.log(t) / 2 == pytest.approx(q, rel=1e-11, abs=0)
+    assert 1 - t[-1] == pytest.approx(2e-9, rel=1e-6)
+    assert cx.Comonotone().kendall_ppf(q) == pytest.approx(q, rel=1e-11, abs=0)
+    assert cx.Countermonotone().kendall_ppf(0.9) == 0
+    assert cx.Gaussian(0.5).kendall_cdf(cx.Gaussian(0.5).kendall_ppf(0.7)) == pytest.approx(0.7)
+    np.testing.assert_equal(cx.Gumbel(2).kendall_ppf([0, 1, np.nan]), [0, 1, np.nan])
+    # The second block's cdf is 1/2 throughout, so K jumps there from 1/2 to 1.
+    jumping = cx.OrdinalSum([cx.Comonotone(), cx.Countermonotone()], [0, 0.5, 1])
+    assert jumping.kendall_ppf([0.3, 0.6, 0.9]) == pytest.approx([0.3, 0.5, 0.5])
+
+
+def test_simulated_kendall_quantiles():
+    pairs = [cx.Clayton(2), cx.Clayton(2), cx.Clayton(2 / 3)]
+    vine = cx.Vine(cx.VineStructure.dvine([0, 1, 2]), pairs)
+    value, error = vine.kendall_ppf([0.2, 0.9], rng=1, n_draws=2**14)
+    assert (np.abs(value - cx.Clayton(2, 3).kendall_ppf([0.2, 0.9])) < 4 * error).all()
+    with pytest.raises(cx.NotSupportedError, match="Pass rng="):
+        vine.kendall_ppf(0.5)

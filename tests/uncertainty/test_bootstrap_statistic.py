@@ -1,0 +1,57 @@
+"""Intervals for any figure of a fit."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import copulax as cx
+
+DATA = cx.Joint(cx.Gumbel(2), {"a": stats.norm(5, 2), "b": stats.norm()}, frame="pandas").sample(
+    150, rng=1
+)
+RESULT = cx.fit(DATA, "gumbel")
+
+
+def test_a_parameter_as_a_statistic_has_the_same_resamples():
+    plain = cx.bootstrap(RESULT, 20, rng=1)
+    found = cx.bootstrap(RESULT, 20, statistic=lambda fit: fit.params["theta"], rng=1)
+    assert found.confint()["statistic"] == pytest.approx(plain.confint()["theta"])
+    assert found.estimates == {"statistic": RESULT.params["theta"]}
+
+
+@pytest.mark.parametrize("margins", ["empirical", "norm"])
+def test_margins_are_refitted(margins):
+    result, q = cx.fit_joint(DATA, "gumbel", margins=margins), np.linspace(0.005, 0.995, 100)
+    found = cx.bootstrap(result, 60, statistic=lambda f: f.joint.margin("a").ppf(q).mean(), rng=1)
+    assert found.stderr["statistic"] == pytest.approx(stats.sem(DATA["a"]), rel=0.3)
+
+
+def test_every_kind_of_figure():
+    def figures(fit):
+        return {
+            "risk": cx.tail_risk(fit.joint, 0.9, n_draws=2000, rng=1),
+            "event": fit.joint.design_event(50),
+            "line": fit.joint.isoline(50, n_points=3),
+            "chance": fit.joint.cdf([5, 0], rng=1),
+        }
+
+    found = cx.bootstrap(cx.fit_joint(DATA, "gumbel", margins="norm"), 3, statistic=figures, rng=1)
+    assert {"risk: es", "risk: contributions: b", "event: a", "chance"} < set(found.samples)
+    assert found.confint()["line"][0].shape == (3, 2)
+    assert "line[2, 1]" in repr(found)
+
+
+def test_failures_are_counted_and_infinities_kept():
+    thetas = cx.bootstrap(RESULT, 40, rng=1).samples["theta"]
+    limit = np.sort(thetas)[-6]
+
+    def above_limit(value):
+        return lambda fit: value if fit.params["theta"] > limit else fit.params["theta"]
+
+    with pytest.warns(cx.CopulaWarning, match="5 of 40"):
+        found = cx.bootstrap(RESULT, 40, statistic=above_limit(np.nan), rng=1)
+    assert found.n_failed == 5
+    assert "5 resamples failed" in repr(found)
+    endless = cx.bootstrap(RESULT, 40, statistic=above_limit(np.inf), rng=1)
+    low, high = endless.confint()["statistic"]
+    assert low < limit < high == endless.stderr["statistic"] == np.inf
