@@ -1,0 +1,1 @@
+"""Distributions given values, atoms and ranges of some columns."""
