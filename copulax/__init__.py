@@ -51,6 +51,7 @@ from ._models.archimedean.two_parameter import BB1, BB6, BB7, BB8
 from ._models.base import Copula
 from ._models.basic import Comonotone, Countermonotone, Independence
 from ._models.concordance import concordance
+from ._models.conditioning.given import Between
 from ._models.constructions.algebraic import FGM, Plackett
 from ._models.constructions.combined import Khoudraji, OrdinalSum
 from ._models.constructions.functions import Distorted, Inversion, QuadraticSections, Ruschendorf
@@ -100,6 +101,7 @@ __all__ = [
     "TEV",
     "Archimedean",
     "AsymmetricGalambos",
+    "Between",
     "CategoricalMargin",
     "Clayton",
     "Comonotone",

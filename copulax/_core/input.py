@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -273,14 +273,6 @@ def as_bounded(values: Any, what: str, upper: float = 1.0) -> Floats:
     if outside.any():
         raise DataError(f"{what} must lie in [0, {upper:g}]; got {array[outside].flat[0]}.")
     return array
-
-
-def checked_conditions(given: Mapping[int, Any], n: int) -> dict[int, Floats]:
-    """The values of `labels.conditions` as numbers: one for all `n` draws, or one for each."""
-    held = {j: as_floats(x, "given") for j, x in given.items()}
-    if any(values.shape not in ((), (n,)) or np.isnan(values).any() for values in held.values()):
-        raise DataError(f"each value in given must be one number, or {n} of them, and not NaN.")
-    return held
 
 
 def shaped_like(result: Floats, argument: Floats) -> Any:

@@ -16,7 +16,6 @@ from .._core.input import (
     as_points,
     by_row,
     check_unit_range,
-    checked_conditions,
     column_label,
     is_lazy,
     needs_memory,
@@ -29,6 +28,9 @@ from .._numerics.folding import BELOW_ONE, FLOOR, side_by_side, unfold
 from .._partitions import lazy
 from . import many_cells
 from .cells import Cells
+from .conditioning.distribution import Conditional, UnitScale
+from .conditioning.draws import draw
+from .conditioning.given import checked, slice_of
 from .estimate import (
     DRAWS,
     Estimate,
@@ -141,19 +143,54 @@ class Copula(Value, RareRoutes):
         ----------
         rng : seed, ``numpy.random.Generator`` or ``scipy.stats.qmc`` engine
         given : dict, Series or data frame, optional
-            Columns, by number or name, to hold at values in (0, 1): one for all draws, or one
-            for each. The other columns follow their conditional distribution.
+            Columns, by number or name, to hold at values in (0, 1) or in ranges (`Between`): one
+            for all draws, or one for each. The draws follow the distribution of `condition`.
         chunks : int, optional
             Gives a lazy Dask array with this many rows in each chunk. Its values depend on the
             seed and on `chunks`, and not on the cluster.
         """
         n = check_integer("n", n, 0)
-        held = checked_conditions(conditions(given, self.dim, self.columns), n)
-        if not all(((values > 0) & (values < 1)).all() for values in held.values()):
-            raise DataError("the values in given must lie strictly inside (0, 1).")
+        held = checked(conditions(given, self.dim, self.columns), self.columns, n)
+        scale = UnitScale(self.columns)
+        bounds = scale.bounds(held)
         if chunks is not None:
-            return lazy.draws(self.sample, n, chunks, rng, as_positions(held))
-        return self._sample_given(n, held, rng) if held else self._sample(n, rng)
+            return lazy.draws(
+                self.sample, n, chunks, rng, lambda rows: as_positions(slice_of(held, rows))
+            )
+        if not held:
+            return self._sample(n, rng)
+        return scale.table(draw(self, bounds, n, rng, folded=False), held)
+
+    def condition(self, given: Any, *, rng: Any = None, n_draws: int = DRAWS) -> Conditional:
+        """The distribution given some columns.
+
+        Parameters
+        ----------
+        given : dict, Series or data frame
+            Columns, by number or name, each with a value or a `Between`: one, or one for each row.
+        rng : seed or ``numpy.random.Generator``, optional
+            For its draws, and for any figure that has to be simulated.
+        n_draws : int, optional
+            About how many effective draws such a figure has. Rows share them, down to 128 each.
+
+        Returns
+        -------
+        A distribution with ``sample(n)``, ``cdf(x)``, ``quantile(p)`` and ``mean()``. The last
+        three take ``column=`` when several are left. They give floats or arrays, or with
+        ``error=True`` an `Estimate`. Its ``effective_size`` is that of the simulated ones.
+
+        References
+        ----------
+        Hajivassiliou, McFadden and Ruud (1996), "Simulation of multivariate normal rectangle
+        probabilities and their derivatives", Journal of Econometrics 72.
+
+        Examples
+        --------
+        >>> round(cx.Gaussian(0.9).condition({0: cx.Between(0.5)}).cdf(0.5), 4)
+        0.1436
+        """
+        held = checked(conditions(given, self.dim, self.columns), self.columns)
+        return Conditional(self, UnitScale(self.columns), held, rng, n_draws)
 
     def prob(self, lower: Any, upper: Any, *, rng: Any = None, n_draws: int = DRAWS) -> Any:
         """The probability of the box lower < U <= upper, for one box or a table of them.
@@ -414,14 +451,6 @@ class Copula(Value, RareRoutes):
 
     def _sample(self, n: int, rng: Any) -> Floats:
         return interior(self._inverse_rosenblatt(uniforms(n, self.dim, rng)))
-
-    def _sample_given(
-        self, n: int, held: Mapping[int, Floats], rng: Any, folded: bool = False
-    ) -> Floats:
-        """If `folded`, so are the held values and the draws."""
-        raise NotSupportedError(
-            f"{type(self).__name__} has no conditional draws in {self.dim} dimensions."
-        )
 
     def _uniforms_with(self, n: int, held: Mapping[int, Floats], rng: Any) -> Floats:
         u = uniforms(n, self.dim, rng)

@@ -15,6 +15,7 @@ from .._numerics.folding import log_of, logit_of, off_the_edges
 from .archimedean.family import ArchimedeanFamily
 from .base import keep_missing
 from .cells import Cells, complement, point_within, reflect, width
+from .conditioning.chains import Chain, chain_of_margins
 from .pair import GIVEN_COLUMN, PairCopula
 from .rare import Mass
 from .tails import Corner, Limit
@@ -83,6 +84,14 @@ class Independence(ArchimedeanFamily):
         self, n: int, held: Mapping[int, Floats], rng: Any, folded: bool = False
     ) -> Floats:
         return self._uniforms_with(n, held, rng)
+
+    def _last_given_others(self, u: Floats) -> Floats:
+        return u[:, -1]
+
+    _last_quantile = _last_given_others
+
+    def _chain(self, order: Sequence[int]) -> Chain:
+        return chain_of_margins(self._margin, order, set())
 
     def _prob(self, lower: Floats, upper: Floats) -> Floats:
         return np.asarray(by_row(np.multiply, upper - lower))

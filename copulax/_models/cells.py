@@ -33,7 +33,7 @@ class Cells(NamedTuple):
     upper: Floats
     left: Floats | None = None
 
-    def take(self, rows: slice) -> "Cells":
+    def take(self, rows: slice | Integers) -> "Cells":
         return Cells(self.upper[rows], None if self.left is None else self.left[rows])
 
     @property

@@ -1,6 +1,7 @@
 """What copulas of two variables add to the contract."""
 
 import abc
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -13,6 +14,7 @@ from .._numerics.folding import unfold
 from . import pair_cells
 from .base import Copula, interior, keep_missing
 from .cells import Cells, complement, point_within, reflect
+from .conditioning.chains import Chain
 from .rare import Mass, mass_on_segments
 
 ROTATIONS = (0, 90, 180, 270)
@@ -97,6 +99,14 @@ class PairCopula(Copula):
 
     def _hinv2(self, u: Floats) -> Floats:
         return self._hinv1(u[:, ::-1])
+
+    def _draws_exactly_given(self, held: Sequence[int]) -> bool:
+        return self.dim == 2 or type(self)._sample_given is not PairCopula._sample_given
+
+    def _chain(self, order: Sequence[int]) -> Chain | None:
+        if not self.dim == len(order) == 2:
+            return super()._chain(order)
+        return Chain(functools.partial(_PairSteps, self, order[0]), True, self._rounded_edges())
 
     def _sample_given(
         self, n: int, held: Mapping[int, Floats], rng: Any, folded: bool = False
@@ -217,6 +227,33 @@ class PairCopula(Copula):
 
     def _inverse_rosenblatt(self, u: Floats) -> Floats:
         return _beside_first(u, self._hinv1(u))
+
+
+class _PairSteps:
+    """The `Steps` of a pair, which start from the column `first`."""
+
+    def __init__(self, pair: PairCopula, first: int) -> None:
+        self._pair, self._first = pair, first
+        self._given: Floats | None = None
+
+    def _apply(self, operation: Operation, level: Floats) -> Floats:
+        assert self._given is not None
+        a, b = (level, self._given) if self._first else (self._given, level)
+        return self._pair._folded(operation, a, b)
+
+    def cdf(self, level: Floats) -> Floats:
+        return self._apply(Operation.HFUNC2 if self._first else Operation.HFUNC1, level)
+
+    def quantile(self, level: Floats) -> Floats:
+        return self._apply(Operation.HINV2 if self._first else Operation.HINV1, level)
+
+    def join(self, level: Floats, with_density: bool) -> Floats | float:
+        if self._given is None:
+            self._given = level
+        elif with_density:
+            self._pair._require_density()
+            return self._apply(Operation.LOGPDF, level)
+        return 0.0
 
 
 def _onto_edges(folded: Floats, given_a_cell: Any) -> Floats:

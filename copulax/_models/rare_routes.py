@@ -1,7 +1,7 @@
 """The routes to a rare event's probability that a model takes unless it knows a better one."""
 
 import abc
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,19 +11,17 @@ from .._core.types import Floats, Integers
 from .._numerics.folding import unfold
 from .boxes import box_mass
 from .cells import complement, width
-from .estimate import Estimate, simulated_prob, with_rare_boxes
+from .conditioning.chains import Conditionable
+from .conditioning.rare import with_rare_boxes
+from .estimate import Estimate, simulated_prob
 from .rare import ROUNDING, SMALL, Mass, is_bounded
 
 # Below this, 1 - K(t) is found in another way: a K from quadrature may be good to 1e-5 only.
 _RARE_KENDALL = 1e-3
 
 
-class RareRoutes(abc.ABC):
+class RareRoutes(Conditionable):
     """The part of `Copula` that finds the chances of boxes and exceedances, however small."""
-
-    @property
-    @abc.abstractmethod
-    def dim(self) -> int: ...
 
     @abc.abstractmethod
     def kendall_cdf(self, t: Any) -> Any: ...
@@ -36,14 +34,6 @@ class RareRoutes(abc.ABC):
 
     @abc.abstractmethod
     def _cell_logpdf(self, columns: Sequence[Floats], left: Sequence[Floats | None]) -> Floats: ...
-
-    @abc.abstractmethod
-    def _sample(self, n: int, rng: Any) -> Floats: ...
-
-    @abc.abstractmethod
-    def _sample_given(
-        self, n: int, held: Mapping[int, Floats], rng: Any, folded: bool = False
-    ) -> Floats: ...
 
     def _prob(self, lower: Floats, upper: Floats) -> Floats:
         return box_mass(self._cdf, lower, upper)

@@ -1,7 +1,7 @@
 """Dask arrays of densities and of draws, which are computed only when the user asks."""
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,7 @@ def _draw(sample: Callable[..., Floats], seed: list[int], k: int, n: int, given:
 
 
 def draws(
-    sample: Callable[..., Floats], n: int, chunks: Any, rng: Any, held: Mapping[int, Floats]
+    sample: Callable[..., Floats], n: int, chunks: Any, rng: Any, given_in: Callable[[slice], Any]
 ) -> Any:
     """Each chunk has a generator of its own, so it does not matter who computes it, or when."""
     rows = check_integer("chunks", chunks, max(-(-n // _MOST_CHUNKS), 1))
@@ -37,7 +37,7 @@ def draws(
         raise NotSupportedError("a QMC engine cannot be split into chunks; pass a seed as rng.")
     starts = range(0, max(n, 1), rows)
     sizes = [min(rows, n - start) for start in starts]
-    given = [{j: x[k : k + rows] if x.ndim else x for j, x in held.items()} for k in starts]
-    trial = sample(0, rng=0, given={j: x[:0] if x.ndim else x for j, x in held.items()})
+    given = [given_in(slice(k, k + rows)) for k in starts]
+    trial = sample(0, rng=0, given=given_in(slice(0)))
     draw = functools.partial(_draw, sample, generator(rng).integers(2**63, size=2).tolist())
     return joined(for_each("draw", draw, range(len(sizes)), sizes, given), sizes, trial.shape[1:])

@@ -195,6 +195,11 @@ class ClassicalFamily(ManyVariables, ArchimedeanFamily, OneParameter):
             return u if held == 2 else super()._inverse_rosenblatt(u)
         return self._run("inverse_rosenblatt", u, held, bool(self._rotation))
 
+    def _last_given_others(self, u: Floats) -> Floats:
+        if self.dim == 2:
+            return self._folded(Operation.HFUNC1, *u.T)
+        return self._run("rosenblatt", u, 0, bool(self._rotation), folded=True)[:, -1]
+
     def _folded_complete(self, u: Floats, held: int) -> Floats:
         if self.dim > 2:
             return self._run("inverse_rosenblatt", u, held, bool(self._rotation), folded=True)

@@ -10,10 +10,11 @@ from ..._core.errors import NotSupportedError
 from ..._core.input import check_unit_range
 from ..._core.labels import column_indices
 from ..._core.types import Floats
-from ..._numerics.folding import unfold
+from ..._numerics.folding import from_log, off_the_edges, unfold
 from ..base import Copula, interior
 from ..boxes import box_mass
 from ..cells import CANCELLED
+from ..conditioning.chains import Chain, chain_of_margins
 from ..many_cells import CellMass, no_cell_likelihood
 from ..rare import ROUNDING, SMALL, Mass
 
@@ -105,6 +106,26 @@ class ManyVariables(Copula):
     def _complete(self, u: Floats, held: int) -> Floats:
         """The inverse Rosenblatt transform, where the first `held` columns are values already."""
         raise NotImplementedError
+
+    def _last_given_others(self, u: Floats) -> Floats:
+        """The last column's conditional cdf, from folded points to folded values."""
+        held = self.dim - 1
+        log_ratio = self._folded_partial(u, held)
+        if held > 1:
+            log_ratio = log_ratio - self._folded_partial(u[:, :held], held)
+        return off_the_edges(from_log(np.minimum(log_ratio, 0)))
+
+    def _last_quantile(self, u: Floats) -> Floats:
+        """The inverse of `_last_given_others`."""
+        return self._folded_complete(u, self.dim - 1)[:, -1]
+
+    def _chain(self, order: Sequence[int]) -> Chain | None:
+        if len(order) <= 2:
+            return super()._chain(order)
+        # A conditional cdf is a ratio, which rounds beside 1; or beside 0, after a half turn.
+        edges = {0} if getattr(self, "rotation", 0) else {1}
+        margin: Any = self._margin
+        return chain_of_margins(margin, order, edges)
 
     def _sample_given(
         self, n: int, held: Mapping[int, Floats], rng: Any, folded: bool = False

@@ -194,7 +194,9 @@ class Conditional:
             if isinstance(law, laws.Grid) and not (error <= 1e-2 * np.abs(value)).all():
                 ends = law.quantile(np.tile([1e-3, 1 - 1e-3], (len(value), 1)))[0]
                 spread = np.ptp(numbers(ends.ravel()).reshape(ends.shape), axis=1, keepdims=True)
-                unsettled[:] = (spread > 0) & ~(error <= _UNSETTLED * np.abs(value).clip(spread / 1e3))
+                unsettled[:] = (spread > 0) & ~(
+                    error <= _UNSETTLED * np.abs(value).clip(spread / 1e3)
+                )
             return value, error, unsettled
 
         found = self._figures(column, np.zeros((1, 1)), figures, 3)
@@ -233,7 +235,9 @@ class Conditional:
         sequential = Sequential(model, bounds, ranked_columns(model, bounds) or [0])
         effective = max(self._n_draws // max(count, 1), _LEAST_DRAWS)
         sizes, kept, values = np.empty(count), [], 0
-        for part in laws.particles(sequential, bounds, effective, np.random.default_rng(self._seed)):
+        for part in laws.particles(
+            sequential, bounds, effective, np.random.default_rng(self._seed)
+        ):
             rows, levels, weights = part
             sizes[rows], values = effective_size(weights), values + levels.size
             if values <= _MOST_KEPT:

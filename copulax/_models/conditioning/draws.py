@@ -78,7 +78,9 @@ def _exact_draws(model: Conditionable, bounds: Bounds, n: int, rng: Any, folded:
     rows = length(bounds)
     if 1 < len(bounds) < model.dim and model._has_hole():
         levels = [bounds[j].upper for j in sorted(bounds)]
-        check_possible(model._margin(sorted(bounds))._folded_logpdf(levels)[:, None], np.arange(rows))
+        check_possible(
+            model._margin(sorted(bounds))._folded_logpdf(levels)[:, None], np.arange(rows)
+        )
     if 1 < rows < n:
         bounds = take(bounds, np.arange(n) % rows)
     held = {}

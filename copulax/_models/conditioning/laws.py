@@ -188,7 +188,9 @@ def without_simulation(model: Any, bounds: Bounds, column: int) -> list[Any] | N
         return [(rows, Closed(sequential, take(bounds, rows), nodes)) for rows in parts]
     laws = []
     # The proposals only place the nodes, and a fixed seed makes those the same every time.
-    for chosen, proposals in adapted(sequential, bounds, np.arange(count), np.random.default_rng(0)):
+    for chosen, proposals in adapted(
+        sequential, bounds, np.arange(count), np.random.default_rng(0)
+    ):
         for rows in batches(np.arange(len(chosen)), nodes):
             if (grid := _grid(proposals, rows, nodes, column)) is None:
                 return None

@@ -1,6 +1,6 @@
 """Convex sums."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -17,6 +17,8 @@ from ..basic import Comonotone, Countermonotone, Independence
 from ..cells import complement
 from ..composite import HFUNC, CompositePair
 from ..concordance import concordance_of
+from ..conditioning.draws import check_possible, source_of
+from ..conditioning.importance import normalised
 from ..generic import conditional
 from ..measures import solve_increasing
 from ..pair import PairCopula
@@ -178,6 +180,33 @@ class ConvexSum(CompositePair):
         for k, (_, part) in enumerate(parts):
             rows = np.flatnonzero(chosen == k)
             out[rows] = part._sample(len(rows), source)
+        return out
+
+    def _draws_exactly_given(self, held: Sequence[int]) -> bool:
+        if self.dim == 2:
+            return True
+        parts = self._ingredients()
+        can_weigh = len(held) == 1 or self._has_density()
+        return can_weigh and all(part._draws_exactly_given(held) for part in parts)
+
+    def _sample_given(
+        self, n: int, held: Mapping[int, Floats], rng: Any, folded: bool = False
+    ) -> Floats:
+        """From a part that is chosen by its weight times its density at the held values."""
+        if self.dim == 2:
+            return super()._sample_given(n, held, rng, folded)
+        source, parts, out = source_of(rng), self._parts(), np.empty((n, self.dim))
+        levels = {j: np.array(np.broadcast_to(held[j], n)) for j in sorted(held)}
+        logs = np.tile(np.log([weight for weight, _ in parts]), (n, 1))
+        for k, (_, part) in enumerate(parts if len(held) > 1 else []):
+            margin = part if len(held) == self.dim else part._margin(list(levels))
+            logs[:, k] += margin._folded_logpdf(list(levels.values()))
+        check_possible(logs, np.arange(n))
+        chosen = (normalised(logs).cumsum(axis=1)[:, :-1] <= source.random((n, 1))).sum(axis=1)
+        for k, (_, part) in enumerate(parts):
+            rows = np.flatnonzero(chosen == k)
+            own = {j: level[rows] for j, level in levels.items()}
+            out[rows] = part._sample_given(len(rows), own, source, folded)
         return out
 
     def _kendall_at_zero(self) -> float:

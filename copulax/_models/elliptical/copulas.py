@@ -19,7 +19,9 @@ from ..._numerics.interpolation import evaluate_smooth
 from .. import measures
 from ..base import in_slabs, interior
 from ..cells import width
-from ..estimate import Estimate, NoExactFormError, with_rare_boxes
+from ..conditioning.chains import Chain, chain_of_margins
+from ..conditioning.rare import with_rare_boxes
+from ..estimate import Estimate, NoExactFormError
 from ..family import Measure, OneParameter, PairFamily
 from ..many_cells import CellMass, no_cell_likelihood
 from ..parameter import ATANH, RECIPROCAL, Builder, Free, Parameter
@@ -157,6 +159,17 @@ class EllipticalFamily(PairFamily):
         if self.dim == 2:
             return self._folded(Operation.HFUNC1, *u.T)
         return in_slabs(lambda rows: self._law.rosenblatt(rows, Finish.AS_IS)[:, -1], u)
+
+    def _last_quantile(self, u: Floats) -> Floats:
+        """The inverse of `_last_given_others`."""
+        if self.dim == 2:
+            return self._folded(Operation.HINV1, *u.T)
+        return in_slabs(lambda rows: self._law.complete(rows, self.dim - 1, Finish.AS_IS)[:, -1], u)
+
+    def _chain(self, order: Sequence[int]) -> Chain | None:
+        if len(order) <= 2:
+            return super()._chain(order)
+        return chain_of_margins(self._margin, order, set())
 
     def _cell_mass(self, low: Floats, high: Floats, cells: list[int]) -> CellMass:
         """Given the exact columns, the others are elliptical again, so two of them are a pair."""

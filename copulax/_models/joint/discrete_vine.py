@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..._core.types import Floats
-from ..._numerics.folding import unfold
+from ..._numerics.folding import FLOOR, unfold
 from ..._ranks.empirical import count_at_or_below
 from ..base import interior
-from ..cells import Cells, middle
+from ..cells import Cells
 from ..estimate import Estimate, simulate
 from ..vine.cells import Route, Walk
 from ..vine.model import Vine
@@ -30,16 +30,6 @@ class VineWithAtoms(Vine):
         self._set(**vine.__getstate__(), _margins=margins)
         self._set(_with_cells=frozenset(j for j in vine.discrete if not margins[j]._continuous))
 
-    def draw(self, n: int, held: Mapping[int, Floats], rng: Any) -> Floats:
-        """Draws on the margins' own scales, as are the `held` values."""
-        draws = self._draw_cells(n, held, rng, as_levels=False)
-        for j, margin in enumerate(self._margins):
-            if j in held:
-                draws[:, j] = held[j]
-            elif j not in self._with_cells:
-                draws[:, j] = margin._quantile(np.ascontiguousarray(draws[:, j]))
-        return draws
-
     def kendall_exceedance(self, u: Floats, rng: Any, n_draws: int) -> Estimate:
         """The chance that a draw has a greater cdf than each row of `u` has.
 
@@ -58,38 +48,32 @@ class VineWithAtoms(Vine):
         return simulate(self, share, rng, n_draws, quasi=False)
 
     def _sample(self, n: int, rng: Any) -> Floats:
-        return interior(unfold(self._draw_cells(n, {}, rng, as_levels=True)))
+        return interior(unfold(self._draw_cells(n, {}, rng)))
 
     def _sample_given(
         self, n: int, held: Mapping[int, Floats], rng: Any, folded: bool = False
     ) -> Floats:
-        draws = self._draw_cells(n, held, rng, as_levels=True)
+        draws = self._draw_cells(n, held, rng)
         return draws if folded else interior(unfold(draws))
 
-    def _draw_cells(self, n: int, held: Mapping[int, Floats], rng: Any, as_levels: bool) -> Floats:
-        """Folded levels. Unless `as_levels`, `held` and the columns with cells have values."""
+    def _draw_cells(self, n: int, held: Mapping[int, Floats], rng: Any) -> Floats:
+        """Folded levels, given folded ones."""
         route = Route.of(self._structure, self._copulas, self._order_given(held))
         draws = self._uniforms_with(n, held, rng)
         for rows in route.blocks(n):
             walk, block = Walk(route), draws[rows]
             for j in route.order:
-                if j in held and not as_levels:
-                    cells = self._held_cells(j, block[:, j])
-                else:
-                    level = block[:, j].copy()
-                    level = level if j in held else walk.quantile(j, level)
-                    recorded, cells = self._observed(j, level)
-                    block[:, j] = level if as_levels else recorded
-                walk.join(j, cells)
+                level = block[:, j].copy()
+                if j not in held:
+                    level = block[:, j] = walk.quantile(j, level)
+                walk.join(j, self._cells_at(j, level))
         return draws
 
-    def _held_cells(self, column: int, values: Floats) -> Cells:
-        cells = self._margins[column]._cells(values)
-        return cells if column in self._with_cells else Cells(middle(cells))
-
-    def _observed(self, column: int, level: Floats) -> tuple[Floats, Cells]:
-        """From a folded draw: what to record, and what later variables are given."""
+    def _cells_at(self, column: int, level: Floats) -> Cells:
         if column not in self._with_cells:
-            return level, Cells(level)
-        values = self._margins[column]._quantile(level)
-        return values, self._margins[column]._cells(values)
+            return Cells(level)
+        margin = self._margins[column]
+        cells = margin._cells(margin._quantile(level))
+        # A level on the border of two cells is that of a value between a sample's atoms.
+        between = ((level == cells.upper) | (level == cells.lower)) & (np.abs(level) > FLOOR)
+        return Cells(np.where(between, level, cells.upper), np.where(between, level, cells.lower))

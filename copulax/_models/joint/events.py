@@ -13,7 +13,8 @@ from ..._core.types import Floats
 from ..._numerics.folding import FLOOR, fold, unfold
 from ..base import Copula
 from ..cells import complement
-from ..estimate import Estimate, NoExactFormError, with_rare_unions
+from ..conditioning.rare import with_rare_unions
+from ..estimate import Estimate, NoExactFormError
 from ..rare import Mass
 
 # What kernels give for an impossible event is their floor, times a density at most.

@@ -7,7 +7,6 @@ import numpy as np
 
 from ..._core.categories import Dtype
 from ..._core.errors import (
-    DataError,
     NotSupportedError,
     ParameterError,
     check_integer,
@@ -16,7 +15,7 @@ from ..._core.errors import (
     warn,
 )
 from ..._core.frames import is_series, row_index
-from ..._core.input import Table, all_within, as_points, checked_conditions, column_label, is_lazy
+from ..._core.input import Table, all_within, as_points, column_label, is_lazy
 from ..._core.labels import (
     Position,
     as_positions,
@@ -32,11 +31,15 @@ from ..._numerics.folding import FLOOR, fold, side_by_side, unfold
 from ..._numerics.taylor import quietly
 from ..._partitions import lazy
 from ..base import Copula, keep_missing
-from ..cells import Cells, complement, middle, points_between
+from ..cells import Cells, complement
+from ..conditioning.distribution import Conditional
+from ..conditioning.draws import draw
+from ..conditioning.given import Held, checked, slice_of
 from ..estimate import DRAWS, Estimate
 from ..value import Value, cached
 from ..vine.model import Vine
 from . import events
+from .conditions import MarginScale
 from .design_event import most_likely
 from .discrete_vine import VineWithAtoms
 from .isolines import Isoline
@@ -53,7 +56,6 @@ from .tables import (
     coded_points,
     has_categories,
 )
-from .zero_inflated import ZeroInflated
 
 # This near an edge, a probability that is rounded to 1e-16 keeps fewer than four digits.
 _ROUNDS_BADLY = 1e-12
@@ -65,14 +67,6 @@ def _plotting_position(level: Floats, x: Floats, n: int) -> Floats:
     position = fold(unfold(level) * (n / (n + 1)), (complement(level) * n + 1) / (n + 1))
     # Rounding must not leave it below its own rank, where an empirical copula has a step.
     return np.where((x == np.inf) | (level == 0), level, position + np.finfo(np.float64).eps)
-
-
-def _is_off_the_atoms(margin: Marginal, x: Floats) -> Any:
-    """Which values a margin with atoms rules out. A sample allows those between its own."""
-    rest = margin._rest if isinstance(margin, ZeroInflated) else margin
-    if rest._continuous or isinstance(rest, EmpiricalMargin):
-        return np.zeros(len(x), dtype=bool)
-    return margin._log_likelihood(x) == -np.inf
 
 
 def _as_given(found: Estimate, single: bool, rng: Any) -> Any:
@@ -413,44 +407,54 @@ class Joint(Value):
     ) -> Any:
         """`n` draws, as in `Copula.sample`. `given` holds columns at values on their own scale.
 
-        An atom conditions by its whole cell if its column alone is held, or is in a vine's
-        `discrete`. Otherwise the middle of the cell stands for it, which narrows the draws.
-
         Given a pandas frame with a row for each draw, a frame of draws has its index.
         """
         n = check_integer("n", n, 0)
-        values = coded_conditions(conditions(given, self.dim, self.columns), self._margins)
-        held = checked_conditions(values, n)
+        held, scale = self._held(given, n), self._scale(given)
+        bounds = scale.bounds(held)
         if chunks is not None:
-            self._levels(held)  # refuses now what a worker would
             if has_categories(self._margins):
                 raise NotSupportedError("chunks gives an array of numbers, and so no categories.")
-            return lazy.draws(self._replace(frame=None).sample, n, chunks, rng, as_positions(held))
-        draws = self._framed(self._draw(n, held, rng), held)
-        index = rows_of_conditions(given, self.columns)
-        if index is not None and len(index) == n and row_index(draws) is not None:
-            draws.index = index
-        return draws
+            sample = self._replace(frame=None).sample
+            return lazy.draws(
+                sample, n, chunks, rng, lambda rows: as_positions(slice_of(held, rows))
+            )
+        return scale.table(draw(self._law_of_levels, bounds, n, rng), held)
 
-    def _levels(self, held: Mapping[int, Floats]) -> dict[int, Floats]:
-        """The folded cdf at each held value, in the middle of any jump."""
-        levels = {}
-        for j, x in held.items():
-            margin, values, label = self._margins[j], x.ravel(), column_label(self.columns, j)
-            level = middle(margin._cells(values))
-            if (outside := ~(np.abs(level) > FLOOR) | (level == 1)).any():
-                raise DataError(
-                    f"given holds {label} at a value outside its margin's range, "
-                    f"in row {outside.argmax()}."
-                )
-            if (impossible := _is_off_the_atoms(margin, values)).any():
-                raise DataError(
-                    f"given holds {label} at a value that has no probability under its margin, "
-                    f"in row {impossible.argmax()}."
-                )
-            self._warn_of_rounding(j, Cells(level), True)
-            levels[j] = level.reshape(x.shape)
-        return levels
+    def condition(self, given: Any, *, rng: Any = None, n_draws: int = DRAWS) -> Conditional:
+        """The distribution given some columns, as in `Copula.condition` but on their own scales.
+
+        An atom conditions by its whole cell. A value that a margin rules out is refused, but one
+        beyond an empirical margin's range conditions as the nearest, with a warning.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> joint = cx.Joint(cx.Gaussian(0.9), [stats.bernoulli(0.5), stats.norm()])
+        >>> round(1 - joint.condition({0: 1}).cdf(2), 4)
+        0.0455
+        """
+        return Conditional(self._law_of_levels, self._scale(given), self._held(given), rng, n_draws)
+
+    def _held(self, given: Any, n: int | None = None) -> Held:
+        values = coded_conditions(conditions(given, self.dim, self.columns), self._margins)
+        return checked(values, self.columns, n)
+
+    def _scale(self, given: Any = None) -> MarginScale:
+        vine = self._vine_with_atoms
+        return MarginScale(
+            self._margins,
+            self.columns,
+            frozenset() if vine is None else vine._with_cells,
+            self._warn_of_rounding,
+            self._framed,
+            rows_of_conditions(given, self.columns),
+        )
+
+    @property
+    def _law_of_levels(self) -> Copula:
+        """The model whose draws have this distribution's as their margins' quantiles."""
+        return self._vine_with_atoms or self.copula
 
     def _warn_of_rounding(self, column: int, cells: Cells, counted: Any) -> None:
         """Of the `counted` rows that are too near an edge for a copula that rounds there."""
@@ -468,30 +472,10 @@ class Joint(Value):
     def _rounded_edges(self) -> set[int]:
         return self.copula._rounded_edges()
 
-    def _draw(self, n: int, held: Mapping[int, Floats], rng: Any) -> Floats:
+    def _draw(self, n: int, held: Held, rng: Any) -> Floats:
         """Draws as floats, in which a category is its code."""
-        levels = self._levels(held)
-        if self._vine_with_atoms is not None:
-            return self._vine_with_atoms.draw(n, held, rng)  # type: ignore[no-any-return]
-        if len(held) == 1:
-            ((j, x),) = held.items()
-            cells = self._margins[j]._cells(x.ravel())
-            if (cells.lower != cells.upper).any():
-                # Given an atom and nothing else, the column's level is uniform across its cell.
-                rng = rng if is_engine(rng) else generator(rng)
-                shares = (rng.rng if is_engine(rng) else rng).random(n)
-                levels[j] = points_between(cells.lower, cells.upper, shares, 1 - shares)
-        if held:
-            named = self.copula._replace(_columns=self.columns)
-            draws = named._sample_given(n, levels, rng, folded=True)
-        else:
-            draws = self.copula._sample(n, rng)
-        for j, margin in enumerate(self._margins):
-            if j in held:
-                draws[:, j] = held[j]
-            else:
-                margin._replace_by_quantiles(draws[:, j])
-        return draws
+        scale = self._scale()
+        return scale.floats(draw(self._law_of_levels, scale.bounds(held), n, rng), held)
 
     @cached
     def _vine_with_atoms(self) -> VineWithAtoms | None:

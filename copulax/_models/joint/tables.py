@@ -1,5 +1,6 @@
 """Between a Joint's floats and users' tables, with their labels and types."""
 
+import dataclasses
 import importlib
 from collections.abc import Mapping, Sequence
 from typing import Any, SupportsIndex
@@ -18,6 +19,7 @@ from ..._core.labels import (
     warn_if_rows_differ,
 )
 from ..._core.types import Floats, Names
+from ..conditioning.given import Between
 from .categorical import CategoricalMargin
 from .margins import Marginal
 
@@ -124,7 +126,11 @@ def coded_conditions(given: Mapping[int, Any], margins: Sequence[Marginal]) -> d
     coded = dict(given)
     for j, value in given.items():
         if isinstance(margin := margins[j], CategoricalMargin):
-            coded[j] = margin._codes(value, "given")
+            if isinstance(value, Between):
+                low, high = (margin._points(end, "given") for end in (value.low, value.high))
+                coded[j] = dataclasses.replace(value, low=low, high=high)
+            else:
+                coded[j] = margin._codes(value, "given")
     return coded
 
 

@@ -5,7 +5,7 @@ multivariate discrete data", JASA 107. An exact value is a cell with equal bound
 """
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -63,6 +63,13 @@ class Route(NamedTuple):
         readers = Counter(needed for edge in structure.edges for needed in inputs(edge))
         return cls(order, structure._chains(order), copulas, readers)
 
+    def of_first(self, count: int) -> "Route":
+        """The route of the first variables alone, which computes nothing for the later ones."""
+        order = self.order[:count]
+        edges = [edge for variable in order for edge in self.chains[variable]]
+        readers = Counter(needed for edge in edges for needed in inputs(edge))
+        return self._replace(order=order, readers=readers)
+
     def blocks(self, n: int) -> list[slice]:
         rows = max(_BLOCK_VALUES // (4 * len(self.order)), _MIN_BLOCK_ROWS)
         return [slice(first, first + rows) for first in range(0, n, rows)]
@@ -75,6 +82,14 @@ class Walk:
         self._route = route
         self._known: dict[Conditional, Cells] = {}
         self._unread = route.readers.copy()
+
+    def cdf(self, variable: int, level: Floats) -> Floats:
+        """The next variable's folded cdf, given the cells of those that have joined."""
+        for edge in self._route.chains[variable]:
+            side = edge.index(variable)
+            partner = self._known[inputs(edge)[1 - side]]
+            level = _given_partner(self._route.copulas[edge], _HFUNC[side], side, level, partner)
+        return level
 
     def quantile(self, variable: int, level: Floats) -> Floats:
         """The next variable's folded quantile, given the cells of those that have joined."""
@@ -113,6 +128,25 @@ class Walk:
         if self._unread[conditional]:
             return self._known[conditional]
         return self._known.pop(conditional)
+
+
+class VineSteps:
+    """A walk as the `Steps` of a chain. `cells_at` says what a variable's level conditions by."""
+
+    def __init__(self, route: Route, cells_at: Callable[[int, Floats], Cells]) -> None:
+        self._walk, self._cells_at = Walk(route), cells_at
+        self._waiting = list(route.order[::-1])
+
+    def cdf(self, level: Floats) -> Floats:
+        return self._walk.cdf(self._waiting[-1], level)
+
+    def quantile(self, level: Floats) -> Floats:
+        return self._walk.quantile(self._waiting[-1], level)
+
+    def join(self, level: Floats, with_density: bool) -> Floats | float:
+        variable, total = self._waiting.pop(), np.zeros(len(level)) if with_density else None
+        self._walk.join(variable, self._cells_at(variable, level), total)
+        return 0.0 if total is None else total
 
 
 def log_likelihood(route: Route, columns: Sequence[Cells]) -> Floats:

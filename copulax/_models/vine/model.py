@@ -1,5 +1,6 @@
 """The vine copula."""
 
+import functools
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -16,11 +17,12 @@ from ..._ranks.correlation import rho_matrix, tau_matrix
 from ..._ranks.ranking import Ranks
 from ..base import Copula, keep_missing
 from ..cells import Cells, width
+from ..conditioning.chains import Chain
 from ..estimate import DRAWS, NoExactFormError, simulate
 from ..pair import PairCopula
 from ..parameter import Builder, Free
 from ..value import cached
-from .cells import Route, log_likelihood, randomised_rosenblatt
+from .cells import Route, VineSteps, log_likelihood, randomised_rosenblatt
 from .program import Program, density_program, forward_program, inverse_program
 from .structure import Edge, VineStructure, label
 
@@ -235,13 +237,27 @@ class Vine(Copula):
     def _order_given(self, held: Collection[int]) -> tuple[int, ...]:
         """A drawing order that starts with the `held` columns."""
         order = self._structure._order_starting_with(held)
-        if order is None:
-            columns = [self.columns[j] if self.columns else j for j in held]
-            raise NotSupportedError(
-                f"this vine cannot draw exactly given {columns}, since they do not form a vine of "
-                f"their own in it. Refit with fit_vine(data, given={columns})."
-            )
+        assert order is not None
         return order
+
+    def _draws_exactly_given(self, held: Sequence[int]) -> bool:
+        return self._structure._order_starting_with(held) is not None
+
+    def _leading_columns(self, ranked: Sequence[int]) -> list[int]:
+        urgency = {j: len(ranked) - place for place, j in enumerate(ranked)}
+        order = self._structure._order_preferring(urgency)
+        return list(order[: 1 + max(map(order.index, ranked))])
+
+    def _chain(self, order: Sequence[int]) -> Chain:
+        rest = self._order_given(order)[len(order) :]
+        route = Route.of(self._structure, self._copulas, [*order, *rest]).of_first(len(order))
+        return Chain(
+            functools.partial(VineSteps, route, self._cells_at), True, self._rounded_edges()
+        )
+
+    def _cells_at(self, column: int, level: Floats) -> Cells:
+        """What later variables are given of a column at a folded level."""
+        return Cells(level)
 
     def _sample_given(
         self, n: int, held: Mapping[int, Floats], rng: Any, folded: bool = False

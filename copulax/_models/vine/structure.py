@@ -1,7 +1,7 @@
 """Which pairs a vine joins, apart from the copulas on them."""
 
 import heapq
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -244,17 +244,22 @@ class VineStructure(Value):
         return chains
 
     def _order_starting_with(self, first: Collection[int]) -> tuple[int, ...] | None:
-        """A drawing order that begins with these variables, if there is one.
+        """A drawing order that begins with these variables, if there is one."""
+        order = self._order_preferring(dict.fromkeys(first, 1))
+        return order if set(order[: len(first)]) == set(first) else None
+
+    def _order_preferring(self, urgency: Mapping[int, int]) -> tuple[int, ...]:
+        """A drawing order that has the most urgent variables early. Others have an urgency of 0.
 
         A variable can come last when it is in just one edge of each tree, so such variables are
-        peeled off, the latest in the current order first.
+        peeled off: the least urgent first, and among equals the latest in the current order.
         """
         place = {variable: k for k, variable in enumerate(self._order)}
         touching: dict[int, set[Edge]] = {variable: set() for variable in self._order}
         for edge in self.edges:
             for variable in (edge.first, edge.second, *edge.given):
                 touching[variable].add(edge)
-        heap: list[tuple[bool, int, int]] = []
+        heap: list[tuple[int, int, int]] = []
         changed: Iterable[int] = self._order
         peeled = []
         while touching:
@@ -263,12 +268,10 @@ class VineStructure(Value):
                 heap, changed = [], touching
             for variable in changed:
                 if variable in touching and len(touching[variable]) == trees:
-                    heapq.heappush(heap, (variable in first, -place[variable], variable))
+                    heapq.heappush(heap, (urgency.get(variable, 0), -place[variable], variable))
             while heap[0][2] not in touching:
                 heapq.heappop(heap)
-            is_first, _, last = heapq.heappop(heap)
-            if is_first and len(touching) > len(first):
-                return None
+            *_, last = heapq.heappop(heap)
             peeled.append(last)
             changed = set()
             for edge in touching.pop(last):
