@@ -21,7 +21,7 @@ from .._core.input import (
     needs_memory,
     shaped_like,
 )
-from .._core.labels import as_positions, column_indices, conditions, warn_if_rows_differ
+from .._core.labels import column_indices, conditions, warn_if_rows_differ
 from .._core.randomness import generator, is_engine, uniforms
 from .._core.types import Floats, Names
 from .._numerics.folding import BELOW_ONE, FLOOR, side_by_side, unfold
@@ -30,7 +30,7 @@ from . import many_cells
 from .cells import Cells
 from .conditioning.distribution import Conditional, UnitScale
 from .conditioning.draws import draw
-from .conditioning.given import checked, slice_of
+from .conditioning.given import checked, given_in
 from .estimate import (
     DRAWS,
     Estimate,
@@ -154,9 +154,7 @@ class Copula(Value, RareRoutes):
         scale = UnitScale(self.columns)
         bounds = scale.bounds(held)
         if chunks is not None:
-            return lazy.draws(
-                self.sample, n, chunks, rng, lambda rows: as_positions(slice_of(held, rows))
-            )
+            return lazy.draws(self.sample, n, chunks, rng, functools.partial(given_in, held))
         if not held:
             return self._sample(n, rng)
         return scale.table(draw(self, bounds, n, rng, folded=False), held)

@@ -232,6 +232,6 @@ def test_a_copula_that_rounds_a_tail_says_so():
 
 def test_a_condition_outside_the_support_is_refused_on_both_sides():
     joint = cx.Joint(cx.Gumbel(2), [stats.uniform(), cx.EmpiricalMargin([1, 2, 3])])
-    for given in ({0: 0}, {0: 1}, {0: 2}, {1: 0}, {1: 4}):
+    for given in ({0: 0}, {0: 1}, {0: 2}, {1: -np.inf}, {1: np.inf}):
         with pytest.raises(cx.DataError, match="outside its margin's range"):
             joint.sample(2, given=given)

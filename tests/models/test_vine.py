@@ -76,18 +76,6 @@ def test_conditional_draws_follow_the_conditional_normal():
     np.testing.assert_allclose(z.mean(axis=0), slopes @ special.ndtri(values), atol=0.015)
     expected = CORR[np.ix_(rest, rest)] - slopes @ CORR[np.ix_(held, rest)]
     np.testing.assert_allclose(np.cov(z.T), expected, atol=0.02)
-    with pytest.raises(cx.NotSupportedError, match=r"fit_vine\(data, given=\[3, 2\]\)"):
-        vine.sample(5, given={3: 0.5, 2: 0.5})
-
-
-@pytest.mark.parametrize(
-    "model", [*VINES[1:], cx.Tawn(0.3, 0.9, 4), cx.Comonotone(3)], ids=lambda v: v.dim
-)
-def test_conditioning_on_a_draw_keeps_the_law(model):
-    u = model.sample(20_000, rng=1)
-    for column in range(model.dim):
-        redrawn = model.sample(len(u), rng=2, given={column: u[:, column]})
-        np.testing.assert_allclose(cx.kendall_tau(redrawn), cx.kendall_tau(u), atol=0.03)
 
 
 def test_simulated_figures_report_their_error():

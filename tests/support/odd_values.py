@@ -78,6 +78,9 @@ _BY_CALL = [
     ("AsymmetricGalambos BB1 Clayton Galambos HuslerReiss", "theta", NON_NEGATIVE),
     ("CuadrasAuge PrescribedSupport", "theta", UNIT),
     ("Frank Ruschendorf", "theta", REAL),
+    # An end may be any category, so only the model can judge it.
+    ("Between", "low high", UNREAD - {"None", "nan"}),
+    ("Joint.condition Vine.condition", "given", {"None", "{}"}),
     ("BB7", "delta", NON_NEGATIVE),
     ("BB8", "delta", {"True"}),
     ("Frechet", "alpha beta", ZERO),

@@ -27,7 +27,8 @@ _LEAST_DRAWS = 128
 _POOR = 20
 # The simulated values that are kept for later questions: 128 MB. More are drawn again.
 _MOST_KEPT = 2**24
-# A mean by quadrature has not settled if its error is this share of the central 80%'s length.
+# A mean by quadrature has not settled if its error is this share of it, and no small part of
+# the column's spread.
 _UNSETTLED = 0.1
 
 
@@ -170,7 +171,7 @@ class Conditional:
         if column is None:
             if len(self._left) != 1:
                 raise ParameterError(
-                    f"{len(self._left)} columns are left, {list(self.columns)}; name one with column=."
+                    f"the columns {list(self.columns)} are left; name one with column=."
                 )
             return self._left[0]
         j = column_index(column, self._model.dim, self._scale.names, "column")
@@ -194,9 +195,8 @@ class Conditional:
             if isinstance(law, laws.Grid) and not (error <= 1e-2 * np.abs(value)).all():
                 ends = law.quantile(np.tile([1e-3, 1 - 1e-3], (len(value), 1)))[0]
                 spread = np.ptp(numbers(ends.ravel()).reshape(ends.shape), axis=1, keepdims=True)
-                unsettled[:] = (spread > 0) & ~(
-                    error <= _UNSETTLED * np.abs(value).clip(spread / 1e3)
-                )
+                size = np.maximum(np.abs(value), spread / 100)
+                unsettled[:] = (spread > 0) & ~(error <= _UNSETTLED * size)
             return value, error, unsettled
 
         found = self._figures(column, np.zeros((1, 1)), figures, 3)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._core.errors import DataError, check_option
 from ..._core.input import as_floats, column_label
+from ..._core.labels import as_positions
 from ..._core.types import Floats, Integers, Names
 from ..._numerics.folding import fold
 from ..cells import Cells, width
@@ -37,6 +38,9 @@ class Between:
     inclusive: Literal["both", "left", "right", "neither"] = "both"
 
     def __post_init__(self) -> None:
+        for end in (self.low, self.high):
+            if end is None or (isinstance(end, float) and math.isnan(end)):
+                raise DataError(f"an end of Between is {end}; leave it out to have no bound there.")
         check_option("inclusive", self.inclusive, ("both", "left", "right", "neither"))
 
 
@@ -103,7 +107,9 @@ def refuse(rows: Any, names: Names, column: int, where: str) -> None:
         )
 
 
-def slice_of(held: Held, rows: slice) -> Held:
+def given_in(held: Held, rows: slice) -> dict[int, Any]:
+    """Some of the rows, as a `given` argument."""
+
     def part(array: Floats) -> Floats:
         return array[rows] if array.ndim else array
 
@@ -111,7 +117,7 @@ def slice_of(held: Held, rows: slice) -> Held:
         j: dataclasses.replace(x, low=part(x.low), high=part(x.high))
         if isinstance(x, Between)
         else part(x)
-        for j, x in held.items()
+        for j, x in as_positions(held).items()
     }
 
 
@@ -122,7 +128,7 @@ def plain_values(held: Held) -> dict[int, Floats]:
 def restore_values(draws: Floats, held: Held) -> Floats:
     """Write the held values as they were given, and undo any rounding out of a range."""
     rows = row_count(held)
-    for j, x in held.items():
+    for j, x in held.items() if len(draws) else ():
         column = draws[:, j].reshape(-1, rows or 1)
         column[:] = np.clip(column, x.low, x.high) if isinstance(x, Between) else x
         draws[:, j] = column.ravel()

@@ -14,6 +14,7 @@ from ..._core.types import Floats
 from ..._numerics.folding import FLOOR, off_the_edges, side_by_side, unfold
 from ..._numerics.taylor import quietly
 from ..cells import CANCELLED, Cells, complement, points_between, width
+from ..rare import ROUNDING
 from .chains import Chain, Conditionable, Steps
 from .given import Bounds
 
@@ -59,7 +60,7 @@ def ranked_columns(model: Conditionable, bounds: Bounds) -> list[int]:
 
 
 class Sequential:
-    """The way from uniform shares, one for each of the columns `drawn`, to weighted `leading` ones."""
+    """The way from a uniform share for each of the columns `drawn`, to weighted `leading` ones."""
 
     def __init__(self, model: Conditionable, bounds: Bounds, ranked: Sequence[int]) -> None:
         self.model = model
@@ -128,6 +129,9 @@ class Sequential:
             mass = np.maximum(width(conditional.lower, conditional.upper), 0)
             if self.model._has_density():
                 truncated &= _keeps_digits(mass, conditional, self.chain)
+            else:
+                # A cdf stops short of 0 and 1, which must not give mass to what has none.
+                mass[mass <= (ROUNDING if self.chain.rounded_edges else _FLOORED)] = 0
             quantiles = steps.quantile(off_the_edges(spread_over(conditional, shares)))
             level = np.where(truncated, quantiles, level)
             log_size = np.where(truncated, np.log(mass), log_size)

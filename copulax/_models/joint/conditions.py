@@ -53,7 +53,7 @@ class MarginScale(NamedTuple):
 
     margins: Sequence[Marginal]
     names: Names
-    # The columns that a vine conditions on by their cells, each of which any level in it stands for.
+    # The columns that a vine conditions on by their cells. Any level in a cell stands for it.
     by_cells: frozenset[int]
     warn_of_rounding: Callable[[int, Cells, Any], None]
     framed: Callable[[Floats, dict[int, Floats]], Any]
@@ -91,9 +91,9 @@ class MarginScale(NamedTuple):
             row = beyond.argmax()
             warn(
                 f"given holds {column_label(self.names, column)} beyond its empirical margin's "
-                f"range, {least:g} to {greatest:g}, in {beyond.sum():,} row(s), first at {x[row]:g} "
-                f"in row {row}. The nearest value stands in; a kernel or 'tails' margin reaches "
-                "further."
+                f"range, {least:g} to {greatest:g}, in {beyond.sum():,} row(s), first at "
+                f"{x[row]:g} in row {row}. The nearest value stands in; a kernel or 'tails' margin "
+                "reaches further."
             )
         return np.where(beyond, x.clip(least, greatest), x)
 
@@ -110,7 +110,10 @@ class MarginScale(NamedTuple):
 
     def levels(self, column: int, x: Any) -> Floats:
         margin = self.margins[column]
-        at = margin._points(x, "x") if isinstance(margin, CategoricalMargin) else as_floats(x, "x")
+        if isinstance(margin, CategoricalMargin):
+            at = margin._points(np.array(x, dtype=object) if isinstance(x, list) else x, "x")
+        else:
+            at = as_floats(x, "x")
         return margin._folded_cdf(at.ravel()).reshape(at.shape)
 
     def numbers(self, column: int, levels: Floats) -> Floats:
@@ -136,7 +139,8 @@ class MarginScale(NamedTuple):
 
     def table(self, levels: Floats, held: Held) -> Any:
         draws, index = self.framed(self.floats(levels, held), plain_values(held)), self.row_labels
-        if index is not None and len(index) and row_index(draws) is not None:
-            if len(index) > 1 or len(draws) == 1:
-                draws.index = index.take(np.arange(len(draws)) % len(index))
+        # A frame of one row is a condition for all draws, which are then no copies of that row.
+        has_rows = index is not None and (len(index) > 1 or len(index) == len(draws))
+        if has_rows and row_index(draws) is not None:
+            draws.index = index.take(np.arange(len(draws)) % max(len(index), 1))
         return draws

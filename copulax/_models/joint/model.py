@@ -1,5 +1,6 @@
 """A copula with margins."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
@@ -14,11 +15,10 @@ from ..._core.errors import (
     check_real,
     warn,
 )
-from ..._core.frames import is_series, row_index
+from ..._core.frames import is_series
 from ..._core.input import Table, all_within, as_points, column_label, is_lazy
 from ..._core.labels import (
     Position,
-    as_positions,
     column_indices,
     conditions,
     in_order,
@@ -34,7 +34,7 @@ from ..base import Copula, keep_missing
 from ..cells import Cells, complement
 from ..conditioning.distribution import Conditional
 from ..conditioning.draws import draw
-from ..conditioning.given import Held, checked, slice_of
+from ..conditioning.given import Held, checked, given_in
 from ..estimate import DRAWS, Estimate
 from ..value import Value, cached
 from ..vine.model import Vine
@@ -415,10 +415,8 @@ class Joint(Value):
         if chunks is not None:
             if has_categories(self._margins):
                 raise NotSupportedError("chunks gives an array of numbers, and so no categories.")
-            sample = self._replace(frame=None).sample
-            return lazy.draws(
-                sample, n, chunks, rng, lambda rows: as_positions(slice_of(held, rows))
-            )
+            plain = self._replace(frame=None)
+            return lazy.draws(plain.sample, n, chunks, rng, functools.partial(given_in, held))
         return scale.table(draw(self._law_of_levels, bounds, n, rng), held)
 
     def condition(self, given: Any, *, rng: Any = None, n_draws: int = DRAWS) -> Conditional:
