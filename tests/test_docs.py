@@ -9,6 +9,7 @@ import matplotlib
 import pytest
 
 import copulax as cx
+import copulax.sklearn
 from copulax._cli.main import main
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -43,4 +44,5 @@ def test_commands_run(tmp_path, monkeypatch):
 
 
 def test_the_api_page_lists_every_name():
-    assert set(cx.__all__) <= set(re.findall(r"`(\w+)`", TEXTS["api.md"]))
+    names = {*cx.__all__, *copulax.sklearn.__all__}
+    assert names <= set(re.findall(r"`(\w+)`", TEXTS["api.md"]))

@@ -9,12 +9,14 @@ from support import public_api
 from support.paths import TESTS
 
 import copulax as cx
+import copulax.sklearn
 
 PACKAGE = Path(cx.__file__).parent
 # A folder may import from those before it. "" is the modules directly in the package.
 LAYERS = [
     *("_kernels", "", "_core", "_numerics", "_partitions", "_ranks", "_models", "_observations"),
-    *("_optimise", "_uncertainty", "_fitting", "_inference", "_files", "plot", "_cli"),
+    *("_optimise", "_uncertainty", "_fitting", "_inference", "_files", "plot", "sklearn"),
+    "_cli",
 ]
 
 
@@ -25,9 +27,10 @@ def test_the_public_names_and_signatures_are_pinned():
 
 
 def test_nothing_else_looks_public():
-    for module in (cx, cx.plot):
-        assert {name for name in vars(module) if name[0] != "_"} - {"plot"} <= set(module.__all__)
-    assert {p.stem for p in PACKAGE.iterdir() if p.name[0] != "_"} == {"plot", "py"}
+    for module in (cx, cx.plot, copulax.sklearn):
+        names = {name for name in vars(module) if name[0] != "_"}
+        assert names - {"plot", "sklearn"} <= set(module.__all__)
+    assert {p.stem for p in PACKAGE.iterdir() if p.name[0] != "_"} == {"plot", "py", "sklearn"}
 
 
 def source_files(folder):

@@ -6,6 +6,7 @@ import json
 import os
 import re
 import subprocess
+import sys
 import sysconfig
 import tempfile
 from pathlib import Path
@@ -34,9 +35,12 @@ with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
     assert len(draws.splitlines()) == 11
     refused = subprocess.run([COMMAND, "fit", "."], capture_output=True, text=True)
     assert "'.[dask]'" in refused.stderr, refused.stderr
+    command = [sys.executable, "-c", "import copulax.sklearn"]
+    refused = subprocess.run(command, capture_output=True, text=True)
+    assert "'.[sklearn]'" in refused.stderr, refused.stderr
 
     for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]:
-        if page.name == "dask.md":  # that extra is not installed
+        if page.name in ("dask.md", "sklearn.md"):  # those extras are not installed
             continue
         text, namespace = page.read_text(encoding="utf-8"), {}
         for block in re.findall(r"(?ms)^```python\n(.*?)^```", text):

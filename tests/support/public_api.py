@@ -6,6 +6,7 @@ python tests/support/public_api.py > tests/fixtures/public-api.txt
 import inspect
 
 import copulax as cx
+import copulax.sklearn
 from copulax._cli.arguments import parser
 
 # Users receive or subclass these, and do not construct them.
@@ -64,6 +65,12 @@ def lines():
         if inspect.isclass(value):
             inherited = shared if issubclass(value, cx.Copula) and value is not cx.Copula else ()
             yield from (f"{name}.{member}" for member in members(value) if member not in inherited)
+    for name in copulax.sklearn.__all__:
+        estimator = getattr(copulax.sklearn, name)
+        yield f"sklearn.{name}{signature(estimator)}"
+        # scikit-learn adds the methods that route metadata.
+        own = (member for member in members(estimator) if "_request" not in member)
+        yield from (f"sklearn.{name}.{member}" for member in own)
     (commands,) = (action.choices for action in parser()._actions if action.dest == "command")
     for name, command in commands.items():
         for action in command._actions:
