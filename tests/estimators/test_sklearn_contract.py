@@ -18,7 +18,7 @@ from support.paths import ROOT
 import copulax as cx
 from copulax.sklearn import CopulaDensity, CopulaRegressor
 
-# Few candidates keep the checks' hundred fits quick.
+# Few candidates, and few kernel margins, keep the many fits quick.
 FEW = ["gaussian", "indep"]
 NO_REPEATS = {
     "check_sample_weight_equivalence_on_dense_data": (
@@ -32,7 +32,7 @@ NO_REPEATS = {
 @pytest.mark.parametrize(
     ("estimator", "declared"),
     [
-        (CopulaRegressor(families=["gaussian"], max_features=1), NO_REPEATS),
+        (CopulaRegressor(families=["gaussian"], max_features=1, margins="norm"), NO_REPEATS),
         (CopulaDensity(options={"families": ["gaussian"], "truncation": 1}), {}),
     ],
     ids=["regressor", "density"],
