@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._core.categories import Dtype
 from ..._core.errors import (
+    DataError,
     NotSupportedError,
     ParameterError,
     check_integer,
