@@ -130,6 +130,13 @@ def _sample_options(parser: argparse.ArgumentParser) -> None:
     add("model", help="a file from fit --output, or from copulax.save")
     add("-n", type=_whole(0), required=True, help="the number of rows")
     add("--seed", type=_whole(0), help="the same seed gives the same rows")
+    add(
+        "--given",
+        action="append",
+        default=[],
+        metavar="CONDITION",
+        help="such as 'A=3' or 'B<0'; also <=, > and >=. Repeat it for more, or for two bounds",
+    )
     add("-o", "--output", metavar="FILE", help="by default, CSV on standard output")
     add("--format", choices=FORMATS, help="by default, from the output's extension")
 

@@ -328,3 +328,13 @@ COUNTS = cx.Joint(cx.Gumbel(2), [stats.poisson(2), stats.expon()])
 def test_bad_conditions_are_refused(call, message):
     with pytest.raises(cx.CopulaError, match=message):
         call()
+
+
+def test_every_pair_of_a_real_vine_can_be_given(real):
+    vine = cx.fit_vine(real("daxreturns"), ["gaussian", "gumbel", "frank"], uniform=True).copula
+    pairs = list(itertools.combinations(range(15), 2))
+    assert sum(vine._draws_exactly_given(pair) for pair in pairs) == 14
+    for a, b in pairs:
+        u = vine.sample(50, rng=1, given={a: 0.05, b: 0.1})
+        assert (u[:, [a, b]] == [0.05, 0.1]).all()
+        assert np.median(u) < 0.35

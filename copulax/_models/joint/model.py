@@ -495,12 +495,16 @@ class Joint(Value):
         return as_points(coded, self.dim, "x", self.columns)
 
     def _framed(self, values: Floats, held: Mapping[int, Floats]) -> Any:
+        dtypes = self._dtypes_holding(held)
+        return as_table_of(values, self._margins, dtypes, self.frame, self._labels or self.columns)
+
+    def _dtypes_holding(self, held: Mapping[int, Floats]) -> Sequence[Dtype] | None:
         dtypes = self._dtypes and list(self._dtypes)
         for j in held:
             # A value that was given must come back as it is.
             if dtypes and not can_hold(dtypes[j], held[j], self._margins[j]):
                 dtypes[j] = None
-        return as_table_of(values, self._margins, dtypes, self.frame, self._labels or self.columns)
+        return dtypes
 
     def _folded_levels(self, x: Any, plotting_positions: bool = False) -> tuple[Floats, bool]:
         """The table of each margin's cdf at a user's points, and whether that was a single one."""
