@@ -13,6 +13,7 @@ from .._fitting.joint.fit import fit_joint
 from .._fitting.joint.result import JointFitResult
 from .._fitting.margins import kinds
 from .._fitting.margins.recipes import follow_recipe
+from .._models.joint.kernel import KernelMargin
 from .._models.joint.zero_inflated import ZeroInflated
 from .._numerics.tally import Tally
 from .._observations.recorded import Column
@@ -59,7 +60,11 @@ def recipe_for_density(column: Column, label: str) -> Any:
         fitted = follow_recipe("auto", column, label)
         if fitted.is_parametric:
             return fitted.recipe
-    return _smooth_recipe(column, tally)
+    recipe, bounds = _smooth_recipe(column, tally), tally.natural_bounds()
+    if recipe == "kernel" and bounds != tally.natural_bounds(generous=True):
+        # That word would take a doubtful ceiling, such as 1, and rule out any new row above it.
+        return KernelMargin(column.values, weights=column.weights, bounds=bounds)
+    return recipe
 
 
 def asked_margins(margins: Any, features: Features) -> list[Any]:

@@ -34,11 +34,17 @@ class Variable(NamedTuple):
     ) -> "Variable":
         column = column_of(values, weights)
         least, greatest = column.values.min(), column.values.max()
+        is_asked_for = recipe is not None
         if least == greatest:
             recipe = "empirical"
         elif recipe is None:
             recipe = recipe_for_levels(column)
         fitted = follow_recipe(recipe, column, label, clear_of_ends=True)
+        if is_asked_for and (outside := fitted.row_logliks(column) == -np.inf).any():
+            raise DataError(
+                f"{label} has values outside its margin's support, such as "
+                f"{column.values[outside][0]:g}; choose another margin."
+            )
         if not fitted.converged:
             warn(f"The margin of {label} did not converge.")
         return cls(fitted.margin, least, greatest)

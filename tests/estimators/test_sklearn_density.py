@@ -43,6 +43,12 @@ def test_mixed_frames(frame):
     assert logs[1] == -np.inf
 
 
+def test_small_values_are_not_taken_to_stop_at_one():
+    X = stats.gamma.ppf(cx.Gaussian(0.5).sample(200, rng=1), 3, scale=0.04)
+    assert X.max() < 1
+    assert np.isfinite(CopulaDensity("gaussian").fit(X).score([[0.1, 1.1]]))
+
+
 def test_weights_choose_among_the_rows():
     X = stats.norm.ppf(np.r_[cx.Gaussian(0.8).sample(300, rng=1), cx.Frank(-9).sample(300, rng=2)])
     weights = np.repeat([3.0, 0.0], 300)

@@ -214,6 +214,7 @@ def test_with_nothing_to_go_by_it_gives_the_margin():
         *({"quantiles": bad} for bad in (0, [0.5, 1], [], "median", [[0.5]], np.nan)),
         *({"criterion": "mbicv"}, {"max_features": 0}, {"families": ["none"]}),
         *({"margins": {"none": "kernel"}}, {"response_margin": "none"}),
+        *({"margins": stats.expon()}, {"response_margin": stats.poisson(1)}),
     ],
 )
 def test_bad_parameters(params):
