@@ -1,5 +1,7 @@
 """Isolines, design events and Kendall quantiles."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy import optimize, stats
@@ -109,3 +111,16 @@ def test_simulated_kendall_quantiles():
     assert (np.abs(value - cx.Clayton(2, 3).kendall_ppf([0.2, 0.9])) < 4 * error).all()
     with pytest.raises(cx.NotSupportedError, match="Pass rng="):
         vine.kendall_ppf(0.5)
+
+
+def test_the_highest_of_several_peaks_in_three_columns():
+    lumpy = cx.KernelMargin([0, 0.2, 3, 3.1, 6, 6.3, 9], bandwidth=0.3)
+    joint = cx.Joint(cx.Independence(3), [lumpy, lumpy, stats.gumbel_r()])
+    # Under independence the third column follows from the first two.
+    grid = np.stack(np.meshgrid(*[np.linspace(-1, 9.5, 300)] * 2), axis=-1).reshape(-1, 2)
+    tails = 0.05 / lumpy.sf(grid).prod(axis=1).clip(min=0.01)
+    dense = np.column_stack([grid[tails < 1], stats.gumbel_r.isf(tails[tails < 1])])
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the design event is not unique")  # two columns can swap
+        event = joint.design_event(20)
+    assert 0 <= joint.logpdf(event) - joint.logpdf(dense).max() < 0.01
