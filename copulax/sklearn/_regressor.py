@@ -59,7 +59,7 @@ def _read_response(y: Any, n: int) -> Feature:
 def _take(feature: Feature, rows: Any) -> Feature:
     if isinstance(feature, Categories):
         return feature._replace(codes=feature.codes[rows])
-    return feature[rows]
+    return np.asarray(feature[rows])
 
 
 def _checked_quantiles(quantiles: Any) -> Floats | None:
