@@ -100,11 +100,14 @@ class PairCopula(Copula):
     def _hinv2(self, u: Floats) -> Floats:
         return self._hinv1(u[:, ::-1])
 
+    def _has_hfuncs(self) -> bool:
+        return self.dim == 2
+
     def _draws_exactly_given(self, held: Sequence[int]) -> bool:
-        return self.dim == 2 or type(self)._sample_given is not PairCopula._sample_given
+        return self._has_hfuncs() or type(self)._sample_given is not PairCopula._sample_given
 
     def _chain(self, order: Sequence[int]) -> Chain | None:
-        if not self.dim == len(order) == 2:
+        if len(order) != 2 or not self._has_hfuncs():
             return super()._chain(order)
         return Chain(functools.partial(_PairSteps, self, order[0]), True, self._rounded_edges())
 

@@ -157,6 +157,7 @@ MODELS = {
 }
 WITHOUT_DENSITY = {
     "singular mixture": cx.Mixture([cx.Comonotone(4), cx.Frank(2, 4)]),
+    "maxima": cx.Maxima(cx.Clayton(2, 4), 2),
     "comonotone": cx.Comonotone(4),
 }
 
@@ -210,6 +211,20 @@ def test_archimedean_ranges_of_1e_19_have_the_exact_boxes(model, sign):
     else:
         share = joint.exceedance([9, 9, median, 9]) / joint.exceedance([9, 9, -np.inf, 9])
     assert share == pytest.approx(0.5, abs=0.05)
+
+
+def test_a_mixture_may_hold_a_vine():
+    model = cx.Mixture([as_vine(CORR), cx.Gaussian(CORR)])
+    for given in ({0: 0.9}, {0: 0.9, 4: Between(0.8)}):
+        expected = cx.Gaussian(CORR).condition(given).mean(column=1)
+        found = model.condition(given, rng=1, n_draws=2048).mean(column=1, error=True)
+        assert_within_errors(found, expected, 0.01)
+
+
+def test_an_empirical_copula_takes_ranges():
+    u = cx.pseudo_obs(cx.Gumbel(2).sample(50, rng=1))
+    found = cx.EmpiricalCopula(u).condition({0: Between(0.7)}, rng=1, n_draws=2048)
+    assert_within_errors(found.mean(error=True), u[u[:, 0] > 0.7, 1].mean(), 0.01)
 
 
 def test_a_condition_for_each_row_gives_back_the_model():

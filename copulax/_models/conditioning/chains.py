@@ -91,7 +91,10 @@ class Conditionable(abc.ABC):
             except NotSupportedError:
                 return None
             return margin._chain([columns.index(j) for j in order])
-        if not self._has_density():
+        try:
+            # Some constructions have a density that they can only give for a pair.
+            self._folded_logpdf([np.array([0.5])] * self.dim)
+        except NotSupportedError:
             return None
         return Chain(functools.partial(_WholeDensity, self, order), False, set())
 

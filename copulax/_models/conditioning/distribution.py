@@ -47,7 +47,8 @@ class UnitScale(NamedTuple):
     def numbers(self, column: int, levels: Floats) -> Floats:
         return unfold(levels)
 
-    values = numbers
+    def values(self, column: int, levels: Floats) -> Floats:
+        return unfold(levels)
 
     def table(self, levels: Floats, held: Held) -> Floats:
         levels += levels < 0
@@ -88,7 +89,8 @@ class Conditional:
     def effective_size(self) -> Any:
         """The number of independent draws that a simulated figure is worth, for each row."""
         if self._sizes is None:
-            list(map(len, self._particles()))
+            for _ in self._particles():
+                pass
         assert self._sizes is not None
         return float(self._sizes[0]) if self._rows is None else self._sizes.copy()
 

@@ -11,7 +11,7 @@ from ..._numerics.taylor import quietly
 from ..cells import width
 from .chains import Conditionable
 from .given import Bounds, length, take
-from .importance import BLOCK, Proposals, adapted, effective_size, normalised
+from .importance import BLOCK, EFFORTS, Proposals, adapted, effective_size, normalised
 from .sequence import Sequential, ranked_columns, spread_over
 
 # A row is resampled from at least about this many effective particles, and is poor with the second.
@@ -109,14 +109,18 @@ def weighted_draws(
         rows = easy[place]
         out[copy, rows], is_even = _even_draws(Proposals(sequential, take(bounds, rows), rng))
         pending[rows[~is_even]] = True
-    for chosen, proposals in adapted(sequential, bounds, np.flatnonzero(pending), rng):
-        for part in np.array_split(np.arange(copies), -(-4 * copies // BLOCK)):
-            for rows, size in proposals.groups(max(len(part), _EFFECTIVE), BLOCK):
-                size = max(size, BLOCK // (8 * count))
-                levels, effective = _resampled(proposals, rows, size, len(part), chosen[rows])
-                out[part[:, None], chosen[rows]] = levels.transpose(1, 0, 2)
-                sizes[chosen[rows]] = np.minimum(sizes[chosen[rows]], effective)
-    warn_if_poor(sizes, max(_POOR, min(copies, BLOCK // 4) / 20))
+    enough = max(_POOR, min(copies, BLOCK // 4) / 20)
+    for effort in EFFORTS:
+        sizes[pending] = np.inf
+        for chosen, proposals in adapted(sequential, bounds, np.flatnonzero(pending), rng):
+            for part in np.array_split(np.arange(copies), -(-4 * copies // BLOCK)):
+                for rows, size in proposals.groups(max(len(part), _EFFECTIVE) * effort, BLOCK):
+                    size = max(size, BLOCK // (8 * count))
+                    levels, effective = _resampled(proposals, rows, size, len(part), chosen[rows])
+                    out[part[:, None], chosen[rows]] = levels.transpose(1, 0, 2)
+                    sizes[chosen[rows]] = np.minimum(sizes[chosen[rows]], effective)
+        pending = sizes < enough
+    warn_if_poor(sizes, enough)
     return out.reshape(copies * count, -1)
 
 

@@ -33,6 +33,8 @@ _TEMPERED, _ENOUGH, _GOOD = 0.25, 0.25, 0.7
 _MOST_FITS, _USABLE = 3, 0.1
 # However poor a proposal, a row gets at most this many particles for each effective one.
 _MOST_OVERHEAD = 32
+# A pilot may flatter a proposal. Rows that then prove poor start again, with more particles.
+EFFORTS = (1, 8)
 
 
 class Particles(NamedTuple):

@@ -17,7 +17,16 @@ from ..cells import complement
 from ..estimate import Estimate
 from .draws import check_possible
 from .given import Bounds, length, take
-from .importance import BLOCK, Proposals, adapted, batches, normalised, shares_of
+from .importance import (
+    BLOCK,
+    EFFORTS,
+    Proposals,
+    adapted,
+    batches,
+    effective_size,
+    normalised,
+    shares_of,
+)
 from .sequence import Sequential
 
 # A grid's nodes: as many as fill a few blocks, within these limits. Each is 1 above an even number.
@@ -219,9 +228,16 @@ def particles(
     sequential: Sequential, bounds: Bounds, effective: int, rng: np.random.Generator
 ) -> Iterator[tuple[Integers, Floats, Floats]]:
     """Sets of rows, with weighted draws of all columns: their levels, and normalised weights."""
-    for chosen, proposals in adapted(sequential, bounds, np.arange(length(bounds)), rng):
-        for rows, size in proposals.groups(effective, max(2 * effective, BLOCK)):
-            leading, log_weights = proposals.pool(rows, size)
-            check_possible(log_weights, chosen[rows])
-            levels = sequential.completed(leading.reshape(log_weights.size, leading.shape[2]), rng)
-            yield chosen[rows], levels.reshape(len(rows), size, -1), normalised(log_weights)
+    pending = np.ones(length(bounds), dtype=bool)
+    for effort in EFFORTS:
+        for chosen, proposals in adapted(sequential, bounds, np.flatnonzero(pending), rng):
+            for rows, size in proposals.groups(effective * effort, max(2 * effective, BLOCK)):
+                leading, log_weights = proposals.pool(rows, size)
+                weights = normalised(log_weights)
+                if effort == EFFORTS[-1]:
+                    check_possible(log_weights, chosen[rows])
+                kept = (effective_size(weights) > effective / 5) | (effort == EFFORTS[-1])
+                if kept.any():
+                    pending[chosen[rows[kept]]] = False
+                    levels = sequential.completed(np.concatenate(leading[kept]), rng)
+                    yield chosen[rows[kept]], levels.reshape(kept.sum(), size, -1), weights[kept]

@@ -182,8 +182,11 @@ class ConvexSum(CompositePair):
             out[rows] = part._sample(len(rows), source)
         return out
 
+    def _has_hfuncs(self) -> bool:
+        return all(isinstance(c, PairCopula) and c._has_hfuncs() for c in self._ingredients())
+
     def _draws_exactly_given(self, held: Sequence[int]) -> bool:
-        if self.dim == 2:
+        if self._has_hfuncs():
             return True
         parts = self._ingredients()
         can_weigh = len(held) == 1 or self._has_density()
@@ -193,7 +196,7 @@ class ConvexSum(CompositePair):
         self, n: int, held: Mapping[int, Floats], rng: Any, folded: bool = False
     ) -> Floats:
         """From a part that is chosen by its weight times its density at the held values."""
-        if self.dim == 2:
+        if self._has_hfuncs():
             return super()._sample_given(n, held, rng, folded)
         source, parts, out = source_of(rng), self._parts(), np.empty((n, self.dim))
         levels = {j: np.array(np.broadcast_to(held[j], n)) for j in sorted(held)}

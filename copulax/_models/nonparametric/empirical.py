@@ -271,5 +271,8 @@ class EmpiricalCopula(GenericPair):
     def _kendall_at_zero(self) -> float:
         return 0.0
 
+    def _has_hfuncs(self) -> bool:
+        return self.dim == 2 and self._has_density()
+
     def _margin(self, columns: list[int]) -> Copula:
         return self._replace(_u=self._u[:, columns], _dim=len(columns))
