@@ -315,7 +315,7 @@ def test_what_cannot_be_trusted_is_said(monkeypatch):
         cx.Joint(cx.Frank(3), [N, stats.pareto(0.9)]).condition({0: 1}).mean()
     monkeypatch.setattr(draws.Proposals, "adapt", lambda self: None)
     with pytest.warns(cx.CopulaWarning, match="effective draws"):
-        NORMALS["vine"].sample(100, rng=1, given={0: 9, 4: -9})
+        NORMALS["vine"].sample(5000, rng=1, given={0: 20, 4: -20})
 
 
 COUNTS = cx.Joint(cx.Gumbel(2), [stats.poisson(2), stats.expon()])

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..._core.randomness import generator
-from ..._core.types import Floats, Integers
+from ..._core.types import Floats
 from ..._numerics.folding import FLOOR
 from ..._numerics.taylor import quietly
 from ..cells import Cells, complement, width
@@ -17,6 +17,8 @@ from .sequence import Sequential, ranked_columns, spread_over
 
 # An event that fewer of the draws hit is drawn again, from within it.
 _FEW_HITS = 100
+# But not if it is likelier than the first, or its relative error is already below the second.
+_RARE, _PRECISE = 1e-3, 0.02
 # With fewer draws for each box than this, fitting proposals would be most of the work.
 _WORTH_ADAPTING = 512
 _LEAST_DRAWS = 128
@@ -33,7 +35,8 @@ def with_rare_boxes(
     is_open = (shortest > FLOOR) & (bounded.sum(axis=1) > 1)
     # Plain draws say nothing of a box with a very short side. The other boxes share the draws.
     is_short = is_open & (shortest < few)
-    is_rough = is_open & ~is_short & (found.value < few) & (found.error > 0.02 * found.value)
+    is_rough = (found.value < min(few, _RARE)) & (found.error > _PRECISE * found.value)
+    is_rough &= is_open & ~is_short
     shared = min(max(size * REPLICATES // max(is_rough.sum(), 1), _LEAST_DRAWS), 4 * size)
     for chosen, each in ((is_short, size), (is_rough, int(shared))):
         # Boxes are drawn together if they bound the same columns, and the same one most tightly.
@@ -64,7 +67,6 @@ def _mean_weights(
     if size >= _WORTH_ADAPTING:
         proposals.adapt()
     out = np.empty((3, proposals.count))
-    rows: Integers
     for rows in batches(np.arange(proposals.count), size):
         _, log_weights = proposals.pool(rows, size)
         weights = normalised(log_weights)
