@@ -11,6 +11,7 @@ except ModuleNotFoundError as error:
     raise ModuleNotFoundError(_missing_extra(error, "sklearn"), name=error.name) from None
 
 from ._density import CopulaDensity
+from ._imputer import CopulaImputer
 from ._regressor import CopulaRegressor
 
-__all__ = ["CopulaDensity", "CopulaRegressor"]
+__all__ = ["CopulaDensity", "CopulaImputer", "CopulaRegressor"]

@@ -80,22 +80,26 @@ def asked_margins(margins: Any, features: Features) -> list[Any]:
     return list(margins)
 
 
+def checked_options(options: Mapping[str, Any] | None) -> Mapping[str, Any]:
+    options = {} if options is None else options
+    if not isinstance(options, Mapping) or not all(isinstance(key, str) for key in options):
+        raise ParameterError(f"options must be a dict of fit_joint's keywords; got {options!r}.")
+    for key in options.keys() & {"data", "family", "margins", "weights", "nan_policy", "censored"}:
+        raise ParameterError(f"options cannot hold {key!r}; the estimator's arguments settle it.")
+    return options
+
+
 def fitted_joint(
     features: Features,
     weights: Floats | None,
     family: Any,
     margins: Any,
     options: Mapping[str, Any] | None,
-    allow_gaps: bool = False,
 ) -> JointFitResult:
     """`fit_joint`, with a margin by its kind for each column that the user gave none."""
     if len(features.columns) < 2:
         raise DataError("X has 1 feature(s), and a copula needs at least 2; see fit_margin.")
-    options = {} if options is None else options
-    if not isinstance(options, Mapping) or not all(isinstance(key, str) for key in options):
-        raise ParameterError(f"options must be a dict of fit_joint's keywords; got {options!r}.")
-    for key in options.keys() & {"data", "family", "margins", "weights", "nan_policy", "censored"}:
-        raise ParameterError(f"options cannot hold {key!r}; the estimator's arguments settle it.")
+    options = checked_options(options)
     recipes = asked_margins(margins, features)
     for j, feature in enumerate(features.columns):
         if recipes[j] is not None:
@@ -104,5 +108,4 @@ def fitted_joint(
             recipes[j] = "empirical"
         else:
             recipes[j] = recipe_for_density(column_of(feature, weights), features.label(j))
-    policy: Any = "pairwise" if allow_gaps else "raise"
-    return fit_joint(features.table, family, recipes, weights=weights, nan_policy=policy, **options)
+    return fit_joint(features.table, family, recipes, weights=weights, **options)

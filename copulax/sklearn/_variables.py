@@ -1,4 +1,4 @@
-"""The regression's columns: each one's margin, and the cells that its values stand for."""
+"""A model's columns: each one's margin, and the cells that its values stand for."""
 
 from typing import Any, NamedTuple
 
@@ -92,15 +92,19 @@ class Variable(NamedTuple):
     def cells(self, feature: Feature, label: str) -> Cells:
         """A value beyond the range counts as its nearer end, and an unknown label as any."""
         values = coded(feature, self.margin, label)
+        cells = self.cells_of(values)
+        if not (isinstance(self.margin, CategoricalMargin) and (unknown := values < 0).any()):
+            return cells
+        warn(
+            f"{label} has a label that the fit did not see in {unknown.sum():,} row(s), such "
+            f"as row {unknown.argmax()}. They are predicted without it."
+        )
+        return Cells(np.where(unknown, 1.0, cells.upper), np.where(unknown, 0.0, cells.lower))
+
+    def cells_of(self, values: Floats) -> Cells:
         upper, left = self.margin._cells(values.clip(self.least, self.greatest))
         if left is None:
             return Cells(_off_the_edges(upper))
-        if isinstance(self.margin, CategoricalMargin) and (unknown := values < 0).any():
-            warn(
-                f"{label} has a label that the fit did not see in {unknown.sum():,} row(s), such "
-                f"as row {unknown.argmax()}. They are predicted without it."
-            )
-            upper, left = np.where(unknown, 1.0, upper), np.where(unknown, 0.0, left)
         exact, inside = left == upper, _off_the_edges(upper)
         return Cells(np.where(exact, inside, upper), np.where(exact, inside, left))
 

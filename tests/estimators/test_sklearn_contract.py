@@ -16,7 +16,7 @@ from sklearn.utils.estimator_checks import check_estimator
 from support.paths import ROOT
 
 import copulax as cx
-from copulax.sklearn import CopulaDensity, CopulaRegressor
+from copulax.sklearn import CopulaDensity, CopulaImputer, CopulaRegressor
 
 # Few candidates, and few kernel margins, keep the many fits quick.
 FEW = ["gaussian", "indep"]
@@ -34,8 +34,9 @@ NO_REPEATS = {
     [
         (CopulaRegressor(families=["gaussian"], max_features=1, margins="norm"), NO_REPEATS),
         (CopulaDensity(options={"families": ["gaussian"], "truncation": 1}), {}),
+        (CopulaImputer(margins="norm"), {}),
     ],
-    ids=["regressor", "density"],
+    ids=["regressor", "density", "imputer"],
 )
 def test_check_estimator(estimator, declared):
     results = check_estimator(estimator, expected_failed_checks=declared, on_skip=None)
