@@ -155,3 +155,13 @@ def test_a_capped_loss():
 def test_refusals(options, message):
     with pytest.raises(cx.CopulaError, match=message):
         cx.tail_risk(NORMAL, n_draws=10**4, **options)
+
+
+def test_empirical_margins_are_bounded_and_end_at_their_record():
+    sample = cx.EmpiricalMargin(stats.pareto(0.8).ppf(np.arange(2000) / 2000))
+    joint = cx.Joint(cx.Independence(), [sample] * 2)
+    risk = cx.tail_risk(joint, 0.99, n_draws=20_000, rng=1)
+    assert not risk.notes
+    assert risk.es.error < risk.es.value
+    with pytest.warns(cx.CopulaWarning, match="beyond the 2,000 values"):
+        cx.tail_risk(joint, 0.9996, n_draws=400_000, rng=1)

@@ -52,6 +52,36 @@ def test_no_point_of_a_dense_search_is_more_likely(copula, margins, period, kind
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("copula", [cx.Gumbel(2), cx.Frank(-3)], ids=repr)
+@pytest.mark.parametrize("other", [stats.poisson(3), FLOOD[0], cx.EmpiricalMargin(range(80))])
+def test_atoms_make_steps_where_the_period_is_first_reached(copula, other, kind):
+    rain = cx.EmpiricalMargin(RAIN[0].ppf(np.linspace(0, 0.99, 150)).round(1))
+    joint = cx.Joint(copula, [rain, other])
+    points = joint.isoline(30, kind, n_points=40)
+    assert (joint.return_period(points, kind) > 30 - 1e-6).all()
+    assert (joint.return_period(points - 1e-3, kind) < 30).all()
+    assert len(np.unique(points[:, 0])) > 2
+
+
+def test_an_isoline_ends_at_the_record():
+    joint = cx.Joint(cx.Independence(), [cx.EmpiricalMargin(range(99))] * 2)
+    # The record is passed once in 100, and so is 89 once in 10.
+    assert joint.isoline(990, n_points=2).tolist() == [[89, 98], [98, 89]]
+    with pytest.raises(cx.NotSupportedError, match="beyond the record"):
+        joint.isoline(60, "or")
+
+
+@pytest.mark.parametrize("edge", [(0, 1), (1, 0)])
+def test_a_vine_of_two_columns_is_its_pair(edge):
+    vine = cx.Vine(cx.VineStructure(2, [edge]), [cx.Clayton(3).rotate(90)])
+    joint = cx.Joint(vine, FLOOD)
+    event = joint.design_event(20)
+    beyond = (joint.sample(100_000, rng=1) > event).all(axis=1)
+    assert beyond.mean() == pytest.approx(1 / 20, abs=0.003)
+    assert joint.return_period(joint.isoline(20, n_points=3)) == pytest.approx(20)
+
+
+@pytest.mark.parametrize("kind", KINDS)
 def test_three_columns_against_a_constrained_search(kind):
     joint = cx.Joint(cx.Gumbel(2, 3), [stats.norm(), stats.gumbel_r(), stats.logistic()])
     event = joint.design_event(200, kind)

@@ -56,6 +56,26 @@ def test_rosenblatt_gives_independent_uniforms(copula, margins):
     assert np.abs(np.corrcoef(w.T) - np.eye(joint.dim)).max() < 0.06
 
 
+@pytest.mark.parametrize(
+    ("copula", "sizes"),
+    [
+        (cx.Gaussian(0.99 + 0.01 * np.eye(3)), [20, 20, 20]),
+        (cx.StudentT(0.7 + 0.3 * np.eye(3), 4), [2, 3, 4]),
+        (cx.Gumbel(5, 3), [25, 3, 600]),
+        (cx.Vine(cx.VineStructure.dvine([0, 1, 2]), [cx.Gumbel(4)] * 3), [20, 5, 20]),
+        (cx.Vine(cx.VineStructure.dvine([0, 1, 2]), [cx.Joe(4)] * 3, discrete=[1]), [20, 3, 20]),
+    ],
+)
+def test_rosenblatt_of_coarse_columns_with_strong_dependence(copula, sizes):
+    joint = cx.Joint(copula, [cx.EmpiricalMargin(range(size)) for size in sizes])
+    x = joint.sample(1500, rng=1)
+    x[0, 1], x[1, 0] = np.nan, -1
+    w = joint.rosenblatt(x, rng=2)
+    assert np.isnan(w[0]).all()
+    assert min(stats.kstest(column, "uniform").pvalue for column in w[2:].T) > 0.002
+    assert np.abs(np.corrcoef(np.hstack([w, abs(w - 0.5)])[2:].T) - np.eye(6)).max() < 0.1
+
+
 def test_rosenblatt_far_in_a_tail_and_off_the_atoms():
     joint = cx.Joint(cx.Gaussian(0.6), [stats.norm()] * 2)
     assert joint.rosenblatt([20, 12.8])[1] == pytest.approx(stats.norm.cdf(1))

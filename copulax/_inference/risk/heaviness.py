@@ -1,4 +1,4 @@
-"""Whether a loss has a mean and a variance, by the Pareto shape of its tail."""
+"""Whether a loss's tail has a mean and a variance, and whether the margins reach into it."""
 
 import math
 from typing import NamedTuple
@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._core.input import column_label
 from ..._core.types import Floats
+from ..._models.joint.empirical import EmpiricalMargin
 from ..._numerics.taylor import quietly
 from .losses import Loss
 
@@ -67,8 +68,32 @@ def _shape_of_draws(extremes: Floats) -> float:
     return float(np.log1p(-rate * excesses).mean())
 
 
+def _records(loss: Loss) -> dict[int, int]:
+    """The size of each sample that is the margin of a column in the loss."""
+    margins = loss.joint._margins
+    return {
+        j: len(margin.data)
+        for j, margin in enumerate(margins)
+        if isinstance(margin, EmpiricalMargin) and (loss.weights is None or loss.weights[j])
+    }
+
+
+def beyond_the_record(loss: Loss, level: float) -> str | None:
+    """What is to be said of a level that is rarer than any value of an empirical margin."""
+    for j, size in _records(loss).items():
+        if round(size * (1 - level), 6) < 1:
+            return (
+                f"the level lies beyond the {size:,} values of the empirical margin of "
+                f"{column_label(loss.joint.columns, j)}, which no draw can pass, so the risk may "
+                "be much too low; fit with margins='tails' or parametric ones"
+            )
+    return None
+
+
 def heaviness(loss: Loss, extremes: Floats) -> Heaviness | None:
     """What is to be said of a heavy tail: by a weighted margin's quantiles, else by the draws."""
+    if loss.weights is not None and len(_records(loss)) == np.count_nonzero(loss.weights):
+        return None  # a sum of samples' values is bounded
     if shapes := _margin_shapes(loss):
         j = max(shapes, key=shapes.__getitem__)
         subject = f"{column_label(loss.joint.columns, j)} has a tail"

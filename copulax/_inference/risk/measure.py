@@ -14,7 +14,7 @@ from ..._core.types import Floats, Names
 from ..._models.estimate import Estimate
 from ..._models.joint.model import Joint
 from ..._models.joint.tables import as_row_of
-from .heaviness import MOST_EXTREMES, heaviness
+from .heaviness import MOST_EXTREMES, beyond_the_record, heaviness
 from .losses import Block, Loss
 from .quantile import RunningQuantile
 from .shortfall import tail_means
@@ -23,6 +23,7 @@ from .shortfall import tail_means
 _BLOCK_CELLS, _KEPT_CELLS = 2**20, 25_000_000
 # Draws on either side of the value at risk: fewer are refused, or make the errors rough.
 _LEAST_DRAWS, _FEW_DRAWS = 10, 100
+_NO_PARTS = "tail means are no shares of the shortfall; for shares, let loss return a dict of parts"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -72,7 +73,7 @@ class TailRisk(Displayed):
             ["", "estimate", "error", "share" if has_shares else ""],
             rows,
             "<>>>",
-            [f"Note: {note}." for note in self.notes],
+            [f"Note: {note}." for note in (*self.notes, *([] if self._adds_up else [_NO_PARTS]))],
         )
 
 
@@ -121,7 +122,7 @@ def tail_risk(
     Large values are bad. The value at risk is the least loss whose cdf reaches `level`. The
     expected shortfall is the mean of the worst ``1 - level`` of outcomes, of which an atom at the
     value at risk supplies just what is lacking. Draws are streamed, so memory does not limit them.
-    A tail with no mean or no variance gets a warning.
+    A tail with no mean or no variance gets a warning, as does a level beyond an empirical margin.
 
     Parameters
     ----------
@@ -166,7 +167,7 @@ def tail_risk(
     kept, extremes = _first_pass(_blocks(source, n, seed), quantile, n_extremes)
     (means, errors), n_beyond = tail_means(kept or _blocks(source, n, seed), quantile)
 
-    notes = []
+    notes = [note] if (note := beyond_the_record(source, level)) else []
     if heavy := heaviness(source, extremes):
         notes.append(heavy.note)
         if not heavy.has_mean:

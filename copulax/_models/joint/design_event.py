@@ -100,6 +100,13 @@ def _has_no_limit(isoline: Isoline, peaks: Floats, heights: Floats) -> Floats:
 
 def most_likely(isoline: Isoline) -> Floats:
     """The point of the isoline at which the joint density is greatest."""
+    for part, label in zip(isoline.parts, isoline.labels, strict=True):
+        if not part._continuous:
+            raise NotSupportedError(
+                f"the margin of {label} has atoms, and so no density by which to choose a design "
+                "event. Fit with margins='tails', 'kernel' or continuous families; for a column "
+                "with many zeros, ZeroInflated('tails') or the like."
+            )
     isoline.copula._require_density()
     peaks = _peaks_of_curve(isoline) if isoline.copula.dim == 2 else _peaks_of_surface(isoline)
     heights = _heights(isoline, peaks)

@@ -3,6 +3,7 @@
 A point is held as the logit of each column's level, within the continuous part of its margin.
 Raising all logits together lengthens every kind of period, so each line of slope 1 crosses the
 isoline once. Such a line is named by its offsets: each later logit less the first.
+A margin with atoms rounds its level up to the next atom, which makes steps of the line.
 """
 
 from collections.abc import Sequence
@@ -20,6 +21,8 @@ from ..base import Copula
 from ..cells import complement, reflect
 from ..estimate import NoExactFormError
 from ..kendall_quantile import kendall_quantile
+from .categorical import CategoricalMargin
+from .empirical import EmpiricalMargin
 from .marginal import Marginal
 from .zero_inflated import ZeroInflated
 
@@ -28,6 +31,8 @@ from .zero_inflated import ZeroInflated
 _SEARCHED_DEPTH, _DRAWN_DEPTH = 18.0, 4.6
 # An arm is straight once its fixed column is within this of its limit, in logits.
 _STRAIGHT = 0.01
+# Each round places the end of a record 32 times more closely.
+_CUTTING_ROUNDS = 3
 # A logit that leaves a zero-inflated margin's level at that of zero.
 _AT_ZERO = -100.0
 # The share by which a point may miss its period. `return_period` promises no more digits.
@@ -37,18 +42,32 @@ _MOST_OBSERVATIONS = 1e250
 
 
 def _continuous_part(margin: Marginal, label: str) -> tuple[Marginal, float]:
-    """The margin without its atom at zero, and that atom's probability."""
+    """The margin without its atom at zero, if that is its only one, and that atom's share."""
     if margin._continuous:
         return margin, 0.0
     if isinstance(margin, ZeroInflated):
         share, rest = margin._parts()
         if rest._continuous and rest.cdf(0) == 0:
             return rest, share
-    raise NotSupportedError(
-        f"the margin of {label} has atoms, at which the return period jumps, so there is no line "
-        "of one period. Use a parametric, 'kernel' or 'tails' margin; one of positive values may "
-        "be zero-inflated."
-    )
+    if isinstance(margin, CategoricalMargin):
+        raise NotSupportedError(
+            f"{label} holds categories, through which there is no line of one period. Choose "
+            "other columns with margin()."
+        )
+    return margin, 0.0
+
+
+def _highest_logit(margin: Marginal) -> float:
+    """A sample of n reaches the plotting position n / (n + 1), as in `return_period`."""
+    return float(np.log(len(margin.data))) if isinstance(margin, EmpiricalMargin) else np.inf
+
+
+def _value(margin: Marginal, logits: Floats) -> Floats:
+    """The least value whose level, as `return_period` counts it, has these logits or more."""
+    level = from_logit(logits)
+    if isinstance(margin, EmpiricalMargin):
+        level = np.minimum(unfold(level) * (1 + 1 / len(margin.data)), 1)
+    return margin._quantile(level)
 
 
 class Isoline:
@@ -71,7 +90,8 @@ class Isoline:
                 f"period must exceed interarrival, {interarrival:g}, by a factor below "
                 f"{_MOST_OBSERVATIONS:g}; got {period!r}."
             )
-        parts = [_continuous_part(m, column_label(names, j)) for j, m in enumerate(margins)]
+        self.labels = [column_label(names, j) for j in range(len(margins))]
+        parts = list(map(_continuous_part, margins, self.labels))
         self.parts = [part for part, _ in parts]
         self.zeros = np.array([share for _, share in parts])
         self.copula, self.kind, self.period = copula, kind, float(period)
@@ -84,8 +104,8 @@ class Isoline:
         except NoExactFormError:
             raise NotSupportedError(
                 f"this {type(copula).__name__} of {copula.dim} columns has no exact {kind!r} "
-                "periods, which isolines and design events need. Fit a pair or an Archimedean "
-                "copula to the columns in question, or use return_period with rng=."
+                "periods, which isolines and design events need. Choose two columns with "
+                "margin(), or fit a pair or an Archimedean copula to those in question."
             ) from None
         self.target = float(logit_of(self.level)[0])
         self._check_it_exists()
@@ -143,7 +163,7 @@ class Isoline:
     def values(self, logits: Floats) -> Floats:
         """The points on the data's scale."""
         columns = zip(self.parts, logits.T, strict=True)
-        return np.column_stack([part._quantile(from_logit(column)) for part, column in columns])
+        return np.column_stack([_value(part, column) for part, column in columns])
 
     @property
     def reach(self) -> float:
@@ -164,11 +184,32 @@ class Isoline:
         )
         least = self._arm() + _DRAWN_DEPTH
         start, end = offsets[is_bent].max(initial=least), offsets[is_bent].min(initial=-least)
+        # The first column rises from the start to the end, and the second falls.
+        end, start = self._last_recorded(0, start, end), self._last_recorded(1, end, start)
+        if not start >= end:
+            raise NotSupportedError(
+                f"every point with the {self.kind!r} period {self.period:g} lies beyond the record "
+                "of an empirical margin. Ask for a shorter period, or fit with margins='tails' or "
+                "parametric ones."
+            )
         return self.values(self.crossings(np.linspace(start, end, n_points)[:, None]))
+
+    def _last_recorded(self, column: int, low: float, high: float) -> float:
+        """The last offset at which a column is within its record, as it rises from `low`."""
+        highest = _highest_logit(self.parts[column])
+        for _ in range(_CUTTING_ROUNDS if highest < np.inf else 0):
+            offsets = np.linspace(low, high, 33)
+            beyond = self.crossings(offsets[:, None])[:, column] > highest
+            if beyond[0] or not beyond.any():
+                return np.nan if beyond[0] else high
+            low, high = offsets[beyond.argmax() - 1], offsets[beyond.argmax()]
+        return low if highest < np.inf else high
 
     def check(self, periods: Floats) -> None:
         """Of the periods that the points give back."""
-        misses = np.abs(periods / self.period - 1)
+        excess = periods / self.period - 1
+        has_steps = not all(part._continuous for part in self.parts)
+        misses = -excess if has_steps else np.abs(excess)
         if not (misses <= _TOLERATED).all():
             raise NotSupportedError(
                 f"a point of this isoline has the {self.kind!r} period "

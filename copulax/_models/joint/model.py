@@ -256,7 +256,9 @@ class Joint(Value):
         Returns
         -------
         table
-            By rising first column. A zero-inflated column is positive in all of them.
+            By rising first column. A zero-inflated column is positive in all of them. A margin
+            with atoms gives steps, at which the period first reaches this one; an empirical
+            margin ends the line at its record.
 
         Examples
         --------
@@ -270,7 +272,8 @@ class Joint(Value):
                 f"an isoline needs 2 columns, and this Joint has {self.dim}; choose them with "
                 "margin(), or ask for the design_event."
             )
-        line = Isoline(self.copula, self._margins, self.columns, period, kind, interarrival)
+        copula = self._dependence(None)
+        line = Isoline(copula, self._margins, self.columns, period, kind, interarrival)
         points = line.curve(check_integer("n_points", n_points, 2, 10**7))
         line.check(self.return_period(points, kind, interarrival=interarrival))
         return as_table_of(points, self._margins, None, self.frame, self._labels or self.columns)
@@ -308,7 +311,8 @@ class Joint(Value):
         >>> cx.Joint(cx.Independence(), [stats.norm()] * 2).design_event(100).round(4)
         array([1.2816, 1.2816])
         """
-        line = Isoline(self.copula, self._margins, self.columns, period, kind, interarrival)
+        copula = self._dependence(None)
+        line = Isoline(copula, self._margins, self.columns, period, kind, interarrival)
         point = most_likely(line)
         line.check(self.return_period(point[None], kind, interarrival=interarrival))
         return as_row_of(point, self.frame, self._labels or self.columns)
@@ -381,7 +385,8 @@ class Joint(Value):
         x : point or table
         rng : optional
             An atom conditions by its whole cell, and its own result is drawn uniformly between
-            its two conditional bounds. Without atoms nothing is random.
+            its two conditional bounds. Where the copula cannot take the cells, points in them are
+            drawn from the model, given the whole row. Without atoms nothing is random.
 
         Returns
         -------
@@ -395,7 +400,9 @@ class Joint(Value):
         """
         points, single = self._points(x)
         source = rng if is_engine(rng) else generator(rng)
-        result = rosenblatt(self.copula, self._margins, self.columns, points.values, source)
+        result = rosenblatt(
+            self.copula, self._law_of_levels, self._margins, self.columns, points.values, source
+        )
         return result[0] if single else result
 
     def sample(
@@ -487,7 +494,9 @@ class Joint(Value):
     def _dependence(self, rng: Any) -> Copula:
         """The model whose boxes have this distribution's probabilities."""
         # A vine has only simulated ones, and without rng it is the vine that should say so.
-        return self.copula if rng is None else self._vine_with_atoms or self.copula
+        if rng is None:
+            return self.copula._simplest() if isinstance(self.copula, Vine) else self.copula
+        return self._vine_with_atoms or self.copula
 
     def _points(self, x: Any, unknown_allowed: bool = False) -> tuple[Table, bool]:
         """A user's points as floats, in which a category is its code."""

@@ -16,6 +16,7 @@ from ..._numerics.folding import side_by_side
 from ..._ranks.correlation import rho_matrix, tau_matrix
 from ..._ranks.ranking import Ranks
 from ..base import Copula, keep_missing
+from ..basic import Independence
 from ..cells import Cells, width
 from ..conditioning.chains import Chain
 from ..estimate import DRAWS, NoExactFormError, simulate
@@ -265,6 +266,14 @@ class Vine(Copula):
         order = self._order_given(held)
         program = inverse_program(self._structure, self._copulas, order, len(held))
         return program.transform(self._uniforms_with(n, held, rng), draws=True, folded=folded)
+
+    def _simplest(self) -> Copula:
+        """A vine of two columns is its pair, which has an exact cdf."""
+        if self.dim > 2:
+            return self
+        for edge, pair in self._copulas.items():
+            return pair if edge.first == 0 else pair._margin([1, 0])
+        return Independence()
 
     def _margin(self, columns: list[int]) -> Copula:
         if self._structure._order_starting_with(set(columns)) is None:
