@@ -74,6 +74,24 @@ class BootstrapResult(Displayed):
         return [f"Note: {self.n_failed:,} resamples failed."] if self.n_failed else []
 
 
+def _end_levels(samples: Floats, estimate: Any, share: float) -> Floats:
+    """The levels of each figure's two ends. Resamples are biased as the fit itself is."""
+    below = (samples < estimate).sum(axis=0) + (samples == estimate).sum(axis=0) / 2
+    shift, end = 2 * special.ndtri((below + 0.5) / (len(samples) + 1)), special.ndtri(share)
+    return np.asarray(special.ndtr([end + np.minimum(shift, 0), np.maximum(shift, 0) - end]))
+
+
+def _percentiles(samples: Floats, levels: Floats) -> Floats:
+    """At each figure's own levels. The k-th of B has k / (B + 1) of the distribution below it."""
+    ordered, count = np.sort(samples, axis=0), len(samples)
+    places = np.clip(levels * (count + 1) - 1, 0, count - 1)
+    low, high = (
+        np.take_along_axis(ordered, rounded(places).astype(int), axis=0)
+        for rounded in (np.floor, np.ceil)
+    )
+    return np.asarray(low + (high - low) * (places % 1))
+
+
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class StatisticResult(BootstrapResult):
     """The bootstrap of a user's figures. `estimates` holds those of the fit itself."""
@@ -87,11 +105,14 @@ class StatisticResult(BootstrapResult):
         return {name: _plain(np.where(np.isnan(x), np.inf, x)) for name, x in errors.items()}
 
     def confint(self, level: float = 0.95) -> dict[str, tuple[Any, Any]]:
-        """Percentile intervals. An end is infinite if enough of the resamples' figures are."""
+        """Percentile intervals, stretched to Efron's bias-corrected ends where those lie beyond.
+
+        An end is infinite if enough of the resamples' figures are.
+        """
         share, ends = tail_share(level), {}
         huge = np.finfo(np.float64).max / 4  # interpolation cannot take an infinity
         for name, x in self.samples.items():
-            found = np.quantile(x.clip(-huge, huge), [share, 1 - share], axis=0, method="weibull")
+            found = _percentiles(x.clip(-huge, huge), _end_levels(x, self.estimates[name], share))
             greatest = np.where(np.isinf(x), 0, np.abs(x)).max(axis=0)
             low, high = np.where(np.abs(found) > greatest, np.copysign(np.inf, found), found)
             ends[name] = _plain(low), _plain(high)

@@ -1,5 +1,7 @@
 """Intervals for any figure of a fit."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -55,3 +57,13 @@ def test_failures_are_counted_and_infinities_kept():
     endless = cx.bootstrap(RESULT, 40, statistic=above_limit(np.inf), rng=1)
     low, high = endless.confint()["statistic"]
     assert low < limit < high == endless.stderr["statistic"] == np.inf
+
+
+def test_bias_stretches_one_end():
+    # Resamples that lie 0.2 too high put the truth 0.4 below their centre.
+    x = stats.norm.ppf(np.arange(1, 2000) / 2000)
+    samples = {"x": np.column_stack([x + 0.2, x, x - 0.2, 0 * x])}
+    found = cx.bootstrap(RESULT, 2, statistic=lambda fit: {"x": np.zeros(4)}, rng=1)
+    low, high = dataclasses.replace(found, samples=samples).confint()["x"]
+    assert low == pytest.approx([-2.16, -1.96, -2.16, 0], abs=0.005)
+    assert high == pytest.approx([2.16, 1.96, 2.16, 0], abs=0.005)
