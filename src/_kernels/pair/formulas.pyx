@@ -13,6 +13,9 @@ from .pair cimport (
     HINV2, INTERIOR, LOGPDF, MAX_GRADIENT, PDF, SCORE_SUMS, CellKernel, Operation, Output,
     PairKernel,
 )
+from .reverse cimport (
+    BY_FIRST, BY_PARAMETERS, BY_SECOND, FIRST_GIVEN, SECOND_GIVEN, VALUE, EdgeSlopes, Wanted,
+)
 
 include "../runtime/integers.pxi"
 include "../simd/numbers.pxi"
@@ -111,6 +114,10 @@ cdef class FamilyKernel(PairKernel):
             self.family.score, self.from_u, self.from_v, self.flip_u, self.flip_v
         )
         return intervals.FamilyCells(self, self.name, PyCapsule_New(&lent, ORIENTATION, NULL))
+
+    def slopes(self):
+        """What the reverse pass over a vine takes; None if the h-function has no exact slopes."""
+        return None if self.family.hfunc_slopes == NULL else FamilySlopes(self)
 
     cdef int get_ready(self, Operation operation) except -1:
         if self.has_starts or self.family.hinv != NULL or operation not in (HINV1, HINV2):
@@ -250,3 +257,6 @@ cdef class FamilyKernel(PairKernel):
             add_to_sums(total, row, self.parameters, weights, i, count)
             i += LANES
         finish_sums(total, sums)
+
+
+include "family_slopes.pxi"

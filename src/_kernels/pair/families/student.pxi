@@ -44,7 +44,8 @@ cdef inline Num student_log_density(Unit[Num] u, Unit[Num] v, Params[Num] p) noe
     cdef Num width_v = student_width(v, p)
     cdef Num high = at_least(width_u, width_v)
     cdef Num low = choose(width_u < width_v, width_u, width_v)
-    cdef Mask opposite = (u.p - u.q) * (v.p - v.q) < 0.0
+    # The median counts as above, as in `depth_of`, which gives the slope there its sign.
+    cdef Mask opposite = ((u.p - u.q) + 1e-100) * ((v.p - v.q) + 1e-100) < 0.0
     cdef Num lesser = negate_where(opposite, sqrt(exp_unit(-low).q) * exp(0.5 * (low - high)))
     cdef Num residual = (lesser - p[0] * sqrt(exp_unit(-high).q)) * p[2]
     return p[3] + 0.5 * ((df + 1.0) * low - high - (df + 2.0) * log1p(residual * residual))
