@@ -23,6 +23,7 @@ from harness import (
 from sources import mixed_vine
 
 import copulax as cx
+from copulax._models.vine.gradient import VineGradient
 
 WITHOUT_T = [name for name in peers.SEVEN if name != "student"]
 
@@ -97,6 +98,20 @@ def test_standard_errors(size):
     FINDINGS.append(
         f"a vine's standard errors, 5,000 x 10: {duration(errors)}, "
         f"{errors / alone:.1f} fits (limit 3)"
+    )
+
+
+@pytest.mark.parametrize("dim", [10, 40])
+@pytest.mark.parametrize("edges", ["mixed", "t"])
+def test_joint_gradient(edges, dim, size):
+    vine = mixed_vine(dim)
+    if edges == "t":
+        vine = cx.Vine(vine.structure, [cx.StudentT(0.3, 5)] * len(vine.structure.edges))
+    u, model = vine.sample(size(500_000 // dim), rng=1), VineGradient(vine)
+    ratio = best_time(lambda: model.sums(u), budget=1) / best_time(lambda: vine.logpdf(u), budget=1)
+    FINDINGS.append(
+        f"a vine's gradient, {len(model.free):,} parameters of {edges} edges: "
+        f"{ratio:.1f} densities (limit 5)"
     )
 
 

@@ -46,6 +46,7 @@ LIKELIHOODS = {
     "edges": "each edge uses only the rows in which its columns are known and its conditions exact",
 }
 _JOINT_METHODS = {"ifm": "inference for margins", "ml": "maximum likelihood"}
+_TITLES = METHODS | _JOINT_METHODS | {"joint": "maximum pseudo-likelihood of all edges at once"}
 
 
 def _checked(formula: Callable[..., dict[str, Any]], *arguments: Any) -> dict[str, Any]:
@@ -350,7 +351,7 @@ class FitResult(Displayed):
         of = describe_columns(self.columns)
         return (
             f"{describe_family(self.copula)} copula, fitted to {self.nobs:,} rows{of} "
-            f"by {(METHODS | _JOINT_METHODS)[self.method]}"
+            f"by {_TITLES[self.method]}"
         )
 
     def _report(self) -> Report:

@@ -181,6 +181,11 @@ class _Sweep:
         return total
 
 
+def thinned_for(parameters: int, observations: InMemory) -> InMemory:
+    """As many rows as the influence on so many parameters is computed for."""
+    return observations.thinned(max(_INFLUENCE_ENTRIES // parameters, _FEWEST_ROWS))
+
+
 def vine_errors(
     vine: Any,
     names: Sequence[str],
@@ -191,7 +196,7 @@ def vine_errors(
 ) -> dict[str, Any]:
     """Of a fit by likelihood. Parameters that are not named count as known."""
     if margins is None:
-        margins = Margins(observations.thinned(max(_INFLUENCE_ENTRIES // len(names), _FEWEST_ROWS)))
+        margins = Margins(thinned_for(len(names), observations))
     # An edge that is no family is kept as it was given.
     errors, estimated = dict.fromkeys(names, 0.0), {}
     for edge, copula in vine._copulas.items():

@@ -21,7 +21,7 @@ from .slopes import bound_slopes
 from .vine import thinned_for
 
 # The Hessian takes a pass over all edges for each parameter. Beyond so many, resampling is cheaper.
-MOST_PARAMETERS = 1000
+MOST_JOINT_PARAMETERS = 1000
 # On a search scale: for exact scores, and for those that are differences themselves.
 _STEP, _NOISY_STEP = 1e-7, 1e-3
 

@@ -145,6 +145,10 @@ def fit_strong_vine(n, source):
     return cx.fit_vine(STRONG_VINE.sample(n, rng=source), refit=STRONG_VINE)
 
 
+def fit_whole_vine(vine, n, source):
+    return cx.fit_vine(vine.sample(n, rng=source), refit=vine, method="joint")
+
+
 def vine_cells():
     for kind, n, name in itertools.product(("plain", "weights", "counts"), (200, 1000), EDGES):
         fit = functools.partial(fit_vine, kind, n)
@@ -152,6 +156,10 @@ def vine_cells():
     for n, free in itertools.product((200, 1000), STRONG_VINE._free_parameters()[0]):
         fit = functools.partial(fit_strong_vine, n)
         yield cell(f"vine: strong, {n} rows, edge {free.name}", fit, free.name, free.value)
+    for kind, vine, n in (("joint", VINE, 200), ("joint and strong", STRONG_VINE, 1000)):
+        fit = functools.partial(fit_whole_vine, vine, n)
+        for free in vine._free_parameters()[0]:
+            yield cell(f"vine: {kind}, {n} rows, edge {free.name}", fit, free.name, free.value)
 
 
 # The true margins, what is asked for, the method, and the true values.

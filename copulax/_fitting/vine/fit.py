@@ -20,7 +20,7 @@ def fit_vine(
     *,
     structure: Literal["rvine", "cvine", "dvine"] | VineStructure = "rvine",
     criterion: Literal["aic", "bic", "mbicv"] = "aic",
-    method: Literal["mpl", "itau"] = "mpl",
+    method: Literal["mpl", "itau", "joint"] = "mpl",
     truncation: int | Literal["auto"] | None = None,
     threshold: float = 0.0,
     given: Iterable[int | str] | None = None,
@@ -49,7 +49,9 @@ def fit_vine(
         and "dvine" choose the roots, or the path, in the same way.
     criterion : {"aic", "bic", "mbicv"}
         Chooses each edge's family.
-    method : {"mpl", "itau"}
+    method : {"mpl", "itau", "joint"}
+        "joint" chooses and starts as "mpl" does, and then maximises the likelihood of all edges
+        at once. It takes no discrete columns, censoring or gaps.
     truncation : int or "auto", optional
         The number of trees. "auto" stops at the first tree that does not lower the mBICV.
     threshold : float
@@ -95,7 +97,9 @@ def fit_vine(
         uniform, nan_policy, ties, rng, discrete, censored, weights, without_likelihood(method)
     )
     result = spec.fit(observe_anywhere(data, options, method))
-    if not result.converged:
+    if not result.converged and method == "joint":
+        warn("The joint fit did not converge; this is the best found.")
+    elif not result.converged:
         stalled = sum(not fit.converged for fit in result.edges.values())
         warn(f"The fit did not converge on {stalled} edge(s): {result.notes[0]}.")
     result._warn_of_flags()

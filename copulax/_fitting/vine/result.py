@@ -1,5 +1,6 @@
 """The result of fitting a vine."""
 
+import functools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -11,19 +12,23 @@ from ..._models.vine.structure import Edge, label
 from ..._observations.observations import Observations
 from ..._uncertainty.incomplete import has_influence
 from ..._uncertainty.vine import MOST_PARAMETERS, vine_errors
+from ..._uncertainty.whole_vine import MOST_JOINT_PARAMETERS, whole_vine_errors
 from ..result import LIKELIHOODS, FitResult
 from ..spec import Formula
 
 # Beyond so many edges, printing a result does not compute its errors.
 _MOST_EDGES_IN_A_SUMMARY = 300
+_MOST_EDGES_IN_A_JOINT_SUMMARY = 50
 
 
 def formula_for(
-    fits: Mapping[Edge, FitResult], method: str, observations: Observations
+    fits: Mapping[Edge, FitResult], method: str, observations: Observations, held: Mapping[str, float]
 ) -> Formula | None:
     """Of the standard errors, unless these edges need the bootstrap."""
-    rows = observations.in_memory()
-    if method != "mpl" or sum(fit.nparams for fit in fits.values()) > MOST_PARAMETERS:
+    rows, count = observations.in_memory(), sum(fit.nparams for fit in fits.values())
+    if method == "joint" and count <= MOST_JOINT_PARAMETERS:
+        return functools.partial(whole_vine_errors, tuple(held))
+    if method != "mpl" or count > MOST_PARAMETERS:
         return None
     return vine_errors if rows is None or has_influence(rows) else None
 
@@ -54,6 +59,8 @@ class VineFitResult(FitResult):
     _resamples_on_failure = True
 
     def _has_few_parameters(self) -> bool:
+        if self.method == "joint":
+            return len(self.edges) <= _MOST_EDGES_IN_A_JOINT_SUMMARY
         return len(self.edges) <= _MOST_EDGES_IN_A_SUMMARY
 
     def _is_at_boundary(self, name: str) -> bool:
@@ -91,8 +98,9 @@ class VineFitResult(FitResult):
         footer = [totals, *self._treatment_notes()]
         if errors and self._has_formula():
             margins = "the ranking and " if self._treatment.ranked else ""
+            others = "the other edges" if self.method == "joint" else "the earlier trees"
             footer.append(
-                f"Standard errors allow for {margins}the earlier trees, but not for the choice of "
+                f"Standard errors allow for {margins}{others}, but not for the choice of "
                 "trees and families."
             )
         if self._likelihood:

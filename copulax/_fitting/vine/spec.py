@@ -29,6 +29,7 @@ from . import trees
 from .edges import Penalty, fit_edge
 from .levels import Level
 from .result import VineFitResult, flags_of_edges, formula_for
+from .together import check_exact, fit_together
 
 _CHOOSERS = {"rvine": trees.spanning_tree, "cvine": trees.star, "dvine": trees.path}
 # Gaps can leave an edge with fewer rows than this, which would fit nothing but chance.
@@ -63,7 +64,7 @@ class VineSpec(FitSpec):
     def __post_init__(self) -> None:
         check_option("criterion", self.criterion, ("aic", "bic", "mbicv"))
         check_flag("rotations", self.rotations)
-        check_option("method", self.method, ("mpl", "itau"))
+        check_option("method", self.method, ("mpl", "itau", "joint"))
         threshold, psi0 = check_real("threshold", self.threshold), check_real("psi0", self.psi0)
         if not (0 <= threshold <= 1 and 0 < psi0 < 1):
             raise ParameterError("threshold must lie in [0, 1], and psi0 in (0, 1).")
@@ -95,6 +96,8 @@ class VineSpec(FitSpec):
         return self.structure if isinstance(self.structure, VineStructure) else None
 
     def fit(self, observations: Observations) -> VineFitResult:
+        if self.method == "joint":
+            return self._fit_together(observations)
         dim, structure = observations.dim, self._structure
         estimators = self._estimators() if self.refit is None else []
         tau_rows = observations.rows_at_hand
@@ -130,6 +133,17 @@ class VineSpec(FitSpec):
                 fits.update(tree)
         sampled = (structure is None or self.threshold > 0) and tau_rows < observations.n
         return self._result(observations, fits, mbicv, tau_rows if sampled else None)
+
+    def _fit_together(self, observations: Observations) -> VineFitResult:
+        check_exact(observations)
+        start = replace(self, method="mpl").fit(observations)
+        fits, converged = fit_together(start.copula, start.edges, self.held, observations)
+        mbicv = Penalty("mbicv", observations.effective_n, self.psi0)
+        result = self._result(observations, fits, mbicv, start.tau_rows)
+        if converged:
+            return result
+        note = "the search of the whole likelihood did not converge"
+        return replace(result, converged=False, notes=(note, *result.notes))
 
     def _estimators(self) -> list[PairEstimator]:
         specs = family_specs(self.families, self.rotations, self.fixed, self.method, dim=2)
@@ -213,7 +227,7 @@ class VineSpec(FitSpec):
         all_independent = sum((dim - 1 - level) * mbicv(0, True, level) for level in range(dim - 1))
         repeat = VineSpec(refit=vine, method=self.method, fixed=held)
         origin = Origin.of(
-            repeat, observations, formula=formula_for(fits, self.method, observations)
+            repeat, observations, formula=formula_for(fits, self.method, observations, held)
         )
         return VineFitResult(
             copula=vine,

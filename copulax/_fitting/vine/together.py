@@ -14,7 +14,8 @@ import numpy as np
 from scipy import linalg, optimize
 
 from ..._core.errors import NotSupportedError
-from ..._core.types import Floats
+from ..._core.types import Floats, Integers
+from ..._models.pair import PairCopula
 from ..._models.vine.gradient import VineGradient
 from ..._models.vine.model import Vine
 from ..._models.vine.structure import Edge
@@ -83,7 +84,7 @@ class _Search:
         self.observations, self.free = observations, start.free
         self.spans = [(min(p.span[0], p.value), max(p.span[1], p.value)) for p in self.free]
         self.low, self.high = (
-            np.array([p.scale.forward(span[end]) for p, span in zip(self.free, self.spans)])
+            np.array([p.scale.forward(span[end]) for p, span in zip(self.free, self.spans, strict=True)])
             for end in (0, 1)
         )
         self.best = self._evaluated(start, np.array([p.scale.forward(p.value) for p in self.free]))
@@ -114,7 +115,7 @@ class _Search:
             self.best = point
         return point
 
-    def _axes(self) -> tuple[Floats, Floats, Floats]:
+    def _axes(self) -> tuple[Floats, Integers, Floats]:
         """The parameters' scales; the places of those that mix; and the matrix that mixes them.
 
         A parameter near a bound does not mix, so that the bound stays one side of a box.
@@ -191,7 +192,7 @@ class _Search:
 
 
 def _at_optimum(
-    fit: FitResult, copula: Vine, loglik: float, bounded: Mapping[str, str], held: Collection[str]
+    fit: FitResult, copula: PairCopula, loglik: float, bounded: Mapping[str, str], held: Collection[str]
 ) -> FitResult:
     """An edge's result without what the step-wise search said of its own estimate."""
     moved = replace(
@@ -213,7 +214,8 @@ def fit_together(
     search = _Search(VineGradient(vine, held), observations)
     converged = search.run()
     model, copulas = search.best.model, search.best.model.vine._copulas
-    moved = {edge: replace(fit, method="joint") for edge, fit in fits.items()}
+    unmoved = {edge: replace(fit, method="joint") for edge, fit in fits.items()}
+    moved = dict(unmoved)
     for edge, part, loglik in zip(model.edges, model.parts, search.best.logliks, strict=True):
         names = [p.name for p in vine._copulas[edge]._free_parameters(held=held)[0]]
         bounded = {
@@ -225,4 +227,6 @@ def fit_together(
             moved[edge] = _at_optimum(moved[edge], copulas[edge], float(loglik), bounded, held)
         else:
             moved[edge] = replace(moved[edge], loglik=float(loglik))
-    return moved, converged
+    # Where the start is the optimum, rounding must not make it seem to have lost.
+    has_gained = sum(fit.loglik for fit in moved.values()) > sum(f.loglik for f in fits.values())
+    return moved if has_gained else unmoved, converged

@@ -2,6 +2,7 @@ from collections.abc import Sequence
 
 from ..._core.types import Floats
 from ..pair import PairKernel
+from ..reverse import EdgeSlopes
 
 class FamilyKernel(PairKernel):
     def __init__(
@@ -13,3 +14,4 @@ class FamilyKernel(PairKernel):
         flip_v: bool = ...,
         swap: bool = ...,
     ) -> None: ...
+    def slopes(self) -> EdgeSlopes | None: ...

@@ -3,7 +3,6 @@
 A family's slopes are exact. Any other edge is differenced by itself, and the chain rule is the same.
 """
 
-import copy
 import functools
 import itertools
 from collections.abc import Collection, Sequence
@@ -158,7 +157,15 @@ class VineGradient:
 
     def at(self, values: Floats) -> "VineGradient":
         """With other values. An edge whose own are the same keeps its kernel."""
-        moved = copy.copy(_Plain(self))
+        moved = object.__new__(VineGradient)
+        vars(moved).update(vars(self))
+        moved.values, moved._copulas, moved._slopes = values, [*self._copulas], [*self._slopes]
+        old, new = self.values.tolist(), values.tolist()
+        for k, part in enumerate(self.parts):
+            if new[part] != old[part]:
+                moved._copulas[k] = self._builders[k](iter(new[part]))
+                moved._slopes[k], _ = _slopes(moved._copulas[k], self._held)
+        moved._pass = ReversePass(moved._slopes, self._plan, self._start.dim)
         return moved
 
     def sums(self, table: Floats, weights: Floats | None = None) -> Sums:

@@ -158,12 +158,21 @@ class _Builder:
         return _StagedProgram(self.dim, steps, results)
 
 
-def density_program(structure: VineStructure, copulas: Mapping[Edge, PairCopula]) -> Program:
-    """The log density."""
+def _density_builder(structure: VineStructure, copulas: Mapping[Edge, PairCopula]) -> _Builder:
     builder = _Builder(structure, copulas)
     for edge in structure.edges:
         builder.forward(edge, density=True)
-    return builder.program(results=[])
+    return builder
+
+
+def density_steps(structure: VineStructure, copulas: Mapping[Edge, PairCopula]) -> list[Step]:
+    """Each dependent edge's log density, and after it those of its h-functions that are read."""
+    return _needed(_density_builder(structure, copulas).steps, results=[])
+
+
+def density_program(structure: VineStructure, copulas: Mapping[Edge, PairCopula]) -> Program:
+    """The log density."""
+    return _density_builder(structure, copulas).program(results=[])
 
 
 def forward_program(structure: VineStructure, copulas: Mapping[Edge, PairCopula]) -> Program:

@@ -248,8 +248,12 @@ cdef class ReversePass:
         if n == 0 or edges == 0:
             return result
         cdef double[::1] total = result
-        cdef const double* shares = NULL if weights is None else &weights[0]
-        cdef double* out = NULL if scores is None or size == edges else &scores[0, 0]
+        cdef const double* shares = NULL
+        cdef double* out = NULL
+        if weights is not None:
+            shares = &weights[0]
+        if scores is not None and size > edges:
+            out = &scores[0, 0]
         cdef Py_ssize_t blocks = (n + self.rows - 1) // self.rows
         cdef double cost = <double>NANOSECONDS_PER_EDGE * edges * self.rows
         cdef int threads = 1 if self.in_python else max(min(threads_for(cost * blocks), blocks), 1)
