@@ -22,7 +22,10 @@ _MOST_EDGES_IN_A_JOINT_SUMMARY = 50
 
 
 def formula_for(
-    fits: Mapping[Edge, FitResult], method: str, observations: Observations, held: Mapping[str, float]
+    fits: Mapping[Edge, FitResult],
+    method: str,
+    observations: Observations,
+    held: Mapping[str, float],
 ) -> Formula | None:
     """Of the standard errors, unless these edges need the bootstrap."""
     rows, count = observations.in_memory(), sum(fit.nparams for fit in fits.values())

@@ -44,9 +44,7 @@ def check_exact(observations: Observations) -> None:
     if treatment.censored:
         raise NotSupportedError(f"method='joint' cannot take censored=; {remedy}.")
     if treatment.has_gaps:
-        raise NotSupportedError(
-            f"method='joint' needs whole rows; {remedy}, or nan_policy='omit'."
-        )
+        raise NotSupportedError(f"method='joint' needs whole rows; {remedy}, or nan_policy='omit'.")
     if treatment.discrete:
         raise NotSupportedError(
             f"method='joint' cannot take the cells of tied values, as in "
@@ -84,7 +82,9 @@ class _Search:
         self.observations, self.free = observations, start.free
         self.spans = [(min(p.span[0], p.value), max(p.span[1], p.value)) for p in self.free]
         self.low, self.high = (
-            np.array([p.scale.forward(span[end]) for p, span in zip(self.free, self.spans, strict=True)])
+            np.array(
+                [p.scale.forward(span[end]) for p, span in zip(self.free, self.spans, strict=True)]
+            )
             for end in (0, 1)
         )
         self.best = self._evaluated(start, np.array([p.scale.forward(p.value) for p in self.free]))
@@ -153,7 +153,9 @@ class _Search:
             steps = y.copy()
             steps[mixed] = mixing @ y[mixed]
             place = np.clip(start.place + scales * steps, self.low, self.high)
-            point = self._visit(np.select([steps <= low, steps >= high], [self.low, self.high], place))
+            point = self._visit(
+                np.select([steps <= low, steps >= high], [self.low, self.high], place)
+            )
             if not point.usable:
                 # Worse than the start, so that the line search turns back.
                 return 1 + float(y @ y), 2 * y
@@ -192,7 +194,11 @@ class _Search:
 
 
 def _at_optimum(
-    fit: FitResult, copula: PairCopula, loglik: float, bounded: Mapping[str, str], held: Collection[str]
+    fit: FitResult,
+    copula: PairCopula,
+    loglik: float,
+    bounded: Mapping[str, str],
+    held: Collection[str],
 ) -> FitResult:
     """An edge's result without what the step-wise search said of its own estimate."""
     moved = replace(

@@ -1,6 +1,6 @@
 """A vine's log-likelihood and its gradient in all free parameters, by one reverse pass.
 
-A family's slopes are exact. Any other edge is differenced by itself, and the chain rule is the same.
+A family's slopes are exact. Any other edge is differenced by itself, within the same pass.
 """
 
 import functools
