@@ -10,6 +10,7 @@ from .._models.cells import Cells
 from .._models.conditioning.draws import draw
 from .._models.conditioning.importance import batches, shares_of
 from .._models.joint.categorical import CategoricalMargin
+from .._models.joint.conditions import _is_off_the_atoms
 from .._models.joint.empirical import EmpiricalMargin
 from .._models.joint.marginal import Marginal
 from .._models.joint.model import Joint
@@ -87,7 +88,10 @@ def by_scores(
 def by_conditions(joint: Joint, table: Floats, rng: np.random.Generator, expected: bool) -> Floats:
     """Under any copula, with one condition for each pattern of gaps."""
     out, scale, copies = table.copy(), joint._scale(), _COPIES if expected else 1
-    patterns, pattern_of = np.unique(np.isnan(table), axis=0, return_inverse=True)
+    # A value that its margin rules out cannot be held, and so says nothing.
+    ruled_out = map(_is_off_the_atoms, joint._margins, np.nan_to_num(table).T)
+    unknown = np.isnan(table) | np.column_stack(list(ruled_out))
+    patterns, pattern_of = np.unique(unknown, axis=0, return_inverse=True)
     for k, gaps in enumerate(patterns):
         for rows in batches(np.flatnonzero(pattern_of.ravel() == k), copies):
             held = {j: table[rows, j] for j in np.flatnonzero(~gaps).tolist()}

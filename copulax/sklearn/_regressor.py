@@ -13,6 +13,7 @@ from .._core.errors import DataError, NotSupportedError, ParameterError, check_i
 from .._core.qualifiers import normalised
 from .._core.types import Floats
 from .._fitting.vine.regression import Covariate, ResponseLaw, select_covariates
+from .._fitting.vine.regression_inside import SummedLaw, better_vine
 from .._fitting.vine.spec import VineSpec
 from .._models.cells import Cells
 from ._input import (
@@ -25,7 +26,7 @@ from ._input import (
     values_of,
 )
 from ._margins import asked_margins
-from ._response import conditional_quantiles, mean_rule
+from ._response import Law, conditional_quantiles, mean_rule
 from ._variables import Variable
 
 # Rows at a time, so that a table with a column for each node of a mean stays a few megabytes.
@@ -83,7 +84,8 @@ class CopulaRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     Covariates join one at a time, for as long as one improves the response's conditional
     likelihood by the criterion. All quantiles come from one distribution, so they cannot cross.
     Counts, zeros and categories enter by their cells. A covariate beyond the range of the fit
-    counts as the nearer end of that range.
+    counts as the nearer end of that range. If the chosen variables are all continuous, and a vine
+    of free structure predicts the response clearly better, that vine takes the path's place.
 
     Parameters
     ----------
@@ -173,6 +175,11 @@ class CopulaRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
                 covariates[j] = Covariate(variables[j].cells(feature, label), variables[j].degrees)
 
         order, vine = select_covariates(spec, levels, covariates, weights, most)
+        # Kept only beside a better vine, whose nodes it places.
+        self._path = None
+        chosen = [levels, *(covariates[j].cells for j in order)]
+        if vine is not None and (better := better_vine(spec, vine, chosen, weights)) is not None:
+            self._path, vine = vine, better
         if vine is not None and features.names is not None and "y" not in features.names:
             vine = vine._replace(_columns=("y", *(features.names[j] for j in order)))
         self._variables = [variables[j] for j in order]
@@ -226,7 +233,7 @@ class CopulaRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             raise NotSupportedError("y holds labels, which have no mean; set quantiles=0.5.")
         return self._in_blocks(X, self._mean)
 
-    def _in_blocks(self, X: Any, figure: Callable[[ResponseLaw, int], Floats]) -> Floats:
+    def _in_blocks(self, X: Any, figure: Callable[[Law, int], Floats]) -> Floats:
         features = read_features(self, X, fitting=False)
         columns: list[Cells] = [
             variable.cells(features.columns[j], features.label(j))
@@ -235,6 +242,11 @@ class CopulaRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         blocks = []
         for first in range(0, features.n, _BLOCK_ROWS):
             rows = slice(first, min(first + _BLOCK_ROWS, features.n))
-            law = ResponseLaw(self.vine_, [cells.take(rows) for cells in columns])
+            law = self._law([cells.take(rows) for cells in columns])
             blocks.append(figure(law, rows.stop - first))
         return np.concatenate(blocks)
+
+    def _law(self, covariates: list[Cells]) -> Law:
+        if self.vine_ is None or self._path is None:
+            return ResponseLaw(self.vine_, covariates)
+        return SummedLaw(self.vine_, self._path, covariates)

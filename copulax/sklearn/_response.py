@@ -1,14 +1,19 @@
 """From the conditional law of the response's level to its quantiles and its mean."""
 
+from typing import TypeAlias
+
 import numpy as np
 from scipy import special
 
 from .._core.types import Floats
 from .._fitting.vine.regression import ResponseLaw
+from .._fitting.vine.regression_inside import SummedLaw
 from .._models.cells import complement
 from .._models.joint.empirical import EmpiricalMargin
 from .._models.joint.marginal import Marginal
 from .._numerics.folding import fold
+
+Law: TypeAlias = ResponseLaw | SummedLaw
 
 # Normal scores are held within this, a chance of 1e-17, so that any margin's quantile is finite.
 _REACH = 8.5
@@ -30,7 +35,7 @@ def _held(levels: Floats) -> Floats:
     return np.where(levels < 0, -1, 1) * np.maximum(np.abs(levels), _LEAST_CHANCE)
 
 
-def conditional_quantiles(law: ResponseLaw, margin: Marginal, chances: Floats, n: int) -> Floats:
+def conditional_quantiles(law: Law, margin: Marginal, chances: Floats, n: int) -> Floats:
     """A column for each of the `chances`, for the `n` rows of the law."""
     levels = _held(law.quantile(np.tile(chances, (n, 1))))
     values = margin._quantile(levels.ravel()).reshape(levels.shape)
@@ -47,7 +52,7 @@ class MeanOverAtoms:
         self._least, self._steps = atoms[0], np.diff(atoms)
         self._levels = margin._folded_cdf(atoms[:-1])
 
-    def __call__(self, law: ResponseLaw, n: int) -> Floats:
+    def __call__(self, law: Law, n: int) -> Floats:
         above = complement(law.cdf(np.tile(self._levels, (n, 1))))
         return np.asarray(self._least + (above * self._steps).sum(axis=1))
 
@@ -77,7 +82,7 @@ class MeanOverScores:
         rest = share * (start + share * (self._values[piece + 1] - start) / 2)
         return np.asarray((self._integrals[piece] + rest) * self._step)
 
-    def __call__(self, law: ResponseLaw, n: int) -> Floats:
+    def __call__(self, law: Law, n: int) -> Floats:
         levels = _held(law.quantile(np.tile(_chances(_NODES), (n, 1))))
         scores = np.sign(levels) * special.ndtri(np.abs(levels))
         scores = np.maximum.accumulate(scores, axis=1) + _PADDING * _NODES

@@ -159,6 +159,12 @@ def test_new_values(family):
         assert out["count"][0] > 3 > 1 > out["amount"][1]
 
 
+def test_a_value_that_its_margin_rules_out_stays():
+    X = np.rint(normal(100)[:, :2] + 5)
+    model = CopulaImputer("frank", margins="poisson", random_state=0).fit(X)
+    assert model.transform([[3.5, np.nan]]).tolist() == [[3.5, 5]]
+
+
 def test_empty_columns_and_too_few_for_a_copula():
     X = pd.DataFrame({"a": [1, 2, np.nan, 6, 3], "none": np.nan, "b": [7, np.nan, 7, 7, 7]})
     with pytest.warns(cx.CopulaWarning, match="no value in column 'none'"):

@@ -67,6 +67,26 @@ def test_pinball_loss_is_no_worse_than_the_peers(case, request):
     assert excess.mean() <= (stats.sem(excess) if case == "abalone" else 0)
 
 
+def test_a_response_inside_its_vine():
+    edges = [cx.Gumbel(2.6).rotate(270), cx.Frank(7), cx.Clayton(2)]
+    truth = cx.Vine(cx.VineStructure.dvine([1, 0, 2]), edges)
+    u = truth.sample(1300, rng=1)
+    X, y, known = u[:, 1:], u[:, 0], stats.uniform()
+    model = CopulaRegressor(LEVELS, margins=known, response_margin=known).fit(X[:1000], y[:1000])
+    assert model.vine_.structure.trees[1][0].given == (0,)
+    best = truth.condition({1: X[1000:, 0], 2: X[1000:, 1]}).quantile(LEVELS)
+    assert pinball(y[1000:], model.predict(X[1000:])).mean() < 1.02 * pinball(y[1000:], best).mean()
+    # The sum along the response, against the fitted vine's own conditional law.
+    rows = X[1000:1040]
+    law = model.vine_.condition({k + 1: rows[:, j] for k, j in enumerate(model.order_)})
+    np.testing.assert_allclose(model.predict(rows), law.quantile(LEVELS), atol=2e-3)
+    np.testing.assert_allclose(model.predict(rows[:1]), model.predict(rows)[:1], rtol=1e-10)
+    far = model.predict([[0, 0], [0, 1], [1, 0], [1, 1]])
+    assert (np.diff(far, prepend=0, append=1) >= 0).all()
+    means = model.set_params(quantiles=None).predict(rows)
+    np.testing.assert_allclose(means, law.mean(), atol=1e-3)
+
+
 def test_normal_theory():
     X, y, centre = linear(5000)
     model = CopulaRegressor(LEVELS, families=FEW, criterion="bic").fit(X, np.exp(y))
