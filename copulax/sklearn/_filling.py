@@ -49,7 +49,7 @@ def _pandas_column(pandas: Any, column: Any, fill: Fill) -> Any:
         typed = pandas.array(items, dtype=dtype)
     except (TypeError, ValueError, OverflowError, NotImplementedError):
         return items
-    return typed if items_of(typed) == items else items
+    return typed if items_of(pandas.Series(typed)) == items else items
 
 
 def _polars_column(polars: Any, column: Any, fill: Fill) -> Any:

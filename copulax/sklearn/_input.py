@@ -6,12 +6,13 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import sparse
+from sklearn.base import BaseEstimator
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_array, validate_data
 
 from .._core.categories import Categories, categories_of, columns_of
 from .._core.errors import CopulaError, DataError, ParameterError
-from .._core.frames import named_columns
+from .._core.frames import library_of, named_columns
 from .._core.input import as_floats, column_label
 from .._core.labels import names_of
 from .._core.qualifiers import checked_weights
@@ -109,6 +110,31 @@ def _columns_with_text(X: Any) -> list[tuple[Any, Any]] | None:
     return None
 
 
+class _Header:
+    """A frame's names, by the protocol that older scikit-learn needs and Polars 2 lacks."""
+
+    def __init__(self, frame: Any) -> None:
+        self.shape, self._names = frame.shape, frame.columns
+
+    def __len__(self) -> int:
+        return int(self.shape[0])
+
+    def __dataframe__(self) -> "_Header":
+        return self
+
+    def column_names(self) -> Any:
+        return self._names
+
+
+def _with_visible_names(X: Any) -> Any:
+    """Unless scikit-learn sees the names, columns in another order would pass its check."""
+    if library_of(X) != "polars" or not named_columns(X):
+        return X
+    probe = BaseEstimator()
+    validate_data(probe, X, skip_check_array=True)
+    return X if hasattr(probe, "feature_names_in_") else _Header(X)
+
+
 def read_features(estimator: Any, X: Any, *, fitting: bool, allow_gaps: bool = False) -> Features:
     """Records the names and the number of the columns when `fitting`, and else checks them."""
     fewest_rows = 2 if fitting else 1
@@ -128,7 +154,7 @@ def read_features(estimator: Any, X: Any, *, fitting: bool, allow_gaps: bool = F
             if named_columns(X):
                 raise DataError("X must be an array or a data frame; make a frame of its columns.")
             X = np.array(X, dtype=object)
-        validate_data(estimator, X, reset=fitting, skip_check_array=True)
+        validate_data(estimator, _with_visible_names(X), reset=fitting, skip_check_array=True)
     if columns is None:
         return Features(X, list(X.T), None)
     if X.shape[0] < fewest_rows:

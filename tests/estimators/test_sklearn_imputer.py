@@ -116,13 +116,14 @@ def mixed(n=300):
         "word": "only",
     }
     truth = pd.DataFrame(columns, index=np.arange(n)[::-1] // 2)
-    return truth, truth.mask(holes(truth.shape))
+    gaps = holes(truth.shape)
+    gaps[0] = True
+    return truth, truth.mask(gaps)
 
 
 @pytest.mark.parametrize("draws", [False, True])
 def test_mixed_frames(draws):
     truth, X = mixed()
-    X.iloc[0] = X.iloc[0].mask([True] * 8)
     before, gaps = X.copy(), X.isna().to_numpy()
     model = CopulaImputer(sample_posterior=draws, random_state=0)
     out = model.fit_transform(X)

@@ -52,6 +52,7 @@ def test_abalone_as_in_the_vignette_of_vinereg(females):
     np.testing.assert_allclose(kernels[0].icdf(levels), printed, atol=0.003)
 
 
+@pytest.mark.skipif(np.__version__.startswith("1."), reason="the peer needs NumPy 2's quantile")
 @pytest.mark.parametrize("case", ["abalone", "lognormal"])
 def test_pinball_loss_is_no_worse_than_the_peers(case, request):
     if case == "abalone":
