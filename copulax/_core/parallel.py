@@ -1,6 +1,8 @@
 """Independent tasks, on Python threads or on a user's executor."""
 
+import contextlib
 import copy
+import importlib
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, Generic, TypeVar
@@ -16,19 +18,36 @@ R = TypeVar("R")
 
 # Each batch carries the data to an executor once, so more would mostly add traffic.
 _BATCHES = 32
+# This brings the parts of SciPy that its other packages share.
+SHARED_LIBRARIES = ("scipy.optimize",)
+
+
+def _import_ahead(libraries: Sequence[str]) -> None:
+    """Threads that enter one package by different modules at once can deadlock in its import."""
+    for name in libraries:
+        with contextlib.suppress(ImportError):  # a task that needs it will say so
+            importlib.import_module(name)
 
 
 class OneCoreTask:
     """A function for a scheduler or an executor, which gives it one core.
 
     An array that has crossed a network can start at any byte, and the kernels need aligned ones.
+    The `libraries` are imported by the thread that makes or unpickles it, before it can run.
     """
 
-    def __init__(self, function: Callable[..., Any], arrived: bool = False) -> None:
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        arrived: bool = False,
+        libraries: Sequence[str] = SHARED_LIBRARIES,
+    ) -> None:
+        _import_ahead(libraries)
+        self.libraries = libraries
         self.function = copy.deepcopy(function) if arrived else function
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return OneCoreTask, (self.function, True)
+        return OneCoreTask, (self.function, True, self.libraries)
 
     def __call__(self, *arguments: Any) -> Any:
         aligned = (
@@ -94,6 +113,7 @@ def map_tasks(function: Callable[[T], R], tasks: Sequence[T], rows: int) -> Iter
         return
     from concurrent.futures import ThreadPoolExecutor
 
+    _import_ahead(SHARED_LIBRARIES)
     each = max(threads // len(tasks), 1)
     pool = ThreadPoolExecutor(threads, initializer=runtime.requested_threads.set, initargs=(each,))
     try:

@@ -19,6 +19,11 @@ P = ParamSpec("P")
 R = TypeVar("R")
 
 
+def factorial(k: int) -> float:
+    """A float, since NumPy 1 makes an array of objects from an integer beyond 64 bits."""
+    return float(math.factorial(k))
+
+
 def quietly(method: Callable[P, R]) -> Callable[P, R]:
     """Silence NumPy's warnings in a method that expects infinities and deals with them."""
 
@@ -70,7 +75,7 @@ def _power(a: Floats, b: Floats) -> Floats:
 
 
 def _sine(a: Floats, phase: float) -> Floats:
-    terms = [np.sin(a[0] + phase + k * np.pi / 2) / math.factorial(k) for k in range(len(a))]
+    terms = [np.sin(a[0] + phase + k * np.pi / 2) / factorial(k) for k in range(len(a))]
     step, out = _shifted(a, 0 * a[0]), np.zeros_like(a)
     for term in terms[::-1]:
         out = product(out, step)
@@ -190,5 +195,5 @@ class Differentiable:
         t = np.clip(t, 1e-100, 1 - 1e-15) if self.exact else np.clip(t, 1e-7, 1 - 1e-7)
         # Short steps confine the harm that a kink does to fitted derivatives.
         step = np.minimum(np.minimum(t, 1 - t), 0.02)
-        scales = [math.factorial(k) / step**k for k in range(order + 1)]
+        scales = [factorial(k) / step**k for k in range(order + 1)]
         return np.asarray(self.series(t, step, order) * scales)

@@ -13,8 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._core.errors import DataError, missing_extra
-from .._core.parallel import OneCoreTask
+from .._core.parallel import SHARED_LIBRARIES, OneCoreTask
 from .._core.types import Floats
+
+PARTITION_LIBRARIES = (*SHARED_LIBRARIES, "pandas", "pyarrow")
 
 
 def dask_module(name: str) -> Any:
@@ -32,7 +34,7 @@ class _HoldingTask(OneCoreTask):
     """
 
     def __init__(self, function: Callable[..., Any], source: Any) -> None:
-        super().__init__(function)
+        super().__init__(function, libraries=PARTITION_LIBRARIES)
         self.source = source
 
 

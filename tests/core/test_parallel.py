@@ -2,6 +2,8 @@
 
 import functools
 import pickle
+import subprocess
+import sys
 
 import cloudpickle
 import numpy as np
@@ -22,3 +24,9 @@ def test_arrays_that_arrive_unaligned_are_aligned_for_the_kernels():
     task, given = pickle.loads(header, buffers=map(shifted, buffers))
     assert not given.flags.aligned
     assert task(given) == (True, True, [0, 1, 2], [0, 1, 2])
+
+
+def test_a_task_imports_its_libraries_when_it_arrives_and_not_in_its_threads():
+    task = OneCoreTask(abs, libraries=("colorsys", "not_installed"))
+    code = "import pickle, sys; pickle.load(sys.stdin.buffer); assert 'colorsys' in sys.modules"
+    subprocess.run([sys.executable, "-c", code], input=pickle.dumps(task), check=True)

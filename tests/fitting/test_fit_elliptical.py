@@ -90,7 +90,7 @@ def test_loadings_are_recovered_at_two_thousand_columns():
     assert peak < 8 * 2000**2
     assert result.nparams == 3999
     found = result.params["corr"].loadings
-    turn = np.linalg.lstsq(found, loadings)[0]
+    turn = np.linalg.lstsq(found, loadings, rcond=None)[0]
     assert np.abs(found @ turn - loadings).mean() < 0.05
     np.testing.assert_allclose(turn @ turn.T, np.eye(2), atol=0.2)
 

@@ -18,8 +18,9 @@ def test_a_users_generator_knows_where_doubles_fail_it():
     textbook = cx.Archimedean(lambda t: -np.log(1 - (1 - t) ** 6))
     assert textbook.tail_dependence() == approx(cx.Joe(6).tail_dependence(), abs=1e-3)
     assert not cx.Archimedean(lambda t: 1 - t**0.5, 3)._has_density()
-    with pytest.raises(cx.ParameterError, match="not 5-monotone"):
-        cx.Archimedean(lambda t: -np.log(np.expm1(0.1 * t) / np.expm1(0.1)), 5)
+    for dim in (5, 6, 8):
+        with pytest.raises(cx.ParameterError, match=f"not {dim}-monotone"):
+            cx.Archimedean(lambda t: -np.log(np.expm1(0.1 * t) / np.expm1(0.1)), dim)
     with pytest.raises(cx.NotSupportedError, match="inverse="):
         cx.Archimedean(lambda t: -np.log(t), 15)
     assert cx.Archimedean(inverse=lambda s: np.exp(-s), dim=30).logpdf([0.6] * 30) == approx(

@@ -1,13 +1,16 @@
 """Results that a release pickled open, and can still give standard errors and refit."""
 
-import pickle
 import re
 import subprocess
 import sys
 
 import pytest
+from support.paths import TESTS
 from support.released_results import figures
-from support.releases import assert_same_figures, recorded
+from support.releases import allowing_another_rule, assert_same_figures, recorded
+from support.unpickling import load_released
+
+import copulax as cx
 
 # Standard errors and resamples come from searches and differences, which may be done another way.
 OPTIMISER = 1e-4
@@ -23,7 +26,10 @@ def identified(mixture):
 
 @pytest.mark.parametrize(("name", "content", "expected"), recorded("results"))
 def test_gives_the_released_figures(name, content, expected):
-    found = figures(pickle.loads(content))
+    result = load_released(content)
+    found = figures(result)
+    if isinstance(result, cx.FitResult):
+        found["copula"] = allowing_another_rule(result.copula, found["copula"], expected["copula"])
     if name == "mixture":
         found, expected = identified(found), identified(expected)
     assert_same_figures(found, expected, OPTIMISER, name)
@@ -33,6 +39,11 @@ def test_each_opens_in_a_process_that_has_not_imported_copulax():
     # One for each set of modules, since only the first that a pickle names finds none loaded.
     first_module = re.compile(rb"copulax[.\w]+")
     contents = [case.values[1] for case in recorded("results")]
+    code = (
+        f"import sys; sys.path.append({str(TESTS)!r})\n"
+        "from support.unpickling import load_released\n"
+        "assert 'copulax' not in sys.modules\n"
+        "load_released(sys.stdin.buffer.read())"
+    )
     for content in {first_module.search(content)[0]: content for content in contents}.values():
-        code = "import pickle, sys; pickle.load(sys.stdin.buffer)"
         subprocess.run([sys.executable, "-c", code], input=content, check=True)

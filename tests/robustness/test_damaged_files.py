@@ -41,14 +41,16 @@ def cheaply(megabytes=30):
     import scipy.stats  # noqa: F401  (so that importing it is not counted)
 
     start, pool = time.process_time(), pa.default_memory_pool()
-    before = pool.total_bytes_allocated()
+    # pyarrow 15 counts no total, so there only a rise of the peak shows.
+    allocated = getattr(pool, "total_bytes_allocated", pool.max_memory)
+    before = allocated()
     tracemalloc.start()
     try:
         yield
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert peak + pool.total_bytes_allocated() - before < megabytes * 1e6
+    assert peak + allocated() - before < megabytes * 1e6
     assert time.process_time() - start < 60  # a hang, not a speed
 
 

@@ -3,7 +3,11 @@
 import json
 import pickle
 
+import numpy as np
 import pytest
+import scipy
+
+import copulax as cx
 
 from .paths import FIXTURES
 
@@ -21,6 +25,17 @@ def recorded(kind):
                 for state, content in states.items()
             ]
     return cases
+
+
+def allowing_another_rule(model, found, expected):
+    """SciPy 1.15 draws other lattices for a normal cdf, which agrees only within its errors."""
+    is_by_lattice = isinstance(model, cx.Gaussian) and model.dim > 2
+    if not (is_by_lattice and scipy.__version__.startswith("1.15.")):
+        return found
+    (values, errors), (released, released_errors) = np.array([found["cdf"], expected["cdf"]])
+    assert (errors < 0.01 * values).all()
+    assert (np.abs(values - released) < 4 * np.hypot(errors, released_errors)).all()
+    return {**found, "cdf": expected["cdf"]}
 
 
 def assert_same_figures(found, expected, tolerance, where="figures"):

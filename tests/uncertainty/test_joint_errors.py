@@ -7,6 +7,8 @@ import pytest
 from scipy import stats
 
 import copulax as cx
+from copulax._fitting.joint import together
+from copulax._optimise.problem import Optimum
 
 approx = pytest.approx
 THREE = cx.Gaussian(cx.AR1(0.6, 3))
@@ -81,3 +83,17 @@ def test_chosen_margins_have_a_formula_and_print_their_errors(monkeypatch):
     monkeypatch.setattr("copulax._fitting.result.bootstrap", None)
     assert str(result).count("+/-") == result.nparams
     assert result.stderr == approx(resampled, rel=0.3)
+
+
+def test_a_search_that_stalls_on_a_kink_is_finished_without_gradients(monkeypatch):
+    def stalled(problem, rows):
+        start = problem.starts(0)[0]
+        return Optimum(start, problem.evaluate(rows, start).loglik, False)
+
+    x = cx.Joint(cx.Frank(5), [stats.expon(3, 2), stats.laplace()]).sample(101, rng=1)
+    expected = cx.fit_joint(x, "frank", ["expon", "laplace"], "ml")
+    monkeypatch.setattr(together, "maximise", stalled)
+    found = cx.fit_joint(x, "frank", ["expon", "laplace"], "ml")
+    assert found.converged
+    assert found.loglik == approx(expected.loglik, abs=1e-3)
+    assert found.loglik > cx.fit_joint(x, "frank", ["expon", "laplace"]).loglik + 0.01

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import pyarrow.parquet
 
 from ..._core.errors import FormatError
-from ..._partitions.graph import dask_module
+from ..._core.parallel import OneCoreTask
+from ..._partitions.graph import PARTITION_LIBRARIES, dask_module
 from .binary import read_row_groups, sheet_of
 from .columns import Column
 from .piece_order import in_time_order
@@ -182,7 +183,9 @@ def open_parquet(path: str, reading: Reading) -> tuple[Any, Loaded]:
     if first.times is not None:
         order = in_time_order(pieces, [headers[j] for j in first.timing], first.times, reading)
         pieces = [pieces[k]._replace(step=step) for k, step in order]
-    read = functools.partial(_read_piece, columns, reading)
+    read = OneCoreTask(
+        functools.partial(_read_piece, columns, reading), libraries=PARTITION_LIBRARIES
+    )
     meta = dict.fromkeys(columns.values(), "f8")
     frames = dask_module("dask.dataframe")
     return frames.from_map(read, pieces, meta=meta, enforce_metadata=False), first

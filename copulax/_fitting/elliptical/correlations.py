@@ -174,7 +174,8 @@ def toeplitz(scatter: Scatter, last: Correlation | None) -> Correlation:
         spectrum = np.fft.rfft2(precision, (2 * dim, 2 * dim))
         shifted = np.fft.irfft2(spectrum * spectrum.conj())
         information = 2 * (shifted[1:dim, 1:dim] + shifted[1:dim, :dim:-1])
-        change = np.linalg.lstsq(information, np.bincount(lags.ravel(), slope.ravel())[1:])[0]
+        by_lag = np.bincount(lags.ravel(), slope.ravel())[1:]
+        change = np.linalg.lstsq(information, by_lag, rcond=None)[0]
         return np.asarray(np.append(0, change)[lags])
 
     # Dividing each lag's sum by dim, not by its count, keeps this start positive definite.

@@ -15,7 +15,8 @@ from ..._observations.block import Block
 from ..._observations.observations import InMemory
 from ..._observations.recorded import Column
 from ..._observations.treatment import AS_GIVEN
-from ..._optimise.problem import ModelProblem
+from ..._optimise.kinks import across_kinks
+from ..._optimise.problem import ModelProblem, Optimum
 from ..._optimise.search import maximise
 from ..margins.estimation.movable import Movable, Trial
 from ..margins.estimation.solution import LIKELIHOOD, WITH_HELD_END
@@ -113,18 +114,24 @@ def _off_the_ends(recorded: Block, margins: Sequence[FittedMargin]) -> Block:
     return Block.of(table, left, recorded.weights)
 
 
+def _maximised(problem: _WholeProblem, rows: InMemory) -> Optimum:
+    """A margin such as Laplace's has its optimum on a kink."""
+    optimum = maximise(problem, rows)
+    return optimum if optimum.converged else across_kinks(problem, rows, optimum)
+
+
 def fit_together(
     copula: Copula, held: Any, margins: Sequence[FittedMargin], recorded: Block
 ) -> tuple[Copula, list[FittedMargin], bool]:
     """From these estimates. The last result says whether the search converged."""
     rows = InMemory(_off_the_ends(recorded, margins), None, AS_GIVEN, tau=0.0)
     problem = _WholeProblem(copula, held, margins)
-    optimum = maximise(problem, rows)
+    optimum = _maximised(problem, rows)
     if not optimum.converged:
         # An end that was regular at the start may have run into an extreme value since.
         firmer = _WholeProblem(copula, held, margins, hold_ends=True)
         if len(firmer.free) < len(problem.free):
-            problem, optimum = firmer, maximise(firmer, rows)
+            problem, optimum = firmer, _maximised(firmer, rows)
     best = problem.model(optimum.point).joint
     moved = [m.settled(trial) for m, trial in zip(problem.margins, best._margins, strict=True)]
     return best.copula._replace(_columns=copula.columns), moved, optimum.converged

@@ -13,7 +13,7 @@ from ..._core.randomness import is_engine
 from ..._core.types import Floats
 from ..._numerics.quadrature import integrate
 from ..._numerics.roots import invert_increasing
-from ..._numerics.taylor import quietly, vectorised
+from ..._numerics.taylor import factorial, quietly, vectorised
 from .. import measures
 from ..base import interior, keep_missing, within_bounds
 from ..generic import GenericPair
@@ -208,26 +208,34 @@ class Archimedean(ManyVariables, GenericPair):
         self._check_digits(z[(t > 0.02) & (t < 0.98)])
         for order in range(1, self.dim + 1):
             slack = 1e-5 * np.abs(terms) * (1 - t)
-            terms = source.derivative(z, order) / math.factorial(order)
+            terms = source.derivative(z, order) / factorial(order)
             wrong = ~(terms >= -slack)
             if order < self.dim:
                 wrong[1:] |= terms[1:] * (s[:-1] / s[1:]) ** order > terms[:-1] * (1 + 1e-5) + 1e-9
             if order < self.dim - 1 and not self._strict:
                 end = source.derivative(self._locate(np.zeros(1)), order)[0]
-                wrong[-1] |= end > 0.9 * terms[-1] * math.factorial(order) > 1e-3
+                wrong[-1] |= end > 0.9 * terms[-1] * factorial(order) > 1e-3
             if wrong.any():
-                raise ParameterError(
-                    f"the generator is not {self.dim}-monotone, so it gives no copula in "
-                    f"{self.dim} dimensions: derivative {order} of psi has the wrong sign or "
-                    f"direction near t = {t[wrong.argmax()]:.3g}."
-                )
+                raise self._not_monotone(order, t[wrong.argmax()])
+
+    def _not_monotone(self, order: int, t: float) -> ParameterError:
+        return ParameterError(
+            f"the generator is not {self.dim}-monotone, so it gives no copula in "
+            f"{self.dim} dimensions: derivative {order} of psi has the wrong sign or "
+            f"direction near t = {t:.3g}."
+        )
 
     def _check_digits(self, z: Floats) -> None:
         """Inverting phi's series cancels more at each order, which neighbouring points reveal."""
         if not isinstance(self._source, sources.FromPhi) or self.dim < 5:
             return
         here, beside = (self._source.derivative(z + shift, self.dim) for shift in (0, 1e-13))
-        if not np.quantile(np.abs(here - beside) / (np.abs(here) + 1e-300), 0.9) < 1e-7:
+        errors = np.abs(here - beside) / (np.abs(here) + 1e-300)
+        if not np.quantile(errors, 0.9) < 1e-7:
+            # A sign needs fewer digits than a density, and giving psi would not mend it.
+            negative = (here < 0) & (errors < 1e-4)
+            if np.count_nonzero(negative) >= 3:  # one pair may agree by chance
+                raise self._not_monotone(self.dim, self._source.level(z[negative])[0])
             raise NotSupportedError(
                 f"derivative {self.dim} of psi is lost to rounding when it is found from phi; "
                 "give psi itself, as inverse=."
@@ -290,7 +298,7 @@ class Archimedean(ManyVariables, GenericPair):
         z, source = self._locate(t), self._source
         with np.errstate(all="ignore"):
             density = source.derivative(z, self.dim) / source.derivative(z, 1)
-        area = np.sum((density[1:] + density[:-1]) / 2 * np.diff(t)) / math.factorial(self.dim - 1)
+        area = np.sum((density[1:] + density[:-1]) / 2 * np.diff(t)) / factorial(self.dim - 1)
         return float(self._kendall_at_zero() + np.diff(self._kendall_cdf(t[[0, -1]]))[0] - area)
 
     def _logpdf(self, u: Floats) -> Floats:
@@ -342,7 +350,7 @@ class Archimedean(ManyVariables, GenericPair):
     @quietly
     def _kendall_cdf(self, t: Floats) -> Floats:
         z = self._locate(t)
-        terms = (self._source.derivative(z, k) / math.factorial(k) for k in range(1, self.dim))
+        terms = (self._source.derivative(z, k) / factorial(k) for k in range(1, self.dim))
         return np.asarray(t + sum(terms))
 
     def _small_kendall_exceedance(self, t: Floats, rough: Floats) -> Mass:

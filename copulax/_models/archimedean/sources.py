@@ -17,6 +17,7 @@ from ..._numerics import taylor
 from ..._numerics.interpolation import evaluate_smooth
 from ..._numerics.quadrature import unit_rule
 from ..._numerics.roots import invert_increasing
+from ..._numerics.taylor import factorial
 
 
 class Source(abc.ABC):
@@ -135,7 +136,7 @@ class FromPsi(Source):
         s = np.exp(z)
         if order == 0:
             return self.psi.values(s)
-        return np.asarray(self.psi.series(s, -s, order)[order] * math.factorial(order))
+        return np.asarray(self.psi.series(s, -s, order)[order] * factorial(order))
 
 
 class _Law(FromPsi):
@@ -224,7 +225,7 @@ class FromRadial(_Law):
         dim, radii, masses = self.dim, self.atoms, self.masses
         if order == dim:
             density = 0 * s if self.discrete else self.law.pdf(s)
-            return np.asarray(math.factorial(dim - 1) * (s * density)[:, 0])
+            return np.asarray(factorial(dim - 1) * (s * density)[:, 0])
         if not self.discrete:
             beyond = self.law.sf(s) if hasattr(self.law, "sf") else self.law.ccdf(s)
             radii, masses = self.upper_quantile(beyond * self.atoms), beyond * masses  # type: ignore[misc]
@@ -232,7 +233,7 @@ class FromRadial(_Law):
         terms = share**order * (1 - share) ** (dim - 1 - order)
         if self.discrete:
             terms = np.where(s < radii, terms, 0)
-        return np.asarray(math.perm(dim - 1, order) * (masses * terms).sum(axis=1))
+        return np.asarray(float(math.perm(dim - 1, order)) * (masses * terms).sum(axis=1))
 
     def draw_totals(self, n: int, dim: int, rng: np.random.Generator) -> Floats:
         shares = rng.standard_exponential((n, self.dim))
