@@ -353,3 +353,52 @@ def test_every_pair_of_a_real_vine_can_be_given(real):
         u = vine.sample(50, rng=1, given={a: 0.05, b: 0.1})
         assert (u[:, [a, b]] == [0.05, 0.1]).all()
         assert np.median(u) < 0.35
+
+
+CROSS = cx.Mixture([cx.Gaussian(0.99), cx.Gaussian(-0.99)], [0.9, 0.1])
+
+
+@pytest.mark.parametrize(
+    ("pair", "low", "high"),
+    [
+        (CROSS, 1 - 1e-6, 1),
+        (cx.PrescribedSupport(0.3), 0, 1e-6),
+        (cx.MarshallOlkin(0.3, 0.7), 0.5, 0.5001),
+    ],
+    ids=["two peaks", "two segments", "a spike"],
+)
+def test_an_integral_misses_no_peak(pair, low, high):
+    found = pair.condition({0: Between(low, high)}, rng=1, n_draws=8192).cdf(0.5, error=True)
+    assert_within_errors(found, pair.prob([low, 0], [high, 0.5]) / (high - low), 0.01)
+
+
+def test_ranges_in_each_row_keep_their_digits_under_extreme_dependence():
+    low, rho = np.linspace(-3, 4.75, 600), 0.999999
+    found = on_normals(cx.Gaussian(rho)).condition({0: Between(low, low + 0.3)}).mean()
+    expected = rho * (N.pdf(low) - N.pdf(low + 0.3)) / (N.sf(low) - N.sf(low + 0.3))
+    assert_allclose(found, expected, atol=1e-8)
+
+
+@pytest.mark.parametrize("margin", [stats.cauchy(), stats.pareto(0.9), stats.pareto(1.2)])
+def test_a_simulated_mean_warns_of_a_heavy_tail_unless_a_range_cuts_it(margin):
+    joint, given = cx.Joint(cx.Frank(3, 3), [N, N, margin]), {0: Between(1), 1: Between(0)}
+    with pytest.warns(cx.CopulaWarning, match="too heavy"):
+        joint.condition(given, rng=1, n_draws=2048).mean()
+    assert 2 < joint.condition(given | {2: Between(2, 9)}, rng=1, n_draws=2048).mean(column=2) < 9
+
+
+def test_a_vine_refuses_values_in_a_hole():
+    vine = cx.Vine(cx.VineStructure.dvine(range(3)), [cx.Clayton(-0.5), *[cx.Frank(2)] * 2])
+    given = {0: [0.5, 0.01], 1: [0.5, 0.01]}
+    for call in (lambda: vine.sample(2, given=given), lambda: vine.condition(given).cdf(0.5)):
+        with pytest.raises(cx.DataError, match="row 1 .* cannot hold"):
+            call()
+
+
+@pytest.mark.parametrize("x", [2.5, 9])
+def test_a_long_kendall_period_of_a_vine_is_that_of_its_archimedean_copula(x):
+    pairs = [cx.Clayton(2), cx.Clayton(2), cx.Clayton(2 / 3)]
+    vine, point = cx.Vine(cx.VineStructure.dvine(range(3)), pairs), [x, x + 0.3, x + 0.1]
+    expected = on_normals(cx.Clayton(2, 3)).return_period(point, "kendall")
+    found = on_normals(vine).return_period(point, "kendall", rng=1, n_draws=2**14)
+    assert_within_errors(found, expected, 0.05 * expected)

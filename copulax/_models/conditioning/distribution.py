@@ -193,8 +193,11 @@ class Conditional:
         def figures(law: Weighted, _: Floats) -> Any:
             value, error = law.mean(numbers)
             unsettled = np.zeros(value.shape)
+            if not isinstance(law, laws.Grid):
+                if _lacks_variance(numbers):
+                    unsettled[:] = (error != 0) & (law.draws_in_error(numbers) < _POOR)
             # Only a figure that has lost most of its digits is worth the quantiles.
-            if isinstance(law, laws.Grid) and not (error <= 1e-2 * np.abs(value)).all():
+            elif not (error <= 1e-2 * np.abs(value)).all():
                 ends = law.quantile(np.tile([1e-3, 1 - 1e-3], (len(value), 1)))[0]
                 spread = np.ptp(numbers(ends.ravel()).reshape(ends.shape), axis=1, keepdims=True)
                 size = np.maximum(np.abs(value), spread / 100)
@@ -205,7 +208,8 @@ class Conditional:
         if found[2].any():
             warn(
                 f"the mean of {column_label(self._scale.names, column)} has not settled, first in "
-                f"row {found[2].argmax()}: its tail may be too heavy to have one. Use quantile."
+                f"row {found[2].argmax()}: its tail may be too heavy to have one, or for draws to "
+                "find it. Use quantile."
             )
         return found[:2]
 
@@ -248,6 +252,13 @@ class Conditional:
         if self._sizes is None:
             warn_if_poor(sizes, max(_POOR, effective / 500))
         self._sizes, self._kept = sizes, kept if values <= _MOST_KEPT else None
+
+
+def _lacks_variance(numbers: Callable[[Floats], Floats]) -> bool:
+    """Whether a margin's quantiles grow as fast as p ** -0.5 in either tail."""
+    found = numbers(np.array([0.5, 1e-4, -1e-4, 1e-8, -1e-8]))
+    near, far = np.abs(found[1:] - found[0]).reshape(2, 2)
+    return bool(((far > 99 * near) & (near > 0)).any())
 
 
 def _answer(value: Any, errors: Floats, shape: tuple[int, ...], with_error: bool) -> Any:

@@ -38,6 +38,15 @@ def check_possible(log_weights: Floats, rows: Integers) -> None:
         )
 
 
+def check_values(model: Conditionable, bounds: Bounds) -> None:
+    """Refuse values, from which the model can start, if they lie where it has no density."""
+    if len(bounds) > 1 and model._has_hole():
+        sequential, rows = Sequential(model, bounds, list(bounds)), np.arange(length(bounds))
+        if sequential.chain is not None:
+            shares = np.full((len(rows), len(sequential.drawn)), 0.5)
+            check_possible(sequential.weigh(bounds, shares, None)[1][:, None], rows)
+
+
 def warn_if_poor(sizes: Floats, enough: float) -> None:
     """Of the rows whose effective sizes are not enough."""
     if (poor := sizes < enough).any():
@@ -76,11 +85,8 @@ def draw(model: Conditionable, bounds: Bounds, n: int, rng: Any, folded: bool = 
 
 def _exact_draws(model: Conditionable, bounds: Bounds, n: int, rng: Any, folded: bool) -> Floats:
     rows = length(bounds)
-    if 1 < len(bounds) < model.dim and model._has_hole():
-        levels = [bounds[j].upper for j in sorted(bounds)]
-        check_possible(
-            model._margin(sorted(bounds))._folded_logpdf(levels)[:, None], np.arange(rows)
-        )
+    if len(bounds) < model.dim:
+        check_values(model, bounds)
     if 1 < rows < n:
         bounds = take(bounds, np.arange(n) % rows)
     held = {}

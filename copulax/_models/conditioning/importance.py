@@ -117,13 +117,6 @@ class Proposals:
         levels = levels.reshape(*shape, levels.shape[1])
         return Particles(noise, scores, levels, log_weights.reshape(shape) + log_ratio)
 
-    def first_shares(self, rows: Integers, noise: Floats) -> tuple[Floats, Floats]:
-        """The first column's shares at evenly spaced noise, and the log lengths that they span."""
-        is_fitted, scale = self._is_fitted[rows, None], self._factors[rows, :1, 0]
-        moved = self._means[rows, :1] + scale * np.sinh(_TAILS * noise) / _TAILS
-        scores = np.where(is_fitted, moved, noise)
-        return shares_of(scores), is_fitted * np.log(np.cosh(_TAILS * noise)) - scores**2 / 2
-
     def adapt(self) -> None:
         """Fit each row's proposal. As rows drop out, the hard ones get larger pilots."""
         pending, fits = np.arange(self.count), np.zeros(self.count)

@@ -12,15 +12,14 @@ from scipy import special
 
 from ..._core.types import Floats, Integers
 from ..._numerics.folding import FLOOR, from_logit, logit_of, off_the_edges, unfold
-from ..._numerics.taylor import quietly
 from ..cells import complement
 from ..estimate import Estimate
-from .draws import check_possible
+from .draws import check_possible, check_values
 from .given import Bounds, length, take
+from .grids import grid
 from .importance import (
     BLOCK,
     EFFORTS,
-    Proposals,
     adapted,
     batches,
     effective_size,
@@ -31,10 +30,10 @@ from .sequence import Sequential
 
 # A grid's nodes: as many as fill a few blocks, within these limits. Each is 1 above an even number.
 _LEAST_NODES, _MOST_NODES = 257, 2**14 + 1
-# A grid spans this much noise on each side.
+# A closed law's grid spans this many standard deviations on each side.
 _REACH = 8.0
-# A grid may ignore a second column if that moves the weights by less than this share of them.
-_IGNORED = 1e-4
+# What lies beyond this probability on each side shows a tail that is too heavy to have a mean.
+_FAR = 1e-12
 
 
 def _interpolated(at: Floats, x: Floats, y: Floats) -> Floats:
@@ -89,7 +88,7 @@ class Weighted:
         below = _interpolated(special.logit(p), self._curve[1], squares.cumsum(axis=1))
         total = squares.sum(axis=1, keepdims=True)
         variance = below * (1 - p) ** 2 + (total - below) * p**2
-        return np.asarray(np.maximum(np.sqrt(variance), total))
+        return np.asarray(np.maximum(np.sqrt(np.maximum(variance, 0)), total))
 
     def cdf(self, levels: Floats) -> Estimate:
         value = self._cdf(levels)
@@ -110,6 +109,12 @@ class Weighted:
         value = terms.sum(axis=1, keepdims=True)
         error = np.linalg.norm(terms - value * self.weights, axis=1, keepdims=True)
         return Estimate(value, error)
+
+    def draws_in_error(self, numbers: Callable[[Floats], Floats]) -> Floats:
+        """The effective number of the draws that make up the mean's error."""
+        terms = self._terms(numbers)
+        centred = terms - terms.sum(axis=1, keepdims=True) * self.weights
+        return effective_size(normalised(2 * np.log(np.abs(centred))))[:, None]
 
 
 class Grid(Weighted):
@@ -136,9 +141,10 @@ class Grid(Weighted):
         value = terms.sum(axis=1, keepdims=True)
         centred = terms - value * self.weights
         gap = np.abs(centred[:, ::2].sum(axis=1) - centred[:, 1::2].sum(axis=1))
-        # What the outermost eighths hold shows a tail that is too heavy to have a mean.
-        edge = terms.shape[1] // 16
-        tails = np.abs(centred[:, :edge]).sum(axis=1) + np.abs(centred[:, -edge:]).sum(axis=1)
+        beyond = np.minimum(
+            self.weights.cumsum(axis=1), self.weights[:, ::-1].cumsum(axis=1)[:, ::-1]
+        )
+        tails = np.abs(centred * (beyond < _FAR)).sum(axis=1)
         return Estimate(value, (gap + tails)[:, None])
 
 
@@ -168,8 +174,8 @@ class Closed(Grid):
 
     def mean(self, numbers: Callable[[Floats], Floats]) -> Estimate:
         scores = np.tile(np.linspace(-_REACH, _REACH, self._nodes), (length(self._bounds), 1))
-        grid = Grid(self._step("quantile", shares_of(scores)), normalised(-(scores**2) / 2))
-        return grid.mean(numbers)
+        rule = Grid(self._step("quantile", shares_of(scores)), normalised(-(scores**2) / 2))
+        return rule.mean(numbers)
 
 
 def _nodes(rows: int) -> int:
@@ -191,37 +197,14 @@ def without_simulation(model: Any, bounds: Bounds, column: int) -> list[Any] | N
     nodes, is_last = _nodes(count), sequential.leading[-1] == column
     if exact and is_last and chain.has_cdfs and column not in bounds:
         parts = batches(np.arange(count), nodes)
-        if model._has_hole():
-            _, log_weights = sequential.weigh(bounds, np.full((count, 1), 0.5), None)
-            check_possible(log_weights[:, None], np.arange(count))
+        check_values(model, bounds)
         return [(rows, Closed(sequential, take(bounds, rows), nodes)) for rows in parts]
     laws = []
-    # The proposals only place the nodes, and a fixed seed makes those the same every time.
-    for chosen, proposals in adapted(
-        sequential, bounds, np.arange(count), np.random.default_rng(0)
-    ):
-        for rows in batches(np.arange(len(chosen)), nodes):
-            if (grid := _grid(proposals, rows, nodes, column)) is None:
-                return None
-            laws.append((chosen[rows], grid))
+    for rows in batches(np.arange(count), nodes):
+        if (found := grid(sequential, take(bounds, rows), nodes)) is None:
+            return None
+        laws.append((rows, Grid(*found)))
     return laws
-
-
-@quietly
-def _grid(proposals: Proposals, rows: Integers, nodes: int, column: int) -> Grid | None:
-    """None if it found no mass, or if the weights depend on where the last range is drawn."""
-    sequential, noise = proposals.sequential, np.linspace(-_REACH, _REACH, nodes)
-    shares, log_ratio = proposals.first_shares(rows, noise)
-    bounds = take(proposals.bounds, rows.repeat(nodes))
-    found = []
-    for other in (0.25, -0.25)[: proposals.dim]:
-        table = np.column_stack([shares.ravel(), np.full(shares.size, other)])
-        levels, log_weights = sequential.weigh(bounds, table[:, : proposals.dim], None)
-        found.append(normalised(log_weights.reshape(shares.shape) + log_ratio))
-    if not found[0].any(axis=1).all() or np.abs(found[0] - found[-1]).sum(axis=1).max() > _IGNORED:
-        return None
-    own = levels[:, sequential.leading.index(column)].reshape(shares.shape)
-    return Grid(own, (found[0] + found[-1]) / 2)
 
 
 def particles(

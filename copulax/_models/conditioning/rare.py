@@ -6,10 +6,11 @@ import numpy as np
 
 from ..._core.randomness import generator
 from ..._core.types import Floats
-from ..._numerics.folding import FLOOR
+from ..._numerics.folding import FLOOR, fold
 from ..._numerics.taylor import quietly
+from ..._ranks.empirical import count_at_or_below
 from ..cells import Cells, complement, width
-from ..estimate import REPLICATES, Estimate, replicate_size
+from ..estimate import REPLICATES, Estimate, averaged, replicate_size
 from ..rare import is_bounded
 from .chains import Conditionable
 from .importance import Proposals, batches, effective_size, normalised
@@ -24,6 +25,8 @@ _WORTH_ADAPTING = 512
 _LEAST_DRAWS = 128
 # With fewer effective draws than this, the weights' spread is no guide to the error.
 _TRUSTED = 10
+# Plain draws rank a cdf in steps of one draw, which is too coarse for a chance below this.
+_RARE_KENDALL = 1e-2
 
 
 def with_rare_boxes(
@@ -102,3 +105,62 @@ def with_rare_unions(
             variance += weight**2 * max(shares.var(), 1 / each) / each
         found.value[row], found.error[row] = total * value, total * np.sqrt(variance)
     return found
+
+
+def with_rare_kendall(
+    model: Conditionable, found: Estimate, levels: Floats, rng: Any, n_draws: int
+) -> Estimate:
+    """`found`, the chance of a draw with a greater cdf than each row has, improved where rare."""
+    tails = complement(levels)
+    is_rough = (found.value < _RARE_KENDALL) & (found.error > _PRECISE * found.value)
+    rows = np.flatnonzero(is_rough & (tails.sum(axis=1) > FLOOR) & (tails.max(axis=1) < 0.5))
+    if not all(model._draws_exactly_given([j]) for j in range(model.dim)):
+        return found
+    size = max(replicate_size(n_draws) // max(len(rows), 1), _WORTH_ADAPTING)
+    for row in rows:
+        value, error = _kendall_exceedance(model, tails[row], size, generator(rng))
+        if error < found.error[row]:
+            found.value[row], found.error[row] = value, error
+    return found
+
+
+def _union_draws(
+    model: Conditionable, tail: float, size: int, rng: np.random.Generator
+) -> tuple[Floats, float]:
+    """Draws of U - 1 given that any column is within `tail` of 1, and the chance of that."""
+    each, kept = -(-size // model.dim), []
+    for column in range(model.dim):
+        near = tail * (np.arange(1, each + 1) - rng.random(each)) / each
+        gaps = complement(model._sample_given(each, {column: fold(1 - near, near)}, rng, True))
+        kept.append(-gaps[rng.random(each) * (gaps <= tail).sum(axis=1) < 1])
+    draws = np.concatenate(kept)
+    return draws, tail * len(draws) / each
+
+
+@quietly
+def _kendall_exceedance(
+    model: Conditionable, tails: Floats, size: int, rng: np.random.Generator
+) -> Estimate:
+    """C(U) > t needs every column above t, so U is drawn within that box.
+
+    Draws with any column above t are all that can tell two cdfs in the box apart.
+    """
+    tail = min(tails.sum(), 1.0)
+    rivals, chance = _union_draws(model, tail, 4 * size, rng)
+    beyond = len(rivals) - count_at_or_below(rivals, -tails[None])[0]
+    # 1 - t, with five standard errors to spare.
+    tail = min(chance * (beyond + 5 * np.sqrt(beyond + 25)) / len(rivals), tail)
+    box = Cells(np.ones(1), fold(np.array([1 - tail]), np.array([tail])))
+    bounds = dict.fromkeys(range(model.dim), box)
+    sequential = Sequential(model, bounds, ranked_columns(model, bounds))
+    proposals = Proposals(sequential, bounds, rng)
+    proposals.adapt()
+    terms = np.empty((REPLICATES, size))
+    for replicate in terms:
+        levels, log_weights = proposals.pool(np.arange(1), size)
+        points = -np.vstack([tails, complement(sequential.completed(levels[0], rng))])
+        counts = count_at_or_below(_union_draws(model, tail, size, rng)[0], points)
+        replicate[:] = np.exp(log_weights[0]) * (1 + np.sign(counts[1:] - counts[0])) / 2
+    if effective_size(normalised(np.log(terms.reshape(1, -1))))[0] < _TRUSTED:
+        return Estimate(terms.mean(), np.inf)
+    return averaged(terms.mean(axis=1), 0)

@@ -13,7 +13,7 @@ from ..._core.types import Floats
 from ..._numerics.folding import FLOOR, fold, unfold
 from ..base import Copula
 from ..cells import complement
-from ..conditioning.rare import with_rare_unions
+from ..conditioning.rare import with_rare_kendall, with_rare_unions
 from ..estimate import Estimate, NoExactFormError
 from ..rare import Mass
 
@@ -73,5 +73,6 @@ def cdf_exceeds(copula: Copula, levels: Floats, rng: Any, n_draws: int) -> Estim
         level, error = copula.cdf(unfold(levels), rng=rng, n_draws=n_draws)
         ends = np.clip([level - error, level, level + error], 0, 1)
         (low, middle, high), errors = copula.kendall_cdf(ends, rng=rng, n_draws=n_draws)
-        return Estimate(1 - middle, (high - low) / 2 + np.max(errors, axis=0))
+        found = Estimate(1 - middle, (high - low) / 2 + np.max(errors, axis=0))
+        return with_rare_kendall(copula, found, levels, rng, n_draws)
     return _exact(copula, mass, "a draw has a greater cdf than x")
