@@ -391,7 +391,7 @@ def test_a_vine_refuses_values_in_a_hole():
     vine = cx.Vine(cx.VineStructure.dvine(range(3)), [cx.Clayton(-0.5), *[cx.Frank(2)] * 2])
     given = {0: [0.5, 0.01], 1: [0.5, 0.01]}
     for call in (lambda: vine.sample(2, given=given), lambda: vine.condition(given).cdf(0.5)):
-        with pytest.raises(cx.DataError, match="row 1 .* cannot hold"):
+        with pytest.raises(cx.DataError, match=r"row 1 .* cannot hold"):
             call()
 
 

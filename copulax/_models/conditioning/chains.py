@@ -68,6 +68,10 @@ class Conditionable(abc.ABC):
         """
         raise NotImplementedError
 
+    def _rules_out_values(self) -> bool:
+        """Whether held values need a check that they have a density."""
+        return self._has_hole()
+
     def _draws_exactly_given(self, held: Sequence[int]) -> bool:
         return type(self)._sample_given is not Conditionable._sample_given
 

@@ -40,7 +40,7 @@ def check_possible(log_weights: Floats, rows: Integers) -> None:
 
 def check_values(model: Conditionable, bounds: Bounds) -> None:
     """Refuse values, from which the model can start, if they lie where it has no density."""
-    if len(bounds) > 1 and model._has_hole():
+    if len(bounds) > 1 and model._rules_out_values():
         sequential, rows = Sequential(model, bounds, list(bounds)), np.arange(length(bounds))
         if sequential.chain is not None:
             shares = np.full((len(rows), len(sequential.drawn)), 0.5)

@@ -36,12 +36,13 @@ def with_rare_boxes(
     size, sides, bounded = replicate_size(n_draws), width(lower, upper), is_bounded(lower, upper)
     few, shortest = _FEW_HITS / (size * REPLICATES), sides.min(axis=1)
     is_open = (shortest > FLOOR) & (bounded.sum(axis=1) > 1)
-    # Plain draws say nothing of a box with a very short side. The other boxes share the draws.
+    # Plain draws say nothing of a box with a very short side.
     is_short = is_open & (shortest < few)
     is_rough = (found.value < min(few, _RARE)) & (found.error > _PRECISE * found.value)
     is_rough &= is_open & ~is_short
-    shared = min(max(size * REPLICATES // max(is_rough.sum(), 1), _LEAST_DRAWS), 4 * size)
-    for chosen, each in ((is_short, size), (is_rough, int(shared))):
+    for chosen, least in ((is_short, _WORTH_ADAPTING), (is_rough, _LEAST_DRAWS)):
+        # A weighted draw costs more than a plain one, so each kind shares a quarter as many.
+        each = max(size * REPLICATES // 4 // max(int(chosen.sum()), 1), min(least, size))
         # Boxes are drawn together if they bound the same columns, and the same one most tightly.
         rows = np.flatnonzero(chosen)
         kinds = bounded[rows].astype(np.int8)

@@ -109,7 +109,9 @@ class Sequential:
 
     def _needs_density(self, place: int) -> bool:
         """Among leading exact values it is a constant, which matters only if it may be 0."""
-        return self.model._has_hole() or not set(self.drawn).isdisjoint(self.leading[:place])
+        return self.model._rules_out_values() or not set(self.drawn).isdisjoint(
+            self.leading[:place]
+        )
 
     def _within(
         self, steps: Steps, place: int, cells: Cells, shares: Floats

@@ -185,7 +185,7 @@ class Vine(Copula):
     def _folded_logpdf(self, columns: Sequence[Floats]) -> Floats:
         return self._logpdf(side_by_side(columns))
 
-    def _has_hole(self) -> bool:
+    def _rules_out_values(self) -> bool:
         return any(copula._has_hole() for copula in self._copulas.values())
 
     def _rounded_edges(self) -> set[int]:
