@@ -53,6 +53,7 @@ from ._models.basic import Comonotone, Countermonotone, Independence
 from ._models.concordance import concordance
 from ._models.conditioning.given import Between
 from ._models.constructions.algebraic import FGM, Plackett
+from ._models.constructions.archimax import Archimax
 from ._models.constructions.combined import Khoudraji, OrdinalSum
 from ._models.constructions.functions import Distorted, Inversion, QuadraticSections, Ruschendorf
 from ._models.constructions.mixture import Frechet, Mardia, Mixture
@@ -99,6 +100,7 @@ __all__ = [
     "BB8",
     "FGM",
     "TEV",
+    "Archimax",
     "Archimedean",
     "AsymmetricGalambos",
     "Between",

@@ -1,17 +1,18 @@
 """The fit of one family, and the list of such fits that a selection tries."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._core.errors import NotSupportedError, check_flag
+from .._core.errors import NotSupportedError, ParameterError, check_flag, check_option
 from .._models.archimedean.frailty import ClassicalFamily
 from .._models.base import Copula
 from .._models.elliptical.copulas import EllipticalFamily
 from .._models.elliptical.correlation import Graphical, Unstructured
 from .._models.family import PairFamily
+from .._models.pair import ROTATIONS
 from .._models.registry import find_classes, with_density
 from .._observations.observations import Observations
 from .._uncertainty.elliptical import elliptical_errors
@@ -24,6 +25,8 @@ from .pair.parametric import Parametric, check_fixed, fixed_values
 from .pair.problem import FamilyProblem
 from .result import FitResult
 from .spec import FitSpec, Formula, Origin, rows_of_pair
+
+Rotations: TypeAlias = bool | Collection[int]
 
 
 @dataclass(frozen=True)
@@ -107,15 +110,39 @@ def _rotations(family: type[Copula], dim: int) -> Sequence[int]:
     return (0, 180) if issubclass(family, ClassicalFamily) else (0,)
 
 
+def chosen_rotations(rotations: Any) -> Collection[int]:
+    """The angles that a `rotations=` argument allows."""
+    if isinstance(rotations, np.ndarray) and rotations.ndim == 1:
+        rotations = rotations.tolist()
+    if not isinstance(rotations, list | tuple | set | frozenset | range):
+        check_flag("rotations, unless it is a list of angles,", rotations)
+        return ROTATIONS if rotations else (0,)
+    if not rotations:
+        raise ParameterError("rotations is empty; list at least one angle, or pass False for none.")
+    for angle in rotations:
+        check_option("each angle in rotations", angle, ROTATIONS)
+    return rotations
+
+
+def _rotations_among(angles: Collection[int], family: type[Copula], dim: int) -> Sequence[int]:
+    distinct = _rotations(family, dim)
+    # A family with one shape holds its own rotations.
+    return distinct if len(distinct) == 1 else [angle for angle in distinct if angle in angles]
+
+
 def family_specs(
-    families: Any, rotations: bool, fixed: Mapping[str, float] | None, method: str, dim: int
+    families: Any, rotations: Rotations, fixed: Mapping[str, float] | None, method: str, dim: int
 ) -> list[FamilySpec]:
     """The candidates of `select`, and of each edge in `fit_vine`, from those arguments."""
-    check_flag("rotations", rotations)
+    angles = chosen_rotations(rotations)
+    if dim > 2 and all(angle % 180 for angle in angles):
+        raise NotSupportedError(
+            f"a quarter turn needs 2 columns, and the data have {dim}; add 0 or 180 to rotations."
+        )
     classes, fixed = find_classes(families), {} if fixed is None else fixed
     check_fixed(fixed, [cls for cls in classes if issubclass(cls, PairFamily)])
     return [
         FamilySpec(cls, method, angle, dict(fixed))
         for cls in classes
-        for angle in (_rotations(cls, dim) if rotations else (0,))
+        for angle in _rotations_among(angles, cls, dim)
     ]

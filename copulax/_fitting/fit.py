@@ -6,9 +6,11 @@ from typing import Any, Literal
 from .._core.errors import ParameterError, check_option
 from .._core.types import Discrete, GapPolicy, Ties, Uniform
 from .._models.base import Copula
+from .._models.constructions.archimax import Archimax
 from .._models.constructions.combined import Khoudraji
 from .._models.constructions.mixture import Mixture
 from .._models.elliptical.copulas import EllipticalFamily
+from .._models.generic import Rotated
 from .._models.pair import ROTATIONS
 from .._models.registry import find_class, with_density
 from .._observations.anywhere import observe_anywhere
@@ -32,7 +34,8 @@ def spec_for(
 ) -> FitSpec:
     """From the arguments of `fit` that describe the model."""
     structured = not (structure is None and factors is None and graph is None)
-    if isinstance(family, Mixture | Khoudraji):
+    unrotated = family.base if isinstance(family, Rotated) else family
+    if isinstance(unrotated, Mixture | Khoudraji | Archimax):
         if (method, rotation, fixed, structured) != ("mpl", 0, None, False):
             raise ParameterError(
                 "a model is fitted by 'mpl', with no rotation, fixed or structure."
@@ -51,7 +54,7 @@ def spec_for(
 
 def fit(
     data: Any,
-    family: str | type[Copula] | Mixture | Khoudraji,
+    family: str | type[Copula] | Copula,
     method: Literal["mpl", "itau", "irho"] = "mpl",
     *,
     rotation: int = 0,
@@ -75,8 +78,8 @@ def fit(
     data : array_like, data frame, or Dask array or data frame
         A row for each observation. It is ranked unless `uniform` is set.
     family : str or class
-        Such as ``"gumbel"``, ``"t"`` or ``cx.BB1``. Or a `Mixture` or `Khoudraji` model, whose
-        own parameters are then the start.
+        Such as ``"gumbel"``, ``"t"`` or ``cx.BB1``. Or a `Mixture`, `Khoudraji` or `Archimax`
+        model, in any rotation, whose own parameters are then the start.
     method : {"mpl", "itau", "irho"}
         Maximum pseudo-likelihood, or inversion of Kendall's tau-b or of Spearman's rho.
         Inversion finds one parameter; the t copula's df then comes from the likelihood.

@@ -1,7 +1,7 @@
 """Pair copulas that are written in Python, and so have no kernel to rotate them."""
 
 import abc
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from .cells import Cells, reflect
 from .concordance import concordance_of, rho_on_grid
 from .kendall import kendall_function
 from .pair import GIVEN_COLUMN, PairCopula
+from .parameter import Builder, Free
 from .rare import Mass
 from .tails import LOWER, UPPER, Corner, Limit, before_rotation, checked
 
@@ -135,6 +136,12 @@ class Rotated(GenericPair):
     @property
     def params(self) -> dict[str, Any]:
         return self.base.params
+
+    def _free_parameters(
+        self, prefix: str = "", held: Collection[str] = ()
+    ) -> tuple[list[Free], Builder]:
+        free, build = self.base._free_parameters(prefix, held)
+        return free, lambda values: build(values)._rotate(self.rotation)
 
     def tau(self) -> Any:
         return self.base.tau() * (-1 if self.rotation % 180 else 1)

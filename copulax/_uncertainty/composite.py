@@ -1,20 +1,47 @@
 """Standard errors of any model that gives its free parameters, by differences alone."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from .._core.types import Floats
+from .._numerics.differences import difference
 from .._observations.block import Block
 from .._observations.observations import InMemory
+from .._optimise.problem import shifted
 from .curvature import Curvature, moved_values
 from .incomplete import influence_of_terms
 from .margins import Margins
-from .sandwich import spreads
+from .sandwich import NOISY_STEP, spreads
 
 # A score is differenced again in each column, so its own step is longer than the usual one.
 _LONGER = 10
+
+
+def free_slope(
+    function: Callable[[Any], Any],
+    model: Any,
+    k: int,
+    step: float,
+    here: Any = None,
+    order: int = 2,
+) -> Any:
+    """A function's derivative in free parameter k, by a `step` on its scale, within its span."""
+    free, build = model._free_parameters()
+    values, (_, value, (low, high), scale) = [p.value for p in free], free[k]
+    return difference(
+        lambda offset: function(build(iter(shifted(values, k, offset)))),
+        step * scale.slope(value),
+        here=here,
+        room=(value - low, high - value),
+        order=order,
+    )
+
+
+def scores_by_differences(model: Any, places: Sequence[int], block: Block) -> Floats:
+    """Each row's derivatives in the free parameters at these places."""
+    return np.array([free_slope(block.row_logliks, model, k, NOISY_STEP) for k in places])
 
 
 def composite_errors(

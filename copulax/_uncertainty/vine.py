@@ -2,7 +2,7 @@
 
 An edge's score depends on the data through the h-functions of the edges beneath it. So its
 estimate inherits their errors, and those of the margins. Each edge's own derivatives come from its
-kernel, and the chain rule carries them back to the columns.
+kernel, or a construction's from differences, and the chain rule carries them back to the columns.
 
 References
 ----------
@@ -24,6 +24,7 @@ from .._models.vine.model import Vine
 from .._models.vine.structure import Conditional, Edge, inputs, label, outputs
 from .._observations.block import Block
 from .._observations.observations import InMemory
+from .composite import free_slope, scores_by_differences
 from .margins import Margins
 from .sandwich import NOISY_STEP, parameter_slope, row_scores, solved, spreads
 from .slopes import Slopes, bound_slopes
@@ -82,7 +83,8 @@ class _Edge:
     def _scores(self, copula: Any, pair: Block) -> Floats:
         if not self.places:
             return np.empty((0, pair.size))
-        return pair.where_complete(functools.partial(row_scores, copula, self.places))
+        scores = row_scores if isinstance(copula, PairFamily) else scores_by_differences
+        return pair.where_complete(functools.partial(scores, copula, self.places))
 
     @staticmethod
     def _conditional(copula: Any, pair: Block, side: int) -> Cells:
@@ -107,10 +109,12 @@ class _Edge:
         copula, pair = self.copula, self.pair
         bounds = sum(part is not None for cells in self.passed.values() for part in cells)
         here = np.zeros((len(self.places) + bounds, pair.size))
-        step, order = (NOISY_STEP, 2) if pair.has_cells else (_STEP, 1)
+        is_family = isinstance(copula, PairFamily)
+        step, order = (_STEP, 1) if is_family and not pair.has_cells else (NOISY_STEP, 2)
+        slope_in = parameter_slope if is_family else free_slope
         in_parameters = np.empty((len(self.places), *here.shape))
         for row, k in enumerate(self.places):
-            in_parameters[row] = parameter_slope(
+            in_parameters[row] = slope_in(
                 lambda near: self._changes(near, pair), copula, k, step, here, order
             )
         terms = functools.partial(self._changes, copula)
@@ -197,11 +201,9 @@ def vine_errors(
     """Of a fit by likelihood. Parameters that are not named count as known."""
     if margins is None:
         margins = Margins(thinned_for(len(names), observations))
-    # An edge that is no family is kept as it was given.
     errors, estimated = dict.fromkeys(names, 0.0), {}
     for edge, copula in vine._copulas.items():
-        parameters = copula._parameters if isinstance(copula, PairFamily) else ()
-        own = [f"{label(edge, vine.columns)}: {parameter.name}" for parameter in parameters]
+        own = [free.name for free in copula._free_parameters(f"{label(edge, vine.columns)}: ")[0]]
         if places := {k: name for k, name in enumerate(own) if name in errors}:
             estimated[edge] = places
     needed, sweep = _needed(vine, estimated), _Sweep(margins)
@@ -211,4 +213,5 @@ def vine_errors(
             sweep.add(edge, copula, list(estimated.get(edge, ())), sides)
     for edge, places in estimated.items():
         errors.update(spreads(list(places.values()), sweep.influence[edge], n))
-    return errors
+    # One that moves no row is undetermined, such as that of a component without weight.
+    return {name: error for name, error in errors.items() if error != 0}

@@ -62,7 +62,7 @@ def test_is_a_copula_with_its_derivatives(c):
 
 def test_which_have_a_density():
     dense = {name for name, c in MODELS.items() if c._has_density()}
-    assert dense == {"mixture", "khoudraji", "ordinal", "maxima", *FUNCTIONS} - {
+    assert dense == {"mixture", "khoudraji", "archimax", "ordinal", "maxima", *FUNCTIONS} - {
         "kinked",
         "inverted shocks",
     }

@@ -44,6 +44,7 @@ CALLS = {
         ["match_correlation", "implied_correlation", "joint_with_correlation"],
         (0.5, NORMALS, {"breakpoints": 3}),
     ),
+    "Archimax": (C, C),
     "Archimedean": (lambda t: 1 / t - 1,),
     "Between": (0.2, 0.3),
     "CategoricalMargin": (POINT,),

@@ -16,6 +16,8 @@ SAVED = {
     "singular mixture": cx.Mixture([cx.Joe(2), SHUFFLE, cx.Frechet(0.5, 0)]).rotate(90),
     "khoudraji": cx.Khoudraji(cx.Frank(-3), cx.Gumbel(4), (0.4, 0.9)),
     "singular khoudraji": cx.Khoudraji(cx.Clayton(2), cx.Comonotone(), (0.6, 0.3)),
+    "archimax": cx.Archimax(cx.Clayton(1), cx.Tawn(0.4, 0.9, 3)),
+    "singular archimax": cx.Archimax(cx.Frank(-3), cx.MarshallOlkin(0.6, 0.3)),
     "ordinal": cx.OrdinalSum([cx.Clayton(2), cx.Tawn(0.4, 0.9, 3)], [0, 0.4, 1]),
     "ordinal with gaps": cx.OrdinalSum([cx.Countermonotone(), cx.Frank(2)], [(0, 0.3), (0.5, 0.9)]),
     "maxima": cx.Maxima(cx.Clayton(3), 4),

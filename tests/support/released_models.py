@@ -72,6 +72,7 @@ PAIRS = {
     "HuslerReiss": lambda: cx.HuslerReiss(1.5),
     "Independence": cx.Independence,
     "Joe": lambda: cx.Joe(2.5),
+    "Archimax": lambda: cx.Archimax(cx.Clayton(1), cx.Tawn(0.4, 0.9, 3)),
     "Khoudraji": lambda: cx.Khoudraji(cx.Frank(-3), cx.Gumbel(4), (0.4, 0.9)),
     "Mardia": lambda: cx.Mardia(-0.7),
     "MarshallOlkin": lambda: cx.MarshallOlkin(0.3, 0.7),

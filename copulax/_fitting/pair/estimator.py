@@ -79,7 +79,15 @@ class Unchanged(PairEstimator):
         needed: float = -math.inf,
     ) -> FitResult:
         loglik = observations.searched.loglik(self.copula)
-        return replace(independent(observations.n, "mpl"), copula=self.copula, loglik=loglik)
+        notes = ("it has no parameter to estimate, and is kept as it was",)
+        return FitResult(
+            copula=self.copula,
+            loglik=loglik,
+            nobs=observations.n,
+            nparams=0,
+            method="mpl",
+            notes=notes,
+        )
 
     def by_inversion(
         self, observations: Observations, measure: Measure, observed: Callable[[], float]

@@ -29,10 +29,14 @@ _LEVEL = 1e-6
 _NO_GAIN = 1e-3
 
 
-def check_fixed(fixed: Any, families: Sequence[type[PairFamily]]) -> None:
+def check_fixed(
+    fixed: Any, families: Sequence[type[PairFamily]], others: Sequence[str] = ()
+) -> None:
+    """Each name must be a parameter of one of the families, or among the `others`."""
     if not isinstance(fixed, Mapping):
         raise ParameterError(f"fixed must be a dict such as {{'df': 4}}; got {fixed!r}.")
-    known = list(dict.fromkeys(p.name for family in families for p in family._parameters))
+    own = [p.name for family in families for p in family._parameters]
+    known = list(dict.fromkeys([*own, *others]))
     for name in fixed:
         if name not in known:
             raise ParameterError(

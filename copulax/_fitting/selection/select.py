@@ -1,6 +1,6 @@
 """`select`."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -46,7 +46,7 @@ class SelectionSpec(FitSpec):
     families: Any = None
     criterion: str = "aic"
     method: str | None = None
-    rotations: bool = True
+    rotations: bool | Collection[int] = True
     fixed: Mapping[str, float] | None = None
     distance: Any = "dz"
     convention: Convention = "strict"
@@ -95,7 +95,7 @@ def select(
     criterion: Literal["aic", "bic", "kendall"] = "aic",
     *,
     method: Literal["mpl", "itau", "irho"] | None = None,
-    rotations: bool = True,
+    rotations: bool | Collection[int] = True,
     fixed: Mapping[str, float] | None = None,
     distance: Any = "dz",
     convention: Convention = "strict",
@@ -120,8 +120,9 @@ def select(
         Kendall function K and the data's K_n.
     method : {"mpl", "itau", "irho"}, optional
         As in `fit`. The default is "itau" for the "kendall" criterion, else "mpl".
-    rotations : bool
-        Whether to try each rotation that gives a family a new shape.
+    rotations : bool or list of angles
+        Whether to try each rotation that gives a family a new shape; or those to try, such as
+        ``[0, 180]``. A family that rotation does not change, such as the Gaussian, always stays.
     fixed : dict, optional
         Parameters to hold, in each family that has them.
     distance : {"dz", "dKn"} or array_like

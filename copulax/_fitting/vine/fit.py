@@ -1,6 +1,6 @@
 """`fit_vine`."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, Literal
 
 from ..._core.errors import warn
@@ -25,7 +25,7 @@ def fit_vine(
     threshold: float = 0.0,
     given: Iterable[int | str] | None = None,
     refit: Vine | None = None,
-    rotations: bool = True,
+    rotations: bool | Collection[int] = True,
     fixed: Mapping[str, float] | None = None,
     psi0: float = 0.9,
     tau_rows: int | None = None,
@@ -60,6 +60,7 @@ def fit_vine(
         Makes ``sample(given=...)`` exact for this set of columns.
     refit : Vine, optional
         Keeps this vine's structure, families and rotations, and estimates its parameters anew.
+        A mixture or another construction on an edge is searched from its present parameters.
     psi0 : float
         In the mBICV, the prior probability that an edge of the first tree is not independent.
     tau_rows : int, optional

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from ..._core.display import Report, describe_params
 from ..._core.types import Names
+from ..._models.family import PairFamily
 from ..._models.vine.structure import Edge, label
 from ..._observations.observations import Observations
 from ..._uncertainty.incomplete import has_influence
@@ -88,9 +89,10 @@ class VineFitResult(FitResult):
     def _report_with(self, errors: dict[str, Any]) -> Report:
         model, rows = self.copula._report(), []
         for (tree, edge, family, _, tau), fit in zip(model.rows, self.edges.values(), strict=True):
-            params = describe_params(
-                fit.params, {k: errors.get(f"{edge}: {k}") for k in fit.params}
-            )
+            values = fit.params
+            if fit.nparams and not isinstance(fit.copula, PairFamily):
+                values = fit._estimates() or values  # a construction's, by their flat names
+            params = describe_params(values, {k: errors.get(f"{edge}: {k}") for k in values})
             loglik = "" if math.isnan(fit.loglik) else f"{fit.loglik:.2f}"
             rows.append([tree, edge, family, params, tau, loglik, "; ".join(fit.notes)])
         totals = (

@@ -8,7 +8,6 @@ from typing import Any
 from ..._core.errors import (
     DataError,
     ParameterError,
-    check_flag,
     check_integer,
     check_option,
     check_real,
@@ -19,7 +18,8 @@ from ..._models.family import PairFamily
 from ..._models.vine.model import Vine
 from ..._models.vine.structure import Edge, VineStructure, label, tree_count
 from ..._observations.observations import Observations
-from ..family import FamilySpec, family_specs
+from ..composite import CompositeEstimator, holdable
+from ..family import FamilySpec, Rotations, chosen_rotations, family_specs
 from ..flags import flags_of
 from ..pair.estimator import PairEstimator, Unchanged, independent
 from ..pair.parametric import check_fixed
@@ -56,14 +56,14 @@ class VineSpec(FitSpec):
     threshold: float = 0.0
     given: Any = None
     refit: Vine | None = None
-    rotations: bool = True
+    rotations: Rotations = True
     fixed: Mapping[str, float] | None = None
     psi0: float = 0.9
     tau_rows: int | None = None
 
     def __post_init__(self) -> None:
         check_option("criterion", self.criterion, ("aic", "bic", "mbicv"))
-        check_flag("rotations", self.rotations)
+        chosen_rotations(self.rotations)
         check_option("method", self.method, ("mpl", "itau", "joint"))
         threshold, psi0 = check_real("threshold", self.threshold), check_real("psi0", self.psi0)
         if not (0 <= threshold <= 1 and 0 < psi0 < 1):
@@ -78,7 +78,7 @@ class VineSpec(FitSpec):
         if chooses or not isinstance(self.refit, Vine):
             raise ParameterError("refit takes a Vine, which then sets both families and structure.")
         copulas = self.refit._copulas.values()
-        check_fixed(self.held, [type(c) for c in copulas if isinstance(c, PairFamily)])
+        check_fixed(self.held, [], [name for copula in copulas for name in holdable(copula)])
 
     @property
     def held(self) -> Mapping[str, float]:
@@ -174,6 +174,8 @@ class VineSpec(FitSpec):
 
     def _keeping(self, copula: Any) -> PairEstimator:
         if not isinstance(copula, PairFamily):
+            if copula._free_parameters()[0]:
+                return CompositeEstimator(copula, self.held)
             return Unchanged(copula)
         spec = FamilySpec(type(copula), self.method, copula.rotation, self.held)
         # A Clayton edge with a negative theta stays free to keep it.
@@ -223,7 +225,7 @@ class VineSpec(FitSpec):
         partial = dim > 2 and bool(treatment.censored or treatment.has_gaps)
         stalled = [label(edge, names) for edge, fit in fits.items() if not fit.converged]
         flags = flags_of_edges(fits, names)
-        held = {k: x for k, x in self.held.items() if any(k in fit.params for fit in fits.values())}
+        held = {k: x for k, x in self.held.items() if any(k in holdable(c) for c in copulas)}
         all_independent = sum((dim - 1 - level) * mbicv(0, True, level) for level in range(dim - 1))
         repeat = VineSpec(refit=vine, method=self.method, fixed=held)
         origin = Origin.of(

@@ -64,8 +64,8 @@ class Khoudraji(ConditionalPair, CompositePair):
         self, prefix: str = "", held: Collection[str] = ()
     ) -> tuple[list[Free], Builder]:
         shapes = [Free(f"{prefix}shapes[{k}]", x) for k, x in enumerate(self.shapes.tolist())]
-        of_first, build_first = self.first._free_parameters(f"{prefix}first.")
-        of_second, build_second = self.second._free_parameters(f"{prefix}second.")
+        of_first, build_first = self.first._free_parameters(f"{prefix}first.", held)
+        of_second, build_second = self.second._free_parameters(f"{prefix}second.", held)
 
         def build(values: Iterator[float]) -> Khoudraji:
             new_shapes = [next(values), next(values)]
@@ -262,6 +262,19 @@ class OrdinalSum(CompositePair):
     @property
     def params(self) -> dict[str, Any]:
         return {"copulas": self.copulas, "intervals": self.intervals}
+
+    def _free_parameters(
+        self, prefix: str = "", held: Collection[str] = ()
+    ) -> tuple[list[Free], Builder]:
+        parts = [
+            copula._free_parameters(f"{prefix}copulas[{k}].", held)
+            for k, copula in enumerate(self.copulas)
+        ]
+
+        def build(values: Iterator[float]) -> OrdinalSum:
+            return OrdinalSum([builder(values) for _, builder in parts], self.intervals)
+
+        return [parameter for free, _ in parts for parameter in free], build
 
     def _blocks(self) -> list[tuple[float, float, PairCopula]]:
         """(start, length, copula), gaps included."""

@@ -260,7 +260,7 @@ class Mixture(ConvexSum):
         free = [Free(f"{prefix}weights[{k}]", share) for k, share in enumerate(shares)]
         builders = []
         for k, copula in enumerate(self.copulas):
-            of_component, builder = copula._free_parameters(f"{prefix}copulas[{k}].")
+            of_component, builder = copula._free_parameters(f"{prefix}copulas[{k}].", held)
             free += of_component
             builders.append(builder)
 

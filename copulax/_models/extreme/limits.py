@@ -1,6 +1,6 @@
 """The copula of maxima, and its limit."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from ..basic import Comonotone, Independence
 from ..composite import HFUNC, CompositePair, log_share_below, power, with_upper_corners
 from ..elliptical.copulas import Gaussian, StudentT
 from ..generic import ConditionalPair, Rotated, conditional
+from ..parameter import Builder, Free
 from ..rare import Mass
 from ..tails import LOWER, UPPER, Corner, Limit
 from .base import MaxStable
@@ -126,6 +127,12 @@ class Maxima(ConditionalPair, CompositePair):
             return mass
         factor = self.copula, np.full(2, 1 / self.n), self.n
         return with_upper_corners(mass, lower, upper, [factor])
+
+    def _free_parameters(
+        self, prefix: str = "", held: Collection[str] = ()
+    ) -> tuple[list[Free], Builder]:
+        free, build = self.copula._free_parameters(f"{prefix}copula.", held)
+        return free, lambda values: Maxima(build(values), self.n)
 
     def _edge_logpdf(self, a: Floats, b: Floats) -> Floats:
         inner, n = self.copula, self.n

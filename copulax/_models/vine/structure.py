@@ -170,11 +170,17 @@ class VineStructure(Value):
 
     @classmethod
     def from_matrix(cls, matrix: Any) -> "VineStructure":
-        """From a matrix laid out as vinecopulib's.
+        """From a matrix laid out as vinecopulib's, or as the R package VineCopula's.
 
-        Column j's variable is on the antidiagonal, and row t above it holds its partner in tree
-        t, given the partners higher up. Labels count from 0, with -1 in the rows of truncated
-        trees; or, as pyvinecopulib's do, from 1 with 0 there.
+        In vinecopulib's, column j's variable is on the antidiagonal, and row t above it holds its
+        partner in tree t, given the partners higher up. The variable is the edge's first.
+
+        VineCopula's is lower triangular. Column j's variable is on the diagonal, and its partners
+        run up from the last row. The partner is the edge's first. A matrix that could be either
+        is read as vinecopulib's.
+
+        Labels count from 0, with -1 in the rows of truncated trees; or from 1, with 0 there. Each
+        tree's edges are in the order of the columns.
         """
         try:
             array = np.array(matrix)
@@ -184,17 +190,15 @@ class VineStructure(Value):
         if dim < 2 or array.shape[1] != dim or array.dtype.kind not in "iuf" or (array % 1).any():
             raise ParameterError("matrix must be a square array of whole numbers, at least 2 x 2.")
         labels = array.astype(np.int64)
-        if labels[::-1].diagonal().min() == 1:
-            labels -= 1
-        diagonal = labels[::-1].diagonal().tolist()
-        if sorted(diagonal) != list(range(dim)):
-            raise ParameterError(
-                "the matrix's antidiagonal must hold each variable once, with the partners above."
-            )
-        rows = [labels[level, : dim - 1 - level].tolist() for level in range(dim - 1)]
-        while rows and max(rows[-1]) < 0:
-            rows.pop()
-        return from_partners(diagonal, rows)
+        try:
+            return _from_antidiagonal(labels)
+        except ParameterError:
+            if (np.triu(labels, 1) > 0).any():
+                raise
+        # Upside down, VineCopula's matrix is vinecopulib's. Only the copulas' arguments differ.
+        turned = _from_antidiagonal(labels[::-1])
+        edges = [(edge.second, edge.first, edge.given) for edge in turned.edges]
+        return cls(dim, edges, turned.order)
 
     @property
     def dim(self) -> int:
@@ -292,6 +296,22 @@ def tree_count(truncation: int | None, dim: int) -> int:
     if truncation is None:
         return dim - 1
     return min(check_integer("truncation", truncation, 0), dim - 1)
+
+
+def _from_antidiagonal(labels: Integers) -> VineStructure:
+    dim = len(labels)
+    if labels[::-1].diagonal().min() == 1:
+        labels = labels - 1
+    diagonal = labels[::-1].diagonal().tolist()
+    if sorted(diagonal) != list(range(dim)):
+        raise ParameterError(
+            "the matrix's antidiagonal must hold each variable once, with the partners above; or "
+            "its diagonal must, with the partners below and zeros above."
+        )
+    rows = [labels[level, : dim - 1 - level].tolist() for level in range(dim - 1)]
+    while rows and max(rows[-1]) < 0:
+        rows.pop()
+    return from_partners(diagonal, rows)
 
 
 def from_partners(diagonal: Sequence[int], rows: Sequence[Sequence[int]]) -> VineStructure:
