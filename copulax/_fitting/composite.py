@@ -7,13 +7,18 @@ from typing import Any
 
 from .._core.errors import DataError, ParameterError, check_real
 from .._models.base import Copula
-from .._models.family import Measure
+from .._models.constructions.archimax import Archimax
+from .._models.family import Measure, PairFamily
+from .._models.generic import Rotated
 from .._observations.observations import Observations
 from .._optimise.problem import ModelProblem
 from .._optimise.search import maximise
 from .pair.estimator import UNSCREENED, PairEstimator, Screening
 from .result import FitResult
 from .spec import FitSpec, Origin, rows_of_pair
+
+# A start keeps off perfect dependence, and its extreme-value part off the plateau at independence.
+_LARGEST_TAU, _LEAST_TAU = 0.99, 0.15
 
 
 def _own_name(path: str) -> str:
@@ -43,9 +48,49 @@ def _with_values(model: Copula, fixed: Mapping[str, Any]) -> Copula:
     return build(iter(values))  # type: ignore[no-any-return]
 
 
+class _ArchimaxProblem(ModelProblem):
+    """Also searched from parts that share the data's tau.
+
+    Either part can stand in for the other, which leaves that one on a plateau near independence.
+    """
+
+    multimodal = True
+
+    def __init__(self, start: Copula, unrotated: Archimax, held: Mapping[str, Any]) -> None:
+        super().__init__(*start._free_parameters(held=held))
+        self.parts = unrotated.params
+        self.sign = -1 if getattr(start, "rotation", 0) % 180 else 1
+
+    def _guesses(self, name: str, tau: float) -> list[dict[str, float]]:
+        part = self.parts[name]
+        if not isinstance(part, PairFamily) or not part._has_density():
+            return [{}]
+        names = [f"{name}.{parameter}" for parameter in part.params]
+        return [dict(zip(names, values, strict=True)) for values in part._starts(tau)]
+
+    def starts(self, tau: float) -> list[tuple[float, ...]]:
+        # 1 - tau is the product of the parts' own.
+        rest = 1 - min(max(self.sign * tau, -_LARGEST_TAU), _LARGEST_TAU)
+        inner = max(1 - math.sqrt(rest), _LEAST_TAU)
+        outers = self._guesses("archimedean", max(1 - rest / (1 - inner), -_LARGEST_TAU))
+        starts = super().starts(tau)
+        for guess in self._guesses("extreme_value", inner):
+            values = guess | outers[len(outers) // 2]
+            moved = [free._replace(value=values.get(free.name, free.value)) for free in self.free]
+            starts += ModelProblem(moved, self.build).starts(tau)
+        return starts
+
+
+def _problem(start: Copula, held: Mapping[str, Any], by_pairs: bool) -> ModelProblem:
+    unrotated = start.base if isinstance(start, Rotated) else start
+    if isinstance(unrotated, Archimax):
+        return _ArchimaxProblem(start, unrotated, held)
+    return ModelProblem(*start._free_parameters(held=held), by_pairs)
+
+
 def _estimate(start: Copula, held: Mapping[str, Any], rows: Observations) -> FitResult:
     start._require_density()
-    problem = ModelProblem(*start._free_parameters(held=held), rows.by_pairs)
+    problem = _problem(start, held, rows.by_pairs)
     optimum = maximise(problem, rows)
     model = problem.model(optimum.point)
     places = zip(problem.free, optimum.point, problem.bounds, strict=True)

@@ -191,6 +191,12 @@ def test_its_fit_reaches_the_optimum():
     assert cx.fit(u, model([1, 0.5]), uniform=True).loglik >= -best.fun - 1e-5
 
 
+def test_a_start_on_the_plateau_is_left():
+    true = cx.Archimax(cx.Clayton(10), cx.Galambos(4))
+    u, flat = true.sample(40, rng=1), cx.Archimax(cx.Clayton(0), cx.Galambos(0))
+    assert cx.fit(u, flat).loglik == approx(cx.fit(u, true).loglik, abs=1e-4)
+
+
 @pytest.mark.parametrize(
     ("parts", "message"),
     [
