@@ -74,6 +74,27 @@ def test_inversion_leaves_a_construction_to_the_likelihood():
     assert "by likelihood" in edge.notes[0]
 
 
+def test_an_edge_that_is_not_estimated_says_so():
+    kept = cx.QuadraticSections(lambda v: 0.7 * v * (1 - v))
+    result = cx.fit_vine(U, refit=cx.Vine(PATH.truncate(1), [kept, cx.Frank(1)]))
+    assert result.copula.pair_copulas[0][0] == kept
+    assert list(result.stderr) == ["1, 2: theta"]
+    assert "kept as it was given" in str(result)
+
+
+def test_the_blocks_of_an_ordinal_sum_are_refitted():
+    def vine(first, second):
+        blocks = cx.OrdinalSum([cx.Clayton(first), cx.Frank(second)], [0, 0.5, 1])
+        return cx.Vine(cx.VineStructure.dvine([0, 1]), [blocks])
+
+    u = vine(2, -4).sample(500, rng=1)
+    with pytest.warns(cx.CopulaWarning, match="hole"):
+        result = cx.fit_vine(u, refit=vine(1, 1), uniform="known")
+    lower = cx.fit(2 * u[u[:, 0] < 0.5], "clayton", uniform="known")
+    assert result.copula.pair_copulas[0][0].copulas[0].theta == approx(lower.params["theta"], 1e-4)
+    assert result.nparams == 2
+
+
 def test_a_chosen_set_of_rotations():
     def tried(rotations, data=U[:, :2]):
         results = cx.select(data, ["gaussian", "gumbel"], rotations=rotations).results

@@ -79,7 +79,7 @@ class Unchanged(PairEstimator):
         needed: float = -math.inf,
     ) -> FitResult:
         loglik = observations.searched.loglik(self.copula)
-        notes = ("it has no parameter to estimate, and is kept as it was",)
+        notes = ("a model of this kind is not estimated, so it is kept as it was given",)
         return FitResult(
             copula=self.copula,
             loglik=loglik,

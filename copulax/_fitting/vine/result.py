@@ -6,9 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from ..._core.display import Report, describe_params
+from ..._core.display import Report, describe_measure, describe_params
 from ..._core.types import Names
-from ..._models.family import PairFamily
 from ..._models.vine.structure import Edge, label
 from ..._observations.observations import Observations
 from ..._uncertainty.incomplete import has_influence
@@ -89,10 +88,15 @@ class VineFitResult(FitResult):
     def _report_with(self, errors: dict[str, Any]) -> Report:
         model, rows = self.copula._report(), []
         for (tree, edge, family, _, tau), fit in zip(model.rows, self.edges.values(), strict=True):
-            values = fit.params
-            if fit.nparams and not isinstance(fit.copula, PairFamily):
-                values = fit._estimates() or values  # a construction's, by their flat names
-            params = describe_params(values, {k: errors.get(f"{edge}: {k}") for k in values})
+            own = {k: errors.get(f"{edge}: {k}") for k in [*fit.params, *fit._estimates()]}
+            params = describe_params(fit.params, own)
+            of_parts = [
+                f"{k} {describe_measure(error, 4)}"
+                for k, error in own.items()
+                if k not in fit.params and error is not None
+            ]
+            if of_parts:
+                params += f"; errors: {', '.join(of_parts)}"
             loglik = "" if math.isnan(fit.loglik) else f"{fit.loglik:.2f}"
             rows.append([tree, edge, family, params, tau, loglik, "; ".join(fit.notes)])
         totals = (
