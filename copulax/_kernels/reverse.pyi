@@ -1,6 +1,7 @@
 from collections.abc import Callable
 
 from .._core.types import Floats, Integers
+from .pair import PairKernel
 
 class EdgeSlopes:
     @property
@@ -12,5 +13,7 @@ class PythonSlopes(EdgeSlopes):
     ) -> None: ...
 
 class ReversePass:
-    def __init__(self, edges: list[EdgeSlopes], plan: Integers, dim: int) -> None: ...
+    def __init__(
+        self, edges: list[EdgeSlopes], kernels: list[PairKernel | None], plan: Integers, dim: int
+    ) -> None: ...
     def run(self, u: Floats, weights: Floats | None, scores: Floats | None) -> Floats: ...

@@ -56,6 +56,8 @@ class _Differences:
     def __call__(self, a: Floats, b: Floats, terms: list[int], by_arguments: bool) -> Floats:
         out = np.zeros((len(terms), _BY_PARAMETERS + len(self.free), len(a)))
         out[:, 0] = _terms(self.copula, terms, a, b)
+        if _TERMS[terms[0]] != Operation.LOGPDF:  # on the way up, which reads no slopes
+            return out
         here = _with_logits(out[:, 0])
 
         def by_argument(side: int, offset: float) -> Floats:
@@ -92,20 +94,27 @@ def _slopes(copula: PairCopula, held: Collection[str]) -> tuple[EdgeSlopes, list
     return PythonSlopes(differences, count), list(range(count))
 
 
-def _plan(vine: Vine, slopes: Sequence[EdgeSlopes]) -> Integers:
-    """For each edge that is not independent: where the kernel's tape has its values."""
-    place, start, edges = {j: j for j in range(vine.dim)}, vine.dim, iter(slopes)
-    plan: list[list[int]] = []
+def _plan(vine: Vine) -> Integers:
+    """For each edge that is not independent, the places on the kernel's tape of its two arguments
+    and its two h-functions, and then of the slopes in those four; -1 for any that is not needed.
+    """
+    place, edges = {j: j for j in range(vine.dim)}, []
     for step in density_steps(vine.structure, vine._copulas):
-        term = _TERMS.index(step.operation)
-        if term == 0:
-            width = _BY_PARAMETERS + next(edges).parameters
-            plan.append([*(place[value] for value in step.inputs), start, False, False])
-            start += len(_TERMS) * width
+        if step.operation == Operation.LOGPDF:
+            edges.append([*(place[value] for value in step.inputs), -1, -1])
         else:
-            plan[-1][2 + term] = True
-            place[step.out] = plan[-1][2] + term * width
-    return np.array(plan, dtype=np.int64).reshape(-1, 5)
+            edges[-1][1 + _TERMS.index(step.operation)] = place[step.out] = len(place)
+    # A slope is summed from its last reader down to its own edge, and then gives up its place.
+    of_slope: dict[int, int] = {}
+    spare: list[int] = []
+    unused = itertools.count(len(place))
+    for edge in reversed(edges):
+        for value in edge[:2]:
+            if value >= vine.dim and value not in of_slope:
+                of_slope[value] = spare.pop() if spare else next(unused)
+        spare += [of_slope[value] for value in edge[2:] if value >= 0]
+        edge.extend([of_slope.get(value, -1) for value in edge])
+    return np.array(edges, dtype=np.int64).reshape(-1, 8)
 
 
 class Sums(NamedTuple):
@@ -143,8 +152,12 @@ class VineGradient:
         for slopes, places in found:
             self._places += [self._score_count + k for k in places]
             self._score_count += slopes.parameters
-        self._plan = _plan(vine, self._slopes)
-        self._pass = ReversePass(self._slopes, self._plan, vine.dim)
+        self._plan = _plan(vine)
+        self._pass = self._compiled()
+
+    def _compiled(self) -> ReversePass:
+        kernels = [copula._pair_kernel() for copula in self._copulas]
+        return ReversePass(self._slopes, kernels, self._plan, self._start.dim)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return VineGradient, (self.vine, self._held)
@@ -165,7 +178,7 @@ class VineGradient:
             if new[part] != old[part]:
                 moved._copulas[k] = self._builders[k](iter(new[part]))
                 moved._slopes[k], _ = _slopes(moved._copulas[k], self._held)
-        moved._pass = ReversePass(moved._slopes, self._plan, self._start.dim)
+        moved._pass = moved._compiled()
         return moved
 
     def sums(self, table: Floats, weights: Floats | None = None) -> Sums:

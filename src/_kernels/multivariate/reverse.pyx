@@ -1,7 +1,8 @@
 """A vine's log-likelihood and its gradient, by a reverse pass over each block of rows.
 
-Going up the trees, each edge leaves its terms and their slopes on a tape. Coming down, the chain
-rule needs only products and sums, so the cost does not grow with the number of parameters.
+Going up the trees, the h-functions leave their values on a tape. Coming down, each edge finds its
+own slopes there and applies the chain rule, so the cost does not grow with the parameters. Keeping
+the slopes from the way up would spare work, but a large vine's would not fit in any cache.
 """
 
 from cpython.ref cimport PyObject
@@ -11,7 +12,7 @@ from libc.string cimport memcpy, memset
 
 import numpy as np
 
-from .pair cimport PADDING, padded
+from .pair cimport FOLDED, HFUNC1, HFUNC2, PADDING, PairKernel, padded
 from .runtime cimport check_interrupt, threads_for
 
 cdef enum:
@@ -23,14 +24,15 @@ cdef enum:
     NANOSECONDS_PER_EDGE = 40
     NANOSECONDS_BETWEEN_INTERRUPTS = 50_000_000
 
-# The columns of a plan. The first three are places on the tape.
+# The columns of a plan, in pairs: for the first and the second argument, and for each given the
+# other. They hold places on the tape, or -1 for what is not needed.
 cdef enum:
-    FIRST = 0
-    SECOND = 1
-    START = 2
-    PASSES_FIRST = 3
-    PASSES_SECOND = 4
-    PLAN_COLUMNS = 5
+    ARGUMENTS = 0
+    OUTPUTS = 2
+    # The slopes of the row's log density in those four.
+    BY_ARGUMENTS = 4
+    BY_OUTPUTS = 6
+    PLAN_COLUMNS = 8
 
 
 cdef class EdgeSlopes:
@@ -44,7 +46,10 @@ cdef class EdgeSlopes:
 
 
 cdef class PythonSlopes(EdgeSlopes):
-    """From `function(a, b, terms, by_arguments)`, which gives (terms, 3 + parameters, rows)."""
+    """From `function(a, b, terms, by_arguments)`, which gives (terms, 3 + parameters, rows).
+
+    Where `terms` lacks the density, only their values are read.
+    """
 
     cdef object function
     # What the function raised, until the pass can raise it.
@@ -106,104 +111,124 @@ cdef double weighted_sum(const double* x, const double* weights, Py_ssize_t coun
 
 
 cdef class ReversePass:
-    """The edges in the order of their trees, each with a row of the `plan`.
+    """The edges in the order of their trees, each with its kernel and a row of the `plan`.
 
-    The tape starts with the `dim` columns. An edge's row has the places of its two arguments and of
-    its own terms, and whether a later edge reads each of its two h-functions.
+    The tape starts with the `dim` columns. An edge in Python needs no kernel.
     """
 
-    cdef list edges, in_python
-    cdef size_t[::1] addresses
+    cdef list edges, kernels, in_python
+    cdef size_t[::1] edge_addresses, kernel_addresses
     cdef const int64_t[:, ::1] plan
-    # Each edge's log density, and then each parameter's score, by their places on the tape.
-    cdef const int64_t[::1] results
-    # The last buffer holds the weights.
-    cdef Py_ssize_t dim, buffers, rows
+    # After the plan's places, the tape has the weights and then one edge's terms.
+    cdef Py_ssize_t dim, places, buffers, rows, parameters
 
-    def __cinit__(self, list edges, const int64_t[:, ::1] plan, Py_ssize_t dim):
-        cdef Py_ssize_t k, start = dim
-        cdef EdgeSlopes edge
-        if plan.shape[0] != len(edges) or plan.shape[1] != PLAN_COLUMNS:
-            raise ValueError("each edge needs one row of the plan")
-        densities, scores = [], []
-        for k in range(len(edges)):
-            edge = <EdgeSlopes?>edges[k]
-            if plan[k, START] != start or not (
-                0 <= plan[k, FIRST] < start and 0 <= plan[k, SECOND] < start
-            ):
-                raise ValueError("an edge's terms follow its arguments and the edge before")
-            densities.append(start)
-            scores.extend(range(start + BY_PARAMETERS, start + BY_PARAMETERS + edge.parameters))
-            start += TERMS * (BY_PARAMETERS + edge.parameters)
-        self.edges, self.plan, self.dim, self.buffers = list(edges), plan, dim, start + 1
-        self.addresses = np.array([<size_t><PyObject*>each for each in edges], dtype=np.uintp)
-        self.results = np.array(densities + scores, dtype=np.int64)
-        self.in_python = [each for each in edges if isinstance(each, PythonSlopes)]
+    def __cinit__(self, list edges, list kernels, const int64_t[:, ::1] plan, Py_ssize_t dim):
+        if not plan.shape[0] == len(edges) == len(kernels) or plan.shape[1] != PLAN_COLUMNS:
+            raise ValueError("each edge needs a kernel and a row of the plan")
+        table = np.asarray(plan)
+        unplaced = (table[:, OUTPUTS:BY_ARGUMENTS] < 0) != (table[:, BY_OUTPUTS:] < 0)
+        if (table[:, :OUTPUTS] < 0).any() or unplaced.any():
+            raise ValueError("the plan lacks a place")
+        self.edges, self.kernels, self.plan, self.dim = list(edges), list(kernels), plan, dim
+        self.in_python = [edge for edge in edges if isinstance(edge, PythonSlopes)]
+        self.edge_addresses = np.zeros(len(edges), dtype=np.uintp)
+        self.kernel_addresses = np.zeros(len(edges), dtype=np.uintp)
+        cdef Py_ssize_t k, widest = 0
+        for k, (edge, kernel) in enumerate(zip(edges, kernels)):
+            if not isinstance(edge, PythonSlopes):
+                if not (isinstance(edge, EdgeSlopes) and isinstance(kernel, PairKernel)):
+                    raise TypeError("each edge needs its slopes and its kernel")
+                (<PairKernel>kernel).get_ready(HFUNC1)
+                (<PairKernel>kernel).get_ready(HFUNC2)
+                self.kernel_addresses[k] = <size_t><PyObject*>kernel
+            self.edge_addresses[k] = <size_t><PyObject*>edge
+            self.parameters += (<EdgeSlopes>edge).parameters
+            widest = max(widest, <Py_ssize_t>(<EdgeSlopes>edge).parameters)
+        self.places = table.max(initial=dim - 1) + 1
+        self.buffers = self.places + 1 + TERMS * (BY_PARAMETERS + widest)
         cdef Py_ssize_t doubles = TAPE_DOUBLES, most = MAX_ROWS
         if self.in_python:
             doubles, most = PYTHON_TAPE_DOUBLES, MAX_PYTHON_ROWS
         self.rows = min(max(doubles // self.buffers // PADDING, 1) * PADDING, most)
 
-    cdef inline Wanted wanted_of(self, Py_ssize_t k) noexcept nogil:
-        cdef Wanted wanted
-        wanted.terms[DENSITY] = True
-        wanted.terms[FIRST_GIVEN] = self.plan[k, PASSES_FIRST] != 0
-        wanted.terms[SECOND_GIVEN] = self.plan[k, PASSES_SECOND] != 0
-        wanted.by_arguments = max(self.plan[k, FIRST], self.plan[k, SECOND]) >= self.dim
-        return wanted
+    cdef inline double* buffer(self, double* tape, Py_ssize_t k, Py_ssize_t column) noexcept nogil:
+        if self.plan[k, column] < 0:
+            return NULL
+        return tape + self.plan[k, column] * self.rows
 
-    cdef inline Py_ssize_t width_of(self, Py_ssize_t k) noexcept nogil:
-        return BY_PARAMETERS + (<EdgeSlopes><PyObject*>self.addresses[k]).parameters
+    cdef Py_ssize_t find_terms(
+        self, double* tape, Py_ssize_t k, Py_ssize_t count, bint with_density
+    ) noexcept nogil:
+        """Puts edge k's terms at the end of the tape. Returns how many buffers each has."""
+        cdef Wanted wanted
+        wanted.terms[DENSITY] = with_density
+        wanted.terms[FIRST_GIVEN] = self.plan[k, OUTPUTS] >= 0
+        wanted.terms[SECOND_GIVEN] = self.plan[k, OUTPUTS + 1] >= 0
+        wanted.by_arguments = self.has_moving_arguments(k)
+        (<EdgeSlopes><PyObject*>self.edge_addresses[k]).differentiate(
+            self.buffer(tape, k, ARGUMENTS), self.buffer(tape, k, ARGUMENTS + 1), padded(count),
+            &wanted, tape + (self.places + 1) * self.rows, self.rows,
+        )
+        return BY_PARAMETERS + (<EdgeSlopes><PyObject*>self.edge_addresses[k]).parameters
+
+    cdef inline bint has_moving_arguments(self, Py_ssize_t k) noexcept nogil:
+        return max(self.plan[k, BY_ARGUMENTS], self.plan[k, BY_ARGUMENTS + 1]) >= 0
 
     cdef void go_up(self, double* tape, Py_ssize_t count) noexcept nogil:
-        cdef Py_ssize_t rows = self.rows, k
-        cdef Wanted wanted
+        cdef double* terms = tape + (self.places + 1) * self.rows
+        cdef double* out
+        cdef Py_ssize_t k, side, width
         for k in range(self.plan.shape[0]):
-            wanted = self.wanted_of(k)
-            (<EdgeSlopes><PyObject*>self.addresses[k]).differentiate(
-                tape + self.plan[k, FIRST] * rows, tape + self.plan[k, SECOND] * rows, count,
-                &wanted, tape + self.plan[k, START] * rows, rows,
-            )
-
-    cdef void go_down(self, double* tape, Py_ssize_t count) noexcept nogil:
-        """Turns the slopes of each edge's log density into those of the whole row's.
-
-        An h-function's value gives way to the sum of the slopes in it of the edges that read it.
-        """
-        cdef Py_ssize_t rows = self.rows, width, first, term, side, k, j, i
-        cdef double* density
-        cdef double* passed
-        cdef double* argument
-        cdef Wanted wanted
-        for k in range(self.plan.shape[0]):
-            wanted = self.wanted_of(k)
-            for term in range(FIRST_GIVEN, TERMS):
-                if wanted.terms[term]:
-                    passed = tape + (self.plan[k, START] + term * self.width_of(k)) * rows
-                    memset(passed, 0, count * sizeof(double))
-        for k in range(self.plan.shape[0] - 1, -1, -1):
-            wanted, width = self.wanted_of(k), self.width_of(k)
-            density = tape + self.plan[k, START] * rows
-            first = BY_FIRST if wanted.by_arguments else BY_PARAMETERS
-            for term in range(FIRST_GIVEN, TERMS):
-                if wanted.terms[term]:
-                    passed = density + term * width * rows
-                    for j in range(first, width):
-                        add_products(density + j * rows, passed, passed + j * rows, count)
+            width = 0
             for side in range(2):
-                if self.plan[k, FIRST + side] >= self.dim:
-                    argument = tape + self.plan[k, FIRST + side] * rows
-                    passed = density + (BY_FIRST + side) * rows
-                    for i in range(count):
-                        argument[i] += passed[i]
+                out = self.buffer(tape, k, OUTPUTS + side)
+                if out == NULL:
+                    continue
+                if self.kernel_addresses[k]:
+                    (<PairKernel><PyObject*>self.kernel_addresses[k]).apply(
+                        HFUNC1 if side else HFUNC2, FOLDED, self.buffer(tape, k, ARGUMENTS),
+                        self.buffer(tape, k, ARGUMENTS + 1), out, padded(count), tape,
+                    )
+                    continue
+                if width == 0:
+                    width = self.find_terms(tape, k, count, False)
+                memcpy(
+                    out, terms + (FIRST_GIVEN + side) * width * self.rows,
+                    padded(count) * sizeof(double),
+                )
+
+    cdef Py_ssize_t go_down(self, double* tape, Py_ssize_t k, Py_ssize_t count) noexcept nogil:
+        """Turns the slopes of edge k's log density into the whole row's. Returns their number."""
+        cdef Py_ssize_t rows = self.rows, width = self.find_terms(tape, k, count, True), side, j, i
+        cdef Py_ssize_t first = BY_FIRST if self.has_moving_arguments(k) else BY_PARAMETERS
+        cdef double* density = tape + (self.places + 1) * rows
+        cdef double* passed
+        cdef double* slope
+        for side in range(2):
+            slope = self.buffer(tape, k, BY_OUTPUTS + side)
+            if slope != NULL:
+                passed = density + (FIRST_GIVEN + side) * width * rows
+                for j in range(first, width):
+                    add_products(density + j * rows, slope, passed + j * rows, count)
+                # Another sum takes this place next.
+                memset(slope, 0, count * sizeof(double))
+        for side in range(2):
+            slope = self.buffer(tape, k, BY_ARGUMENTS + side)
+            if slope != NULL:
+                passed = density + (BY_FIRST + side) * rows
+                for i in range(count):
+                    slope[i] += passed[i]
+        return width
 
     cdef void run_block(
         self, const double[:, :] u, const double* weights, Py_ssize_t first, double* tape,
         double* sums, double* scores
     ) noexcept nogil:
-        cdef Py_ssize_t rows = self.rows, edges = self.plan.shape[0], n = u.shape[0], i, j
-        cdef Py_ssize_t count = min(rows, n - first)
-        cdef double* shares = tape + (self.buffers - 1) * rows
+        """The places of the slopes hold zeros, before and after."""
+        cdef Py_ssize_t rows = self.rows, edges = self.plan.shape[0], n = u.shape[0], i, j, k
+        cdef Py_ssize_t count = min(rows, n - first), parameter = self.parameters, width
+        cdef double* shares = tape + self.places * rows
+        cdef double* density = shares + rows
         for j in range(self.dim):
             for i in range(count):
                 tape[j * rows + i] = u[first + i, j]
@@ -211,15 +236,17 @@ cdef class ReversePass:
                 tape[j * rows + i] = u[first, j]
         for i in range(count):
             shares[i] = 1.0 if weights == NULL else weights[first + i]
-        self.go_up(tape, padded(count))
-        self.go_down(tape, count)
-        for j in range(self.results.shape[0]):
-            sums[j] = weighted_sum(tape + self.results[j] * rows, shares, count)
-            if scores != NULL and j >= edges:
-                memcpy(
-                    scores + (j - edges) * n + first, tape + self.results[j] * rows,
-                    count * sizeof(double),
-                )
+        self.go_up(tape, count)
+        for k in range(edges - 1, -1, -1):
+            width = self.go_down(tape, k, count)
+            sums[k] = weighted_sum(density, shares, count)
+            for j in range(width - 1, BY_PARAMETERS - 1, -1):
+                parameter -= 1
+                sums[edges + parameter] = weighted_sum(density + j * rows, shares, count)
+                if scores != NULL:
+                    memcpy(
+                        scores + parameter * n + first, density + j * rows, count * sizeof(double)
+                    )
 
     cdef int raise_from_python(self) except -1:
         cdef PythonSlopes edge
@@ -238,7 +265,7 @@ cdef class ReversePass:
         Each row's own scores go to `scores`, (parameters, n), unless that is None. Blocks are
         summed in order, so the bits do not depend on the number of threads.
         """
-        cdef Py_ssize_t n = u.shape[0], edges = self.plan.shape[0], size = self.results.shape[0]
+        cdef Py_ssize_t n = u.shape[0], edges = self.plan.shape[0], size = edges + self.parameters
         cdef Py_ssize_t first, last, block, j
         if u.shape[1] != self.dim or (weights is not None and weights.shape[0] != n):
             raise ValueError("the table or its weights have the wrong shape")
@@ -258,7 +285,7 @@ cdef class ReversePass:
         cdef double cost = <double>NANOSECONDS_PER_EDGE * edges * self.rows
         cdef int threads = 1 if self.in_python else max(min(threads_for(cost * blocks), blocks), 1)
         cdef Py_ssize_t batch = (<Py_ssize_t>(NANOSECONDS_BETWEEN_INTERRUPTS / cost) + 1) * threads
-        cdef double[:, ::1] tapes = np.empty((threads, self.buffers * self.rows + 8))
+        cdef double[:, ::1] tapes = np.zeros((threads, self.buffers * self.rows + 8))
         cdef double[:, ::1] sums = np.empty((min(batch, blocks), size))
         for first in range(0, blocks, batch):
             last = min(first + batch, blocks)
