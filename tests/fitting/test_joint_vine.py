@@ -104,6 +104,23 @@ def test_an_estimate_on_a_bound_says_so():
         assert np.isnan(list(result.stderr.values())).tolist() == [False, False, True]
 
 
+@allowing_flags
+@pytest.mark.filterwarnings("ignore:The joint fit did not converge")
+def test_an_estimate_at_the_edge_of_a_support_stays_marked():
+    vine = cx.Vine(PATH, [cx.Gumbel(2), cx.Gumbel(2), cx.Clayton(-0.7)])
+    u = vine.sample(300, rng=1)
+    start, result = (cx.fit_vine(u, refit=vine, method=m, uniform=True) for m in ("mpl", "joint"))
+    assert result.at_boundary == start.at_boundary == ("0, 2 | 1",)
+    assert start.loglik <= result.loglik < np.inf
+
+
+def test_a_construction_keeps_its_fixed_parameters():
+    vine = cx.Vine(PATH, [cx.Archimax(cx.Clayton(1), cx.TEV(0.6, 4)), cx.Gumbel(2), cx.Frank(3)])
+    result = joint(vine.sample(300, rng=1), refit=vine, fixed={"df": 3})
+    assert result.copula.pair_copulas[0][0].extreme_value.df == 3
+    assert len(result.stderr) == result.nparams == 4
+
+
 def test_a_search_that_is_cut_short_says_so(monkeypatch):
     monkeypatch.setattr(together, "_MOST_ROUNDS", 1)
     with pytest.warns(cx.CopulaWarning, match="did not converge"):

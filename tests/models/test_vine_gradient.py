@@ -91,6 +91,7 @@ def test_both_far_tails():
     [
         cx.Mixture([cx.Gumbel(2), cx.Clayton(1).rotate(90)], [0.6, 0.4]),
         cx.Khoudraji(cx.Independence(), cx.Gumbel(3), (0.4, 0.8)),
+        cx.Archimax(cx.Clayton(1), cx.Tawn(0.5, 0.9, 3)),
         cx.Independence(),
     ],
     ids=lambda copula: copula.family,

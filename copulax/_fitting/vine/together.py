@@ -201,13 +201,17 @@ def _at_optimum(
     held: Collection[str],
 ) -> FitResult:
     """An edge's result without what the step-wise search said of its own estimate."""
+    notes = {name: f"{name} is at its {side} bound" for name, side in bounded.items()}
+    if copula._has_hole():
+        # A likelihood that is unbounded at the edge of the support is so whatever is added to it.
+        notes |= {k: note for k in fit.at_boundary for note in fit.notes if "unbounded" in note}
     moved = replace(
         fit,
         copula=copula,
         loglik=loglik,
         converged=True,
-        at_boundary=tuple(bounded),
-        notes=tuple(f"{name} is at its {side} bound" for name, side in bounded.items()),
+        at_boundary=tuple(notes),
+        notes=tuple(notes.values()),
         _flags=(),
     )
     return moved._with_flags(flags_of(copula, fit._effective_nobs or fit.nobs, held))
