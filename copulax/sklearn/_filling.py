@@ -40,6 +40,9 @@ def _pandas_column(pandas: Any, column: Any, fill: Fill) -> Any:
         numbers[fill.gaps] = fill.values
         return pandas.Series(numbers).astype(dtype).array
     items = fill.into(items_of(column), dtype_of(column) in TRUTHS and fill.are_truths)
+    if dtype.kind in "iu" and not fill.has_labels and not (fill.values % 1).any():
+        # One float among them would round the integers beyond 2**53.
+        items = [int(item) for item in items]
     if isinstance(dtype, pandas.CategoricalDtype):
         labels = list(dict.fromkeys([*items_of(dtype.categories), *fill.values.tolist()]))
         if len(labels) > len(dtype.categories):

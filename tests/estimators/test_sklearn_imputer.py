@@ -213,3 +213,14 @@ def test_a_search_over_a_pipeline():
 def test_bad_parameters(params):
     with pytest.raises(cx.CopulaError):
         CopulaImputer(**params).fit(normal(30))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_integers_beyond_a_float_keep_their_digits(seed):
+    rng = np.random.default_rng(seed)
+    large = pd.array(2**60 + 1001 * rng.integers(10**6, size=60), dtype="Int64")
+    X = pd.DataFrame({"x": rng.normal(size=60), "large": large})
+    X.loc[:9, "large"] = pd.NA
+    found = CopulaImputer(sample_posterior=True, random_state=seed).fit_transform(X)["large"]
+    assert found.dtype == "Int64"
+    assert found.tolist()[10:] == large.tolist()[10:]
