@@ -87,7 +87,7 @@ def is_missing(item: Any) -> bool:
 
 def items_of(column: Any) -> list[Any]:
     """Plain Python objects, with None where one is missing."""
-    for method in ("to_pylist", "to_list", "tolist"):
+    for method in ("to_pylist", "tolist", "to_list"):
         if hasattr(column, method):
             column = getattr(column, method)()
             break
