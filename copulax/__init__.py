@@ -79,6 +79,7 @@ from ._models.joint.tail_margin import TailMargin
 from ._models.joint.zero_inflated import ZeroInflated
 from ._models.nonparametric.empirical import EmpiricalCopula
 from ._models.nonparametric.kernel import KernelCopula
+from ._models.nonparametric.tll import TLL
 from ._models.validity import check_copula
 from ._models.vine.model import Vine
 from ._models.vine.structure import Edge, VineStructure
@@ -100,6 +101,7 @@ __all__ = [
     "BB8",
     "FGM",
     "TEV",
+    "TLL",
     "Archimax",
     "Archimedean",
     "AsymmetricGalambos",

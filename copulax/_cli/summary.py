@@ -7,7 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from .._core.display import Report, describe_family, describe_measure, describe_params, visible
+from .._core.display import (
+    Report,
+    describe_count,
+    describe_family,
+    describe_measure,
+    describe_params,
+    visible,
+)
 from .._fitting.margins.fitted import FittedMargin
 from .._fitting.result import FitResult
 from .._fitting.selection.result import CRITERIA
@@ -59,7 +66,7 @@ def _comparison(analysis: Analysis) -> Report:
     header += ["held out", "notes"] if held_out else ["notes"]
     rows = []
     for place, result in enumerate(selection.results, 1):
-        row = [str(place), describe_family(result.copula), str(result.nparams)]
+        row = [str(place), describe_family(result.copula), describe_count(result.nparams)]
         row += [f"{x:.2f}" for x in (result.loglik, result.aic, result.bic)]
         if held_out:
             score = held_out.scores.get(result.family)

@@ -94,6 +94,11 @@ def describe_family(copula: Any) -> str:
     return f"{name} {rotation}" if rotation else name
 
 
+def describe_count(nparams: float) -> str:
+    """A number of parameters, which for a smoother is fractional."""
+    return f"{nparams:.1f}".removesuffix(".0")
+
+
 def describe_measure(value: Any, digits: int = 3) -> str:
     """A number, or the range of a matrix over its pairs."""
     if np.ndim(value) == 0:

@@ -23,7 +23,7 @@ _ARGUMENTS_IN_VERSION_1 = {
     "KernelMargin": {"data", "bandwidth"},
     "ScipyMargin": {"name", "parameters"},
 }
-_TYPES_OF_VERSION_2 = {"Archimax", "CategoricalMargin", "TailMargin", "ZeroInflated"}
+_TYPES_OF_VERSION_2 = {"Archimax", "CategoricalMargin", "TLL", "TailMargin", "ZeroInflated"}
 
 
 def _descendants(cls: type[Any]) -> Iterator[type]:

@@ -2,7 +2,9 @@
 
 from typing import Any
 
-from .._core.errors import CopulaError, FormatError
+import numpy as np
+
+from .._core.errors import CopulaError, FormatError, warn
 from .._models.archimedean.classical import Clayton, Frank, Gumbel, Joe
 from .._models.archimedean.two_parameter import BB1, BB6, BB7, BB8
 from .._models.base import Copula
@@ -10,8 +12,10 @@ from .._models.basic import Independence
 from .._models.elliptical.copulas import Gaussian, StudentT
 from .._models.extreme.families import Tawn
 from .._models.family import PairFamily
+from .._models.nonparametric.tll import TLL
 from .._models.vine.model import Vine
 from .._models.vine.structure import VineStructure, from_partners, label
+from .._numerics.knots import knots_of
 from .native import with_columns
 
 # Their name -> our class, and their bounds on each parameter.
@@ -30,6 +34,8 @@ _FAMILIES: dict[str, tuple[type[PairFamily], list[tuple[float, float]]]] = {
     "Tawn": (Tawn, [(0, 1), (0, 1), (1, 60)]),
 }
 _NAMES = {cls: name for name, (cls, _) in _FAMILIES.items()}
+# They stop scaling a grid after a few turns, which under strong dependence is too soon.
+_UNIFORM_ENOUGH = 1e-4
 
 
 def recognises(document: dict[str, Any]) -> bool:
@@ -44,13 +50,33 @@ def _discrete_columns(types: Any, dim: int) -> list[int]:
     return [column for column, kind in enumerate(types) if kind == "d"]
 
 
+def _read_grid(node: dict[str, Any]) -> Copula:
+    (rows, columns), values = node["par"]["shape"], node["par"]["data"]
+    if rows != columns or len(values) != rows * columns:
+        raise FormatError(
+            f"a TLL grid must be square; got {len(values)} values as {rows} x {columns}."
+        )
+    density = np.reshape(values, (rows, columns), order="F")
+    model = TLL(density, nparams=node.get("npars") or 0.0)
+    weights = knots_of(rows).weights
+    stray = max(np.abs(table @ weights - 1).max() for table in (density, density.T))
+    if stray > _UNIFORM_ENOUGH:
+        warn(
+            f"The margins of a TLL in this file stray from uniform by up to {stray:.2%}. They were "
+            "made exact, so its density differs from vinecopulib's, most in the tails."
+        )
+    return model.rotate(node["rot"])
+
+
 def _read_pair(node: dict[str, Any]) -> Copula:
     # A pair takes cells in either column, so its types are only checked.
     _discrete_columns(node.get("vt"), 2)
+    if node["fam"] == "TLL":
+        return _read_grid(node)
     if node["fam"] not in _FAMILIES:
         raise FormatError(
             f"it uses the {node['fam']} family, which copulax lacks; refit it in pyvinecopulib "
-            "with family_set=pyvinecopulib.families.parametric."
+            "with a family_set that leaves it out."
         )
     cls, bounds = _FAMILIES[node["fam"]]
     values = node["par"]["data"] or []
@@ -81,7 +107,24 @@ def from_document(document: dict[str, Any]) -> Any:
     return with_columns(model, document.get("columns"))
 
 
+def _pair_node(
+    name: str, rotation: int, values: list[float], shape: list[int], nparams: float
+) -> dict[str, Any]:
+    return {
+        "fam": name,
+        "rot": rotation,
+        "par": {"data": values or None, "shape": shape},
+        "vt": ["c", "c"],
+        "npars": float(nparams),
+        "nobs": 0,
+        "ll": None,
+    }
+
+
 def _write_pair(copula: Any, transposed: bool = False) -> dict[str, Any]:
+    if isinstance(copula, TLL):
+        values = copula.density.ravel(order="C" if transposed else "F").tolist()
+        return _pair_node("TLL", 0, values, list(copula.density.shape), copula._nparams)
     if type(copula) not in _NAMES or copula.dim != 2:
         raise FormatError(f"vinecopulib has no {copula.dim}-dimensional {type(copula).__name__}.")
     if transposed:
@@ -102,15 +145,7 @@ def _write_pair(copula: Any, transposed: bool = False) -> dict[str, Any]:
                 f"and it is {value:g}; refit with fixed= or other families, "
                 "or keep copulax's format."
             )
-    return {
-        "fam": name,
-        "rot": rotation,
-        "par": {"data": values or None, "shape": [len(values), 1 if values else 0]},
-        "vt": ["c", "c"],
-        "npars": float(len(values)),
-        "nobs": 0,
-        "ll": None,
-    }
+    return _pair_node(name, rotation, values, [len(values), 1 if values else 0], len(values))
 
 
 def _write_vine(vine: Vine) -> dict[str, Any]:

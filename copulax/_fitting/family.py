@@ -12,6 +12,7 @@ from .._models.base import Copula
 from .._models.elliptical.copulas import EllipticalFamily
 from .._models.elliptical.correlation import Graphical, Unstructured
 from .._models.family import PairFamily
+from .._models.nonparametric.tll import TLL, Smoothing
 from .._models.pair import ROTATIONS
 from .._models.registry import find_classes, with_density
 from .._observations.observations import Observations
@@ -21,12 +22,20 @@ from .._uncertainty.sandwich import family_errors
 from .elliptical.fit import fit_elliptical
 from .elliptical.forms import FormOptions
 from .pair.estimator import PairEstimator
+from .pair.local_likelihood import LocalLikelihood
 from .pair.parametric import Parametric, check_fixed, fixed_values
 from .pair.problem import FamilyProblem
 from .result import FitResult
 from .spec import FitSpec, Formula, Origin, rows_of_pair
 
 Rotations: TypeAlias = bool | Collection[int]
+
+
+def _only_pairs(family: type[Copula], dim: int) -> NotSupportedError:
+    return NotSupportedError(
+        f"{family.__name__} has 2 variables, and the data have {dim} columns; "
+        "fit_vine builds a model from pairs."
+    )
 
 
 @dataclass(frozen=True)
@@ -52,6 +61,8 @@ class FamilySpec(FitSpec):
     def estimator(
         self, dim: int = 2, full_support: bool = False, by_pairs: bool = False
     ) -> PairEstimator:
+        if self.family is TLL:  # every rotation of one is another
+            return LocalLikelihood(Smoothing().updated(self.fixed))
         family = with_density(self.family)
         held = fixed_values(family, self.fixed)
         if dim > 2 and held:
@@ -60,13 +71,12 @@ class FamilySpec(FitSpec):
         return Parametric(FamilyProblem(family, rotation, held, full_support, dim, by_pairs))
 
     def fit(self, observations: Observations) -> FitResult:
+        if self.family is TLL:
+            return self._smoothed(observations)
         family, dim = with_density(self.family), observations.dim
         form = (self.form or FormOptions("unstructured")).for_columns(dim, observations.names)
         if dim > 2 and not family._any_dim:
-            raise NotSupportedError(
-                f"{family.__name__} has 2 variables, and the data have {dim} columns; "
-                "fit_vine builds a model from pairs."
-            )
+            raise _only_pairs(family, dim)
         if dim > 2 and self.rotation % 180:
             raise NotSupportedError(f"a quarter turn needs 2 columns; the data have {dim}.")
         rows, by_pairs = rows_of_pair(observations), observations.by_pairs
@@ -84,6 +94,13 @@ class FamilySpec(FitSpec):
         free = tuple(p.name for p in family._parameters if p.name not in self.fixed)
         origin = Origin.of(repeat, observations, free, self._formula(correlation, observations))
         return result._fitted_to(rows, origin, "pairs" if by_pairs else None)
+
+    def _smoothed(self, observations: Observations) -> FitResult:
+        if observations.dim > 2:
+            raise _only_pairs(self.family, observations.dim)
+        rows = rows_of_pair(observations)
+        result = self.estimator().estimate(rows, self.method)
+        return result._fitted_to(rows, Origin.of(self, observations, free=()))
 
     def _formula(self, correlation: Any, observations: Observations) -> Formula | None:
         rows = observations.in_memory()
@@ -140,7 +157,7 @@ def family_specs(
             f"a quarter turn needs 2 columns, and the data have {dim}; add 0 or 180 to rotations."
         )
     classes, fixed = find_classes(families), {} if fixed is None else fixed
-    check_fixed(fixed, [cls for cls in classes if issubclass(cls, PairFamily)])
+    check_fixed(fixed, classes)
     return [
         FamilySpec(cls, method, angle, dict(fixed))
         for cls in classes

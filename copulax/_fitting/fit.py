@@ -11,6 +11,7 @@ from .._models.constructions.combined import Khoudraji
 from .._models.constructions.mixture import Mixture
 from .._models.elliptical.copulas import EllipticalFamily
 from .._models.generic import Rotated
+from .._models.nonparametric.tll import TLL
 from .._models.pair import ROTATIONS
 from .._models.registry import find_class, with_density
 from .._observations.anywhere import observe_anywhere
@@ -41,7 +42,9 @@ def spec_for(
                 "a model is fitted by 'mpl', with no rotation, fixed or structure."
             )
         return CompositeSpec(family)
-    cls = with_density(find_class(family))
+    cls = find_class(family)
+    if cls is not TLL:
+        with_density(cls)
     check_option("method", method, METHODS)
     check_option("rotation", rotation, ROTATIONS)
     fixed = {} if fixed is None else fixed
@@ -86,7 +89,7 @@ def fit(
         An Archimedean copula of many columns matches their mean over the pairs.
     rotation : {0, 90, 180, 270}
     fixed : dict, optional
-        Parameters to hold, such as ``{"df": 4}``.
+        Parameters to hold, such as ``{"df": 4}``. For ``"tll"``, the settings of `TLL`.
     structure : str, optional
         The form of a Gaussian or t copula's correlation matrix: "unstructured" (the default),
         "exchangeable", "ar1", "toeplitz", "factor" or "graphical".

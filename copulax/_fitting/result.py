@@ -15,6 +15,7 @@ from .._core.display import (
     Displayed,
     Report,
     describe_columns,
+    describe_count,
     describe_family,
     describe_measure,
     describe_params,
@@ -72,8 +73,9 @@ class FitResult(Displayed):
         The log-likelihood at the estimate, whatever the method.
     nobs : int
         The rows used.
-    nparams : int
-        The parameters estimated. Fixed ones do not count.
+    nparams : int or float
+        The parameters estimated. Fixed ones do not count, and a `TLL` counts by its effective
+        degrees of freedom.
     method : str
     converged : bool
     at_boundary : tuple of str
@@ -217,6 +219,7 @@ class FitResult(Displayed):
             raise NotSupportedError(
                 "this is part of a larger result, which has the standard errors."
             )
+        self._require_parameters()
         if self._origin.formula is not None:
             try:
                 return self._errors_by(self._formula_errors)
@@ -224,6 +227,13 @@ class FitResult(Displayed):
                 if not self._resamples_on_failure:
                     raise
         return self._errors_by(lambda names: bootstrap(self, rng=0).stderr)
+
+    def _require_parameters(self) -> None:
+        if self.copula._is_nonparametric() and not self._estimates():
+            raise NotSupportedError(
+                "a TLL has no parameters to give errors for. For those of a figure, use "
+                "bootstrap(result, statistic=lambda fit: fit.copula.tau()) or the like."
+            )
 
     def _formula_errors(self, names: list[str]) -> dict[str, Any]:
         origin = self._origin
@@ -349,9 +359,9 @@ class FitResult(Displayed):
 
     def _title(self) -> str:
         of = describe_columns(self.columns)
+        method = "local likelihood" if self.family == "tll" else _TITLES[self.method]
         return (
-            f"{describe_family(self.copula)} copula, fitted to {self.nobs:,} rows{of} "
-            f"by {_TITLES[self.method]}"
+            f"{describe_family(self.copula)} copula, fitted to {self.nobs:,} rows{of} by {method}"
         )
 
     def _report(self) -> Report:
@@ -370,6 +380,8 @@ class FitResult(Displayed):
             ["AIC", f"{self.aic:.2f}"],
             ["BIC", f"{self.bic:.2f}"],
         ]
+        if self.copula._is_nonparametric():
+            rows.insert(1, ["degrees of freedom", describe_count(self.nparams)])
         return Report(
             self._title(),
             [],

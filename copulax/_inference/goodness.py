@@ -290,6 +290,11 @@ def _tested(
     on_cells = many_cells or (tied and resampling != "multiplier")
     result, spec = _fitted(family, observations, options, on_cells)
     model = result.copula
+    if result.nparams and model._is_nonparametric():
+        raise NotSupportedError(
+            "a TLL follows any data, so there is no family to test; compare it with others by "
+            "cross_validate, or test the pair as a given model on new rows."
+        )
     estimated_on_cells = result.discrete and result.nparams
     if estimated_on_cells and isinstance(model, PairFamily) and _moves_its_support(model):
         # A cell that strays over that edge misleads the likelihood, and ties bias tau.

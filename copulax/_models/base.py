@@ -459,6 +459,10 @@ class Copula(Value, RareRoutes):
     def _has_density(self) -> bool:
         return type(self)._logpdf is not Copula._logpdf
 
+    def _is_nonparametric(self) -> bool:
+        """Whether a refit smooths the data anew, which no formula in parameters allows for."""
+        return False
+
     def _has_hole(self) -> bool:
         """Whether the density is known to vanish on a part of the cube that rows could reach."""
         return False

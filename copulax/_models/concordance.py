@@ -68,7 +68,7 @@ def _of_parts(first: PairCopula, second: PairCopula) -> float:
             return float(other.rho()) / 3
         if (segments := one._segments()) is not None:
             return _along_segments(segments, other)
-    if not all(c._pair_kernel() is not None and c._has_density() for c in (first, second)):
+    if not all(c._is_smooth() for c in (first, second)):
         return concordance_on_grid(first, second)
 
     def estimate(nodes: Floats, weights: Floats) -> float:

@@ -168,8 +168,7 @@ def _by_panels(copula: PairCopula, t: Floats) -> Floats:
 
 
 def kendall_by_quadrature(copula: PairCopula, t: Floats) -> Floats:
-    smooth = copula._pair_kernel() is not None and copula._has_density()
-    rule, tolerance = (_by_fixed_rule, _PRECISE) if smooth else (_by_panels, _ROUGH)
+    rule, tolerance = (_by_fixed_rule, _PRECISE) if copula._is_smooth() else (_by_panels, _ROUGH)
 
     def log_kendall(logit: Floats) -> Floats:
         return np.log(rule(copula, np.minimum(special.expit(logit), BELOW_ONE)))

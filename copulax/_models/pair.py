@@ -62,6 +62,10 @@ class PairCopula(Copula):
         """Whether C(u, v) = C(v, u) is known to hold."""
         return False
 
+    def _is_smooth(self) -> bool:
+        """Whether a fixed rule of quadrature suits its density, in both tails."""
+        return self._pair_kernel() is not None and self._has_density()
+
     def _parts(self) -> "list[tuple[float, PairCopula]]":
         """The copula as a mixture of simpler ones."""
         return [(1.0, self)]

@@ -12,6 +12,7 @@ from .elliptical.copulas import Gaussian, StudentT
 from .extreme.families import TEV, AsymmetricGalambos, Galambos, HuslerReiss, Schlather, Tawn
 from .extreme.shocks import CuadrasAuge, MarshallOlkin
 from .family import PairFamily
+from .nonparametric.tll import TLL
 
 FAMILIES: tuple[type[PairFamily], ...] = (
     Independence,
@@ -49,6 +50,8 @@ SINGULAR: tuple[type[Copula], ...] = (
 
 _BY_NAME: dict[str, type[Copula]] = {
     **{name: cls for cls in (*FAMILIES, *SINGULAR) for name in (cls.family, cls.__name__.lower())},
+    # It competes only when it is named.
+    "tll": TLL,
     "normal": Gaussian,
     "student": StudentT,
     "indep": Independence,
@@ -70,7 +73,7 @@ def find_class(family: object) -> type[Copula]:
             f"family must be a class or a name, such as {family.family!r}; got the model "
             f"{family!r}. To hold a parameter at a value, use fixed=."
         )
-    names = ", ".join(repr(cls.family) for cls in FAMILIES)
+    names = ", ".join(repr(cls.family) for cls in (*FAMILIES, TLL))
     raise ParameterError(f"family must be one of {names}, or its class; got {family!r}.")
 
 

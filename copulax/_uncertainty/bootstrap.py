@@ -214,6 +214,7 @@ def bootstrap(
     resamples = Resamples.checked(n_resamples, rng, executor)
     if statistic is not None:
         return _of_statistic(result, statistic, resamples)
+    result._require_parameters()
     rows, estimates = origin.rows(), result._estimates()
     task = functools.partial(_resampled_estimates, origin, list(estimates))
     fitted = _successes(resamples.repeat(task, rows.n * rows.dim))

@@ -53,6 +53,6 @@ def test_what_cannot_cross_is_refused_by_name(path):
     ]:
         with pytest.raises(cx.FormatError, match=message):
             cx.save(model, path, format="vinecopulib")
-    pv.Bicop(pv.BicopFamily.tll).to_file(str(path))
-    with pytest.raises(cx.FormatError, match="TLL"):
+    path.write_text('{"fam": "Spline"}')
+    with pytest.raises(cx.FormatError, match="Spline"):
         cx.load(path)

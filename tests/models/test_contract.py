@@ -13,8 +13,13 @@ from copulax._kernels.pair import Operation, Output
 
 pytestmark = pytest.mark.kernels
 
-SMOOTH = with_rotations(TYPICAL)
-DENSE = SMOOTH + spread_rotations(EXTREME)
+GRIDS = [
+    cx.TLL(np.random.default_rng(0).exponential(size=(5, 5))),
+    cx.fit(cx.Tawn(0.5, 0.9, 3).sample(500, rng=1), "tll").copula.rotate(90),
+]
+SHARP_GRIDS = [cx.TLL(np.eye(12)), cx.fit(cx.Gumbel(40).sample(5000, rng=1), "tll").copula]
+SMOOTH = with_rotations(TYPICAL) + GRIDS
+DENSE = SMOOTH + spread_rotations(EXTREME) + SHARP_GRIDS
 ALL = [*DENSE, cx.Comonotone(), cx.Countermonotone()]
 smooth, dense, every = (pytest.mark.parametrize("c", m, ids=repr) for m in (SMOOTH, DENSE, ALL))
 
@@ -57,10 +62,12 @@ def derivative(function, points, axis, step=1e-4):
 @smooth
 def test_derivatives(c):
     close = {"rtol": 1e-7, "atol": 1e-8}
-    np.testing.assert_allclose(c.hfunc1(INNER), derivative(c.cdf, INNER, 0), **close)
-    np.testing.assert_allclose(c.hfunc2(INNER), derivative(c.cdf, INNER, 1), **close)
-    np.testing.assert_allclose(c.pdf(INNER), derivative(c.hfunc1, INNER, 1), **close)
-    np.testing.assert_allclose(c.pdf(INNER), derivative(c.hfunc2, INNER, 0), **close)
+    # A difference must not straddle a kink.
+    u = INNER[(np.abs(INNER[..., None] - getattr(c, "knots", [0])) > 2e-4).all(axis=(1, 2))]
+    np.testing.assert_allclose(c.hfunc1(u), derivative(c.cdf, u, 0), **close)
+    np.testing.assert_allclose(c.hfunc2(u), derivative(c.cdf, u, 1), **close)
+    np.testing.assert_allclose(c.pdf(u), derivative(c.hfunc1, u, 1), **close)
+    np.testing.assert_allclose(c.pdf(u), derivative(c.hfunc2, u, 0), **close)
 
 
 @dense
@@ -71,7 +78,8 @@ def test_gradient(c):
     u = u[np.isfinite(sum(c.logpdf(k + (u - k) * 0.9999) for k in corners))]
     loglik, gradient, products = c._kernel.loglik(u[:, 0], u[:, 1])
     assert loglik == pytest.approx(c.logpdf(u).sum(), rel=1e-12, abs=1e-10)
-    for k, (parameter, value) in enumerate(zip(c._parameters, c._values, strict=True)):
+    free = [] if isinstance(c, cx.TLL) else zip(c._parameters, c._values, strict=True)
+    for k, (parameter, value) in enumerate(free):
         # One-sided, since the value may be on a bound; the step suits the steepest row.
         step = min(1e-4 / max(products[k][k], 1e-20) ** 0.5, 1e-4 * max(abs(value), 1))
         step *= 1 if parameter.contains(value + 4 * step) else -1
@@ -181,7 +189,7 @@ def test_nan_stays_in_its_row(c):
             np.testing.assert_array_equal(result[~missing], getattr(c, name)(u[~missing]))
 
 
-@pytest.mark.parametrize("c", TYPICAL, ids=repr)
+@pytest.mark.parametrize("c", TYPICAL + GRIDS, ids=repr)
 def test_a_row_does_not_depend_on_its_neighbours(c):
     u = np.concatenate([GRID, np.random.default_rng(4).random((700, 2))])
     for name in OPERATIONS:
@@ -191,19 +199,21 @@ def test_a_row_does_not_depend_on_its_neighbours(c):
         assert getattr(c, name)(u[-1]) == whole[-1]
 
 
-@pytest.mark.parametrize("c", TYPICAL, ids=repr)
+@pytest.mark.parametrize("c", TYPICAL + GRIDS, ids=repr)
 def test_rotation_convention(c):
     u, v = INNER.T
     for angle, turned in {90: (v, 1 - u), 180: (1 - u, 1 - v), 270: (1 - v, u)}.items():
         np.testing.assert_allclose(c.rotate(angle).pdf(INNER), c.pdf(np.transpose(turned)), 1e-11)
-        assert c.rotate(angle).params == c.params
+        assert c in GRIDS or c.rotate(angle).params == c.params
         assert c.rotate(angle).rotate(360 - angle) == c
 
 
 @every
 def test_value_semantics(c):
     c.cdf([0.5, 0.5])
-    for twin in (eval(repr(c), vars(cx)), pickle.loads(pickle.dumps(c))):
+    # A large grid is too long to print.
+    rebuilt = cx.TLL(c.density) if repr(c).startswith("<TLL") else eval(repr(c), vars(cx))
+    for twin in (rebuilt, pickle.loads(pickle.dumps(c))):
         assert twin == c
         assert hash(twin) == hash(c)
         np.testing.assert_array_equal(twin.sample(5, rng=1), c.sample(5, rng=1))

@@ -53,6 +53,7 @@ CALLS = {
     "Graphical": (np.eye(3),),
     "Inversion": (lambda x, y: x * y, [lambda p: p] * 2),
     "Joint": (C, NORMALS),
+    "TLL": ([[2, 1, 1], [1, 2, 1], [1, 1, 3]], {"degree": 2, "bandwidth": 0.5, "nparams": 3}),
     "KernelCopula": (PAIR, {"bandwidth": 0.2}),
     "Khoudraji": (C, C, POINT),
     "Margin": ("gamma",),

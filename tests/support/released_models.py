@@ -94,6 +94,7 @@ PAIRS = {
     "QuadraticSections": lambda: cx.QuadraticSections(user.section),
     "Ruschendorf": lambda: cx.Ruschendorf(user.perturbation),
     "EmpiricalCopula, beta": lambda: cx.EmpiricalCopula(table(12, 2), "beta"),
+    "TLL": lambda: cx.TLL([[3, 1, 0.5], [1, 2, 1], [0.2, 1, 4]], degree=2, nparams=2.5),
     "KernelCopula": lambda: cx.KernelCopula(table(12, 2), bandwidth=0.3),
 }
 ROTATED = {f"{name}, 90": lambda build=build: build().rotate(90) for name, build in PAIRS.items()}

@@ -138,6 +138,10 @@ class JointSpec(FitSpec):
             fitted, levelled, ranked.treatment, chosen, of_copula, dependence.method
         )
         if self.method == "ml":
+            if dependence.copula._is_nonparametric():
+                raise NotSupportedError(
+                    "a TLL has no parameters to move together with the margins; use method='ifm'."
+                )
             copula, fitted, converged = fit_together(
                 dependence.copula, chosen.held, fitted, rows.block
             )

@@ -12,6 +12,8 @@ _STRONGEST = 0.95
 _HALF_WINDOW = 0.2
 # Alternating them 2^5 times leaves only the strongest pair of transformations.
 _DOUBLINGS = 5
+# The least correlation that counts, in its own standard errors.
+_LEAST_IN_ERRORS = 0.2
 _NO_VARIANCE = 1e-12
 
 
@@ -60,7 +62,7 @@ def kernel_shape(shares: Floats, centres: Floats, n: float, degree: int) -> tupl
     """The kernel's variance and correlation. It narrows where dependence is not monotone."""
     linear = min(max(correlation_of_scores(shares, centres), -_STRONGEST), _STRONGEST)
     maximal = maximal_correlation(shares, centres)
-    # A correlation below its standard error is chance, and must not shrink the kernel to nothing.
-    ratio = max(abs(linear), 1 / math.sqrt(n)) / maximal if maximal else 1.0
+    # A correlation of 0 by symmetry or by chance must not shrink the kernel to nothing.
+    ratio = max(abs(linear), _LEAST_IN_ERRORS / math.sqrt(n)) / maximal if maximal else 1.0
     rate = 1.5 * n ** (-1 / (2 * degree + 1)) if degree else n ** (-1 / 3)
     return rate * ratio ** (maximal / 2), linear

@@ -29,11 +29,11 @@ _MARGIN = 2.0
 # knots unseen. Spreading cells costs the square of this.
 _MOST_SPLITS, _MOST_SPLITS_FOR_CELLS = 6, 3
 # The widest bin, in the kernel's least standard deviation, by the local polynomial's degree.
-_WIDEST_BIN = (1.2, 0.6, 0.6)
+_WIDEST_BIN = (1.2, 0.6, 0.25)
 # So many rows are spread evenly, so that a new row in an empty region has a fair density.
 _EVEN_ROWS = 0.01
 # A local covariance leans on the kernel's by so many rows, or a lone row would make a spike.
-_STEADYING_ROWS = 0.5
+_STEADYING_ROWS = 0.3
 # A row's influence on its own log density is capped, as in vinecopulib.
 _MOST_INFLUENCE = 1.3
 # Cells are spread by the last estimate this many times. More change next to nothing.
@@ -114,7 +114,11 @@ def _local_fit(
     own = n * mass / (n * mass + _STEADYING_ROWS) if degree == 2 else 0.0
     xx, xy, yy = (
         own * local + (1 - own) * of_kernel
-        for local, of_kernel in ((xx - x * x, variance), (xy - x * y, cross), (yy - y * y, variance))
+        for local, of_kernel in (
+            (xx - x * x, variance),
+            (xy - x * y, cross),
+            (yy - y * y, variance),
+        )
     )
     local_determinant = xx * yy - xy**2
     distance = (yy * x * x - 2 * xy * x * y + xx * y * y) / local_determinant

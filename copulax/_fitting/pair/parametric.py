@@ -6,8 +6,10 @@ from dataclasses import replace
 from typing import Any
 
 from ..._core.errors import NotSupportedError, ParameterError
+from ..._models.base import Copula
 from ..._models.basic import Independence
 from ..._models.family import Measure, PairFamily
+from ..._models.nonparametric.tll import TLL, Smoothing
 from ..._observations.observations import Observations
 from ..._optimise.newton import rise_if_flat
 from ..._optimise.problem import Optimum
@@ -29,13 +31,19 @@ _LEVEL = 1e-6
 _NO_GAIN = 1e-3
 
 
+def _settable(family: type[Copula]) -> Sequence[str]:
+    if family is TLL:
+        return Smoothing._fields
+    return [p.name for p in family._parameters] if issubclass(family, PairFamily) else []
+
+
 def check_fixed(
-    fixed: Any, families: Sequence[type[PairFamily]], others: Sequence[str] = ()
+    fixed: Any, families: Sequence[type[Copula]], others: Sequence[str] = ()
 ) -> None:
     """Each name must be a parameter of one of the families, or among the `others`."""
     if not isinstance(fixed, Mapping):
         raise ParameterError(f"fixed must be a dict such as {{'df': 4}}; got {fixed!r}.")
-    own = [p.name for family in families for p in family._parameters]
+    own = [name for family in families for name in _settable(family)]
     known = list(dict.fromkeys([*own, *others]))
     for name in fixed:
         if name not in known:

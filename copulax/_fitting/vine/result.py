@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from ..._core.display import Report, describe_measure, describe_params
+from ..._core.display import Report, describe_count, describe_measure, describe_params
 from ..._core.types import Names
 from ..._models.vine.structure import Edge, label
 from ..._observations.observations import Observations
@@ -28,6 +28,8 @@ def formula_for(
     held: Mapping[str, float],
 ) -> Formula | None:
     """Of the standard errors, unless these edges need the bootstrap."""
+    if any(fit.copula._is_nonparametric() for fit in fits.values()):
+        return None
     rows, count = observations.in_memory(), sum(fit.nparams for fit in fits.values())
     if method == "joint" and count <= MOST_JOINT_PARAMETERS:
         return functools.partial(whole_vine_errors, tuple(held))
@@ -100,8 +102,8 @@ class VineFitResult(FitResult):
             loglik = "" if math.isnan(fit.loglik) else f"{fit.loglik:.2f}"
             rows.append([tree, edge, family, params, tau, loglik, "; ".join(fit.notes)])
         totals = (
-            f"log-likelihood {self.loglik:.2f}, {self.nparams} parameters, AIC {self.aic:.2f}, "
-            f"BIC {self.bic:.2f}, mBICV {self.mbicv:.2f}"
+            f"log-likelihood {self.loglik:.2f}, {describe_count(self.nparams)} parameters, "
+            f"AIC {self.aic:.2f}, BIC {self.bic:.2f}, mBICV {self.mbicv:.2f}"
         )
         header = [*model.header, "loglik", "notes"]
         footer = [totals, *self._treatment_notes()]

@@ -15,6 +15,7 @@ from ..._core.errors import (
 from ..._core.labels import column_indices
 from ..._core.progress import progress_bar
 from ..._models.family import PairFamily
+from ..._models.nonparametric.tll import TLL
 from ..._models.vine.model import Vine
 from ..._models.vine.structure import Edge, VineStructure, label, tree_count
 from ..._observations.observations import Observations
@@ -22,6 +23,7 @@ from ..composite import CompositeEstimator, holdable
 from ..family import FamilySpec, Rotations, chosen_rotations, family_specs
 from ..flags import flags_of
 from ..pair.estimator import PairEstimator, Unchanged, independent
+from ..pair.local_likelihood import LocalLikelihood
 from ..pair.parametric import check_fixed
 from ..result import FitResult
 from ..spec import FitSpec, Origin
@@ -78,7 +80,8 @@ class VineSpec(FitSpec):
         if chooses or not isinstance(self.refit, Vine):
             raise ParameterError("refit takes a Vine, which then sets both families and structure.")
         copulas = self.refit._copulas.values()
-        check_fixed(self.held, [], [name for copula in copulas for name in holdable(copula)])
+        smoothers = [TLL for copula in copulas if isinstance(copula, TLL)]
+        check_fixed(self.held, smoothers, [name for copula in copulas for name in holdable(copula)])
 
     @property
     def held(self) -> Mapping[str, float]:
@@ -173,6 +176,8 @@ class VineSpec(FitSpec):
         return conditions
 
     def _keeping(self, copula: Any) -> PairEstimator:
+        if isinstance(copula, TLL):
+            return LocalLikelihood(copula._smoothing.updated(self.held))
         if not isinstance(copula, PairFamily):
             if copula._free_parameters()[0]:
                 return CompositeEstimator(copula, self.held)

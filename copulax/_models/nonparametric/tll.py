@@ -20,7 +20,7 @@ from ..value import cached, frozen
 
 # As in vinecopulib. It keeps every log density finite, and every h-function invertible.
 _LEAST_DENSITY = 1e-20
-_FEWEST_KNOTS, _MOST_FITTED_KNOTS = 3, 200
+_FEWEST_KNOTS, _MOST_PRINTED_KNOTS, _MOST_FITTED_KNOTS = 3, 6, 200
 _NARROWEST, _WIDEST = 0.01, 100.0
 
 
@@ -73,7 +73,7 @@ def _as_copula(grid: Floats) -> Floats:
     # A copula's greatest density lies between 1 and the reciprocal of the narrowest weight.
     if not 0.5 < grid.max() < 2 / knots_of(len(grid)).weights.min():
         grid = grid / grid.max()
-    # Scaling moves the floor, and a saved model must come back as it was.
+    # Scaling may take a value below the floor, and a saved model must come back as it was.
     return with_uniform_margins(np.where(grid < _LEAST_DENSITY**5, _LEAST_DENSITY, grid))
 
 
@@ -123,7 +123,9 @@ class TLL(PairCopula):
         grid, nparams = _checked_grid(density), check_real("nparams", nparams)
         if not 0 <= nparams < np.inf:
             raise ParameterError(f"nparams must be finite and not negative; got {nparams!r}.")
-        settings = Smoothing(grid_size=len(grid)).updated(dict(degree=degree, bandwidth=bandwidth))
+        settings = Smoothing(grid_size=len(grid)).updated(
+            {"degree": degree, "bandwidth": bandwidth}
+        )
         self._set(_dim=2, _density=frozen(_as_copula(grid)), _smoothing=settings, _nparams=nparams)
 
     @property
@@ -144,6 +146,12 @@ class TLL(PairCopula):
         degree, bandwidth, _ = self._smoothing
         return {**self.params, "degree": degree, "bandwidth": bandwidth, "nparams": self._nparams}
 
+    def __repr__(self) -> str:
+        size = len(self._density)
+        return (
+            super().__repr__() if size <= _MOST_PRINTED_KNOTS else f"<TLL on {size} x {size} knots>"
+        )
+
     def _gauss_rule(self) -> tuple[Floats, Floats]:
         """Nodes and weights that are exact for a cubic on each piece."""
         knots = knots_of(len(self._density))
@@ -151,18 +159,18 @@ class TLL(PairCopula):
         nodes = knots.places[:-1, None] + knots.widths[:, None] * shares
         return nodes.ravel(), knots.widths.repeat(2) / 2
 
-    def _expected(self, operation: Operation | None) -> float:
-        """The mean of the cdf: under this copula's density, or under independence."""
+    def _mean_cdf(self, under_itself: bool) -> float:
+        """The mean of the cdf, under this copula or else under independence."""
         nodes, weights = self._gauss_rule()
         grid = np.column_stack([nodes.repeat(len(nodes)), np.tile(nodes, len(nodes))])
         terms = self._cdf(grid) * np.outer(weights, weights).ravel()
-        return float((terms if operation is None else terms * self._map(operation, grid)).sum())
+        return float((terms * self._pdf(grid) if under_itself else terms).sum())
 
     def tau(self) -> float:
-        return 4 * self._expected(Operation.PDF) - 1
+        return 4 * self._mean_cdf(under_itself=True) - 1
 
     def rho(self) -> float:
-        return 12 * self._expected(None) - 3
+        return 12 * self._mean_cdf(under_itself=False) - 3
 
     def tail_dependence(self) -> tuple[float, float]:
         return 0.0, 0.0

@@ -151,6 +151,9 @@ class Vine(Copula):
             "a vine's tail dependence has no closed form, except for the pairs in tree(0)."
         )
 
+    def _is_nonparametric(self) -> bool:
+        return any(copula._is_nonparametric() for copula in self._copulas.values())
+
     def _free_parameters(
         self, prefix: str = "", held: Collection[str] = ()
     ) -> tuple[list[Free], Builder]:

@@ -170,7 +170,10 @@ cdef void sum_logliks(
 
 
 cdef inline Bounds from_row(Bounds x, Py_ssize_t row) noexcept nogil:
-    return Bounds(x.upper + row, x.left if x.left == NULL else x.left + row)
+    x.upper += row
+    if x.left != NULL:
+        x.left += row
+    return x
 
 
 cdef class BilinearKernel(PairKernel):
