@@ -34,7 +34,7 @@ _FAMILIES: dict[str, tuple[type[PairFamily], list[tuple[float, float]]]] = {
     "Tawn": (Tawn, [(0, 1), (0, 1), (1, 60)]),
 }
 _NAMES = {cls: name for name, (cls, _) in _FAMILIES.items()}
-# They stop scaling a grid after a few turns, which under strong dependence is too soon.
+# They scale a grid that they fit, but take one that they are given as it is.
 _UNIFORM_ENOUGH = 1e-4
 
 

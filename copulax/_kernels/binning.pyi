@@ -10,6 +10,8 @@ def bin_scores(
     step: float,
     prior: Floats | None = ...,
     covariance: tuple[float, float] | None = ...,
+    moved: Floats | None = ...,
+    moved_step: float = ...,
 ) -> Floats: ...
 def local_moments(
     bins: Floats,

@@ -221,8 +221,6 @@ def test_grids_cross_to_pyvinecopulib_and_back(tmp_path):
                 getattr(theirs, name)(DATA), getattr(model, name)(DATA), atol=1e-8
             )
         assert cx.load(path) == model
-    strong = np.asfortranarray(cx.Gumbel(8).sample(500, rng=1))
-    controls = pv.FitControlsBicop(family_set=[pv.BicopFamily.tll])
-    pv.Bicop.from_data(strong, controls=controls).to_file(path)
+    pv.Bicop(pv.BicopFamily.tll, parameters=np.asfortranarray(1 + np.eye(30))).to_file(path)
     with pytest.warns(cx.CopulaWarning, match="stray from uniform"):
         cx.load(path)

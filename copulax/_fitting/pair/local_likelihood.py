@@ -66,14 +66,15 @@ class _Bins(NamedTuple):
         observations: Observations,
         guess: PairCopula | None,
         covariance: tuple[float, float] | None = None,
+        moved: Floats | None = None,
     ) -> Floats:
-        """Of all rows, in each bin. A cell is spread as `guess` has it."""
+        """Of all rows, in each bin. A cell is spread as `guess` has it; see `bin_scores`."""
         centres, prior = self.centres, None
         if guess is not None:
             u, normal = special.ndtr(centres), np.exp(-(centres**2) / 2)
             density = guess._pdf(np.column_stack([u.repeat(len(u)), np.tile(u, len(u))]))
             prior = (density.reshape(len(u), -1) + 1e-30) * np.outer(normal, normal)
-        count = functools.partial(_binned, len(centres), self.step, prior, covariance)
+        count = functools.partial(_binned, len(centres), self.step, prior, covariance, moved)
         return np.asarray(observations.total(count) / observations.n)
 
 
@@ -86,11 +87,26 @@ def _binned(
     step: float,
     prior: Floats | None,
     covariance: tuple[float, float] | None,
+    moved: Floats | None,
     block: Block,
 ) -> Floats:
     rows = block.merged
     (a, b), (left_a, left_b) = rows.columns, rows.left
-    return bin_scores(a, b, left_a, left_b, rows.weights, size, step, prior, covariance)
+    return bin_scores(
+        a, b, left_a, left_b, rows.weights, size, step, prior, covariance, moved, _COARSE.step
+    )
+
+
+def _scores_of_ranks(coarse: Floats, n: float) -> Floats:
+    """For each column: the normal score of the rank that a row has at each coarse bin's centre.
+
+    The values that a vine's edges pass on are not quite uniform, and tails with few rows would be
+    estimated from those few.
+    """
+    masses = np.array([coarse.sum(axis=1), coarse.sum(axis=0)])
+    levels = (n * (masses.cumsum(axis=1) - masses / 2) + 0.5) / (n + 1)
+    # These levels average the cdf over two bins, which has added to the scores' variance.
+    return np.asarray(special.ndtri(levels) * math.sqrt(1 + _COARSE.step**2 / 3))
 
 
 def _local_fit(
@@ -190,15 +206,18 @@ class LocalLikelihood(PairEstimator):
         coarse, knots = _COARSE.shares(observations, guess), knots_of(size)
         variance, correlation = kernel_shape(coarse, _COARSE.centres, n, degree)
         bins, covariance = self._resolved(variance, correlation, guess is not None)
-        shares = coarse if bins == _COARSE else bins.shares(observations, guess)
+        # Cells have no ranks, and the rows that gaps leave need not have uniform margins.
+        treatment = observations.treatment
+        keeps_scores = guess is not None or treatment.has_gaps or treatment.censored
+        moved = None if keeps_scores else _scores_of_ranks(coarse, n)
+        shares = bins.shares(observations, guess, moved=moved)
         density, influence = _local_fit(shares, bins, covariance, n, degree)
         normal = np.exp(-(knots.scores**2) / 2) / math.sqrt(2 * math.pi)
         density = density / np.outer(normal, normal) + _EVEN_ROWS / n
 
         nparams = 0.0
         if counts_degrees:
-            if guess is not None:
-                shares = bins.shares(observations, guess, covariance)
+            shares = bins.shares(observations, guess, covariance)
             hats = knots.hats(special.ndtr(bins.centres))
             at_knots = np.einsum("ik,jk->ij", np.einsum("ij,jk->ik", hats, shares), hats)
             nparams = max(float(n * (at_knots * np.minimum(influence, _MOST_INFLUENCE)).sum()), 1.0)

@@ -73,8 +73,8 @@ def _as_copula(grid: Floats) -> Floats:
     # A copula's greatest density lies between 1 and the reciprocal of the narrowest weight.
     if not 0.5 < grid.max() < 2 / knots_of(len(grid)).weights.min():
         grid = grid / grid.max()
-    # Scaling may take a value below the floor, and a saved model must come back as it was.
-    return with_uniform_margins(np.where(grid < _LEAST_DENSITY**5, _LEAST_DENSITY, grid))
+    # Scaling may take a value below the floor again, and a saved model must come back as it was.
+    return np.maximum(with_uniform_margins(np.maximum(grid, _LEAST_DENSITY)), _LEAST_DENSITY)
 
 
 class TLL(PairCopula):
@@ -88,7 +88,7 @@ class TLL(PairCopula):
     ----------
     density : array_like, shape (m, m)
         Its values at the `knots`, with u along the rows. Rows and columns are scaled until the
-        margins are uniform, and a zero counts as 1e-20.
+        margins are uniform, and no value stays below 1e-20.
     degree : {0, 1, 2}
     bandwidth : float
         The local polynomial's degree, and a multiplier of the kernel's width. Only a refit uses

@@ -3,13 +3,13 @@
 Every figure is a sum of positive terms from the nearer edge, so both tails keep their digits.
 """
 
-from libc.math cimport NAN, fabs, log, sqrt
+from libc.math cimport NAN, copysign, fabs, log, sqrt
 from libc.string cimport memset
 
 import numpy as np
 
 from .pair cimport (
-    CDF, FOLDED, HFUNC1, HFUNC2, HINV1, HINV2, INTERIOR, LOGPDF, PDF, SCORE_SUMS, Bounds,
+    CDF, FOLDED, HFUNC1, HFUNC2, HINV1, HINV2, INTERIOR, LOGPDF, PADDING, PDF, SCORE_SUMS, Bounds,
     CellKernel, Operation, Output, PairKernel,
 )
 
@@ -30,6 +30,8 @@ cdef struct Grid:
     Sheet sheets[2][2]
     # The cdf at the knots.
     const double* cdf
+
+include "batches.pxi"
 
 
 cdef inline double fold(double p, double q, Output output) noexcept nogil:
@@ -92,11 +94,9 @@ cdef inline double hinv(
         piece += half * (mix(sheet.mass, knots, given, piece + half) <= mass)
         remaining -= half
     cdef double width = knots.widths[piece], low = mix(sheet.density, knots, given, piece)
-    cdef double slope = mix(sheet.density, knots, given, piece + 1) - low
-    mass = (mass - mix(sheet.mass, knots, given, piece)) / width
-    # The root of a quadratic, in the form that does not cancel.
-    cdef double high = sqrt(max(low * low + 2.0 * slope * mass, 0.0))
-    cdef double share = min(2.0 * mass / (low + high), 1.0)
+    cdef double high = mix(sheet.density, knots, given, piece + 1)
+    mass -= mix(sheet.mass, knots, given, piece)
+    cdef double share = share_holding(mass, low * width, high * width)
     cdef double near = knots.places[piece] + share * width
     cdef double far = knots.places[knots.size - 2 - piece] + (1.0 - share) * width
     return fold(far if upper else near, near if upper else far, output)
@@ -176,6 +176,14 @@ cdef inline Bounds from_row(Bounds x, Py_ssize_t row) noexcept nogil:
     return x
 
 
+cdef bint are_plain(const double* values, Py_ssize_t count) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(count):
+        if values[i] < 0.0 or values[i] > 1.0:
+            return False
+    return True
+
+
 cdef class BilinearKernel(PairKernel):
     """From the knots, the widths between them, and a positive density with uniform margins."""
 
@@ -208,13 +216,17 @@ cdef class BilinearKernel(PairKernel):
         Py_ssize_t count, const double* ahead
     ) noexcept nogil:
         cdef Py_ssize_t i
-        cdef bint outside = False
-        cdef double x, y
-        for i in range(count):
-            x, y = a[i], b[i]
-            outside |= (x < 0.0) | (y < 0.0) | (x > 1.0) | (y > 1.0)
-            out[i] = evaluate(&self.grid, operation, output, x, y, x, y)
-        return not outside
+        cdef bint in_range = are_plain(a, count) and are_plain(b, count)
+        if operation == CDF or operation > HINV2:
+            evaluate_cells(
+                &self.grid, operation, output, Bounds(a, NULL), Bounds(b, NULL), count, out
+            )
+            return in_range
+        for i in range(count // PADDING):
+            evaluate_batch(
+                &self.grid, operation, output, a + i * PADDING, b + i * PADDING, out + i * PADDING
+            )
+        return in_range
 
     cdef void score(
         self, const double* a, const double* b, const double* weights, Py_ssize_t count,

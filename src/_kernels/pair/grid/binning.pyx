@@ -86,10 +86,17 @@ cdef inline double overlap(Range* x, int k) noexcept nogil:
     return min(x.high, k + 1.0) - max(x.low, <double>k)
 
 
+cdef inline double interpolated(Axis axis, const double* values, double z) noexcept nogil:
+    cdef double at = position(axis, z)
+    cdef int k = <int>at
+    return values[k] + (at - k) * (values[k + 1] - values[k])
+
+
 cdef inline void add_point(
     Axis axis, double a, double b, double weight, double* bins
 ) noexcept nogil:
-    cdef double x = position(axis, score(a)), y = position(axis, score(b))
+    """At the scores a and b."""
+    cdef double x = position(axis, a), y = position(axis, b)
     cdef int i = <int>x, j = <int>y
     cdef double* corner = bins + i * axis.size + j
     cdef double far = weight * (x - i), near = weight - far
@@ -122,12 +129,14 @@ cdef void add_cell(
 def bin_scores(
     const double[:] a not None, const double[:] b not None, const double[:] left_a,
     const double[:] left_b, const double[:] weights, int size, double step,
-    const double[:, ::1] prior=None, covariance=None
+    const double[:, ::1] prior=None, covariance=None, const double[:, ::1] moved=None,
+    double moved_step=1.0
 ):
     """The weight in each of (size, size) bins. Cells need a positive `prior` of that shape.
 
     Given a kernel's `covariance`, as (variance, covariance), a cell counts only by how much
-    smoothing leaves of its peak, relative to an exact row's.
+    smoothing leaves of its peak, relative to an exact row's. `moved` has, for each column, where
+    an exact row's score goes from the centres of bins that are `moved_step` apart.
     """
     cdef Py_ssize_t n = a.shape[0], row, slab = 0
     cdef bint has_cells = left_a is not None or left_b is not None, weighted = weights is not None
@@ -136,21 +145,28 @@ def bin_scores(
         raise ValueError("columns differ in length")
     if size < 2 or (has_cells and (prior is None or np.shape(prior) != (size, size))):
         raise ValueError("there must be 2 bins or more, and for cells a prior on each")
+    if moved is not None and (moved.shape[0] != 2 or moved.shape[1] < 2):
+        raise ValueError("there must be 2 moved scores or more for each column")
     if not tabulated:
         tabulate()
     result = np.zeros((size, size))
     cdef double[:, ::1] bins = result
     cdef double[::1] shares = np.empty(size)
     cdef Axis axis = Axis(size, step)
+    cdef Axis source = Axis(0 if moved is None else moved.shape[1], moved_step)
     cdef Range x, y
-    cdef double weight, variance, cross
+    cdef double weight, variance, cross, first, second
     variance, cross = covariance or (0.0, 0.0)
     while slab < n:
         with nogil:
             for row in range(slab, min(slab + SLAB, n)):
                 weight = weights[row] if weighted else 1.0
                 if not has_cells or (left_a[row] == a[row] and left_b[row] == b[row]):
-                    add_point(axis, a[row], b[row], weight, &bins[0, 0])
+                    first, second = score(a[row]), score(b[row])
+                    if source.size:
+                        first = interpolated(source, &moved[0, 0], first)
+                        second = interpolated(source, &moved[1, 0], second)
+                    add_point(axis, first, second, weight, &bins[0, 0])
                     continue
                 x, y = range_of(axis, left_a[row], a[row]), range_of(axis, left_b[row], b[row])
                 if variance > 0.0:

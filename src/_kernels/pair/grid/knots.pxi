@@ -43,11 +43,23 @@ cdef inline double from_edge(double folded) noexcept nogil:
     return min(fabs(folded), 1.0 - fabs(folded))
 
 
-cdef inline Place locate(Knots* knots, double folded) noexcept nogil:
-    cdef double near = from_edge(folded)
+cdef inline int piece_of(Knots* knots, double near) noexcept nogil:
     cdef int piece = knots.start[<int>(near * (2 * BUCKETS))]
     while knots.places[piece + 1] <= near:
         piece += 1
+    return piece
+
+
+cdef inline double share_holding(double mass, double low, double high) noexcept nogil:
+    """How much of a unit interval has this mass, if its density runs from `low` to `high`."""
+    # The root of a quadratic, in the form that does not cancel.
+    cdef double reached = sqrt(max(low * low + 2.0 * (high - low) * mass, 0.0))
+    return min(2.0 * mass / (low + reached), 1.0)
+
+
+cdef inline Place locate(Knots* knots, double folded) noexcept nogil:
+    cdef double near = from_edge(folded)
+    cdef int piece = piece_of(knots, near)
     # Indexing takes no branch, which would be mispredicted for every other value.
     cdef double[2] shares
     cdef int upper = is_upper(folded)
