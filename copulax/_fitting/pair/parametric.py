@@ -37,9 +37,7 @@ def _settable(family: type[Copula]) -> Sequence[str]:
     return [p.name for p in family._parameters] if issubclass(family, PairFamily) else []
 
 
-def check_fixed(
-    fixed: Any, families: Sequence[type[Copula]], others: Sequence[str] = ()
-) -> None:
+def check_fixed(fixed: Any, families: Sequence[type[Copula]], others: Sequence[str] = ()) -> None:
     """Each name must be a parameter of one of the families, or among the `others`."""
     if not isinstance(fixed, Mapping):
         raise ParameterError(f"fixed must be a dict such as {{'df': 4}}; got {fixed!r}.")
