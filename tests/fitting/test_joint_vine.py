@@ -182,3 +182,17 @@ def test_rows_that_are_not_exact_are_refused():
         with pytest.raises(cx.NotSupportedError, match="use method='mpl'"):
             joint(data, **options)
     assert joint(gaps, nan_policy="omit").nobs == 199
+
+
+def test_a_nonparametric_edge_stays_and_passes_the_gradient_on():
+    u = cx.pseudo_obs(VINE.sample(500, rng=1))
+    table = cx.fit(u[:, :2], "tll").copula
+    vine = cx.Vine(PATH, [cx.Gumbel(2), cx.Gaussian(-0.5), table])
+    start, result = cx.fit_vine(u, refit=vine), joint(u, refit=vine)
+    assert result.converged
+    assert result.copula.pair_copulas[1] == start.copula.pair_copulas[1]
+    assert result.nparams == start.nparams
+    assert result.loglik > start.loglik
+    assert result.loglik == pytest.approx(result.copula.logpdf(u).sum())
+    # Its density has kinks, which make many tiny peaks.
+    assert result.loglik >= generic_optimum(start.copula, u) - 1e-2

@@ -71,6 +71,9 @@ def test_the_main_jobs():
         yield cx.fit(counts[:, :2], "bb7").stderr
         yield cx.gof_test(x[:200, :2], "gumbel", n_resamples=20, rng=1).pvalue
         yield cx.fit_vine(x[:500]).copula.sample(20_000, rng=1)
+        yield cx.fit_vine(x[:2000], ["bb7"], method="joint").loglik
+        many = cx.Gaussian(cx.AR1(0.5, 17)).sample(200, rng=1)
+        yield cx.fit_vine(many, ["gaussian"], method="joint").loglik
         yield cx.fit_joint(counts[:, :2], "t").loglik
         wide = cx.Gaussian(cx.AR1(0.5, 110)).sample(400, rng=1)
         model = cx.fit(wide, "gaussian").copula
