@@ -6,12 +6,13 @@ from .._core.types import Floats
 
 # Up to this size LU runs on one thread.
 _SMALL = 64
+# NumPy 1's OpenBLAS uses threads at every size.
+_ALWAYS_THREADED = np.__version__.startswith("1.")
 
 
 def _solve_small(matrix: Floats, right: Floats) -> Floats:
-    if not np.__version__.startswith("1.") or not right.size:
+    if not _ALWAYS_THREADED or not right.size:
         return np.asarray(np.linalg.solve(matrix, right))
-    # NumPy 1's OpenBLAS uses threads at every size.
     from scipy.linalg import lapack
 
     factors, pivots, singular = lapack.dgetrf(matrix)
@@ -75,6 +76,12 @@ def invert(matrix: Floats) -> Floats:
         return _solve_by_reflections(matrix, np.eye(len(matrix)))
     inverse_root = invert_upper(root)
     return inverse_root @ inverse_root.T
+
+
+def invert_each(matrices: Floats) -> Floats:
+    if matrices.shape[1] <= _SMALL and not _ALWAYS_THREADED:
+        return np.asarray(np.linalg.inv(matrices))
+    return np.reshape([invert(matrix) for matrix in matrices], matrices.shape)
 
 
 def log_determinant(matrix: Floats) -> float:

@@ -14,6 +14,7 @@ from scipy import special
 
 from .._core.types import Floats
 from .._models.cells import Cells
+from .._numerics import linear
 from .._numerics.tally import effective_size
 from .._numerics.taylor import quietly
 
@@ -116,7 +117,7 @@ def _precisions(corr: Floats, gaps: Any, noise: Floats) -> Floats:
     both, diagonal = ~gaps[:, :, None] & ~gaps[:, None, :], np.arange(len(corr))
     covariances = corr * both
     covariances[:, diagonal, diagonal] = 1 + noise
-    return np.asarray(np.linalg.inv(covariances) * both)
+    return np.asarray(linear.invert_each(covariances) * both)
 
 
 def _times(matrices: Floats, vectors: Floats) -> Floats:
@@ -254,7 +255,7 @@ def fitted_normal(boxes: Boxes, weights: Floats | None) -> Normal:
         centre, scale = centre + scale * shift, scale * stretch
         boxes = boxes.standardised(shift, stretch)
         readings = _Readings((readings.values - shift) / stretch, readings.noise / stretch**2)
-        inverse = np.linalg.inv(corr)
+        inverse = linear.invert(corr)
         ridge = (dim / np.diag(inverse) + _LEAST_RIDGE) / n
         old, corr = corr, _as_correlation(covariance + np.diag(ridge))
         # A change is measured against the variance in its direction, however small that is.
