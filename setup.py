@@ -41,7 +41,8 @@ SHARED = "memoryviews"
 
 # Compiled once for each instruction set; every other module once, for the baseline.
 DISPATCHED = {
-    *("archimedean", "concordance", "dominance", "formulas", "intervals", "ranking", "scores"),
+    *("archimedean", "bilinear", "concordance", "dominance", "formulas", "intervals", "ranking"),
+    "scores",
 }
 # These take longest, so they start first and the short ones fill the other cores.
 SLOWEST = ["formulas", "intervals", "archimedean"]

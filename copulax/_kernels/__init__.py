@@ -40,17 +40,26 @@ def _choose() -> str:
 
 instruction_set = _choose()
 
-_DISPATCHED = ("archimedean", "concordance", "dominance", "formulas", "ranking", "scores")
+_DISPATCHED = (
+    "archimedean",
+    "bilinear",
+    "concordance",
+    "dominance",
+    "formulas",
+    "ranking",
+    "scores",
+)
 
 if TYPE_CHECKING:
-    from .baseline import archimedean, concordance, dominance, formulas, ranking, scores
+    from .baseline import archimedean, bilinear, concordance, dominance, formulas, ranking, scores
 else:
-    archimedean, concordance, dominance, formulas, ranking, scores = (
+    archimedean, bilinear, concordance, dominance, formulas, ranking, scores = (
         importlib.import_module(f"{__name__}.{instruction_set}.{module}") for module in _DISPATCHED
     )
 
 __all__ = [
     "archimedean",
+    "bilinear",
     "concordance",
     "dominance",
     "formulas",

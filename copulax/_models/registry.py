@@ -73,7 +73,7 @@ def find_class(family: object) -> type[Copula]:
             f"family must be a class or a name, such as {family.family!r}; got the model "
             f"{family!r}. To hold a parameter at a value, use fixed=."
         )
-    names = ", ".join(repr(cls.family) for cls in (*FAMILIES, TLL))
+    names = ", ".join(map(repr, [*(cls.family for cls in FAMILIES), TLL.family]))
     raise ParameterError(f"family must be one of {names}, or its class; got {family!r}.")
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from .._core.types import Floats
-from .._kernels.bilinear import scale_to_uniform
+from .._kernels import bilinear
 
 # The normal score of the last knot, before that is moved to 1.
 LAST_SCORE = 3.25
@@ -60,7 +60,7 @@ def with_uniform_margins(density: Floats) -> Floats:
 
     if is_uniform():
         return density
-    scale_to_uniform(density, weights, _MOST_SCALINGS, _UNIFORM / 10)
+    bilinear.scale_to_uniform(density, weights, _MOST_SCALINGS, _UNIFORM / 10)
     if is_uniform():
         return density
     # Take off what is too much, and spread what is then missing as if it were independent.

@@ -155,15 +155,13 @@ class LocalLikelihood(PairEstimator):
         screening: Screening = UNSCREENED,
         needed: float = -math.inf,
     ) -> FitResult:
-        n, guess = observations.effective_n, None
+        n = observations.effective_n
+        guess: PairCopula | None = None
         if observations.has_cells:
             # The EM algorithm, with smoothing in place of its maximisation.
-            start = Gaussian(0.99 * math.sin(math.pi / 2 * np.nan_to_num(observations.rough_tau)))
-            guess = functools.reduce(
-                lambda last, _: self._estimate(observations, n, last, counts_degrees=False)[0],
-                range(_ROUNDS),
-                start,
-            )
+            guess = Gaussian(0.99 * math.sin(math.pi / 2 * np.nan_to_num(observations.rough_tau)))
+            for _ in range(_ROUNDS):
+                guess = self._estimate(observations, n, guess, counts_degrees=False)[0]
         model, correlation = self._estimate(observations, n, guess)
         spacing = _Bins(self.smoothing.grid_size, 1).step
         too_thin = math.sqrt(1 - correlation**2) < _THINNEST_RIDGE * spacing

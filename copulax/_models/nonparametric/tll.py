@@ -9,7 +9,7 @@ from ..._core.errors import ParameterError, check_integer, check_real
 from ..._core.input import Table, check_unit_range
 from ..._core.randomness import uniforms
 from ..._core.types import Floats
-from ..._kernels.bilinear import BilinearKernel
+from ..._kernels import bilinear
 from ..._kernels.pair import Operation, Output, PairKernel
 from ..._numerics.knots import knots_of, with_uniform_margins
 from ..kendall import kendall_function
@@ -199,7 +199,7 @@ class TLL(PairCopula):
     @cached
     def _kernel(self) -> PairKernel:
         knots = knots_of(len(self._density))
-        return BilinearKernel(knots.places, knots.widths, self._density)
+        return bilinear.BilinearKernel(knots.places, knots.widths, self._density)
 
     def _pair_kernel(self) -> PairKernel:
         return self._kernel  # type: ignore[no-any-return]

@@ -29,21 +29,25 @@ cdef inline void measure(const double* folded, Batch* x) noexcept nogil:
 cdef inline void place(Knots* knots, Batch* x) noexcept nogil:
     cdef int i, piece
     for i in range(PADDING):
-        piece = piece_of(knots, x.near[i])
-        x.piece[i] = piece
+        x.piece[i] = piece_of(knots, x.near[i])
+    for i in range(PADDING):
+        piece = x.piece[i]
         x.share[i] = (x.near[i] - knots.places[piece]) / knots.widths[piece]
 
 
 cdef inline void find_rows(int size, Batch* given, Rows* rows) noexcept nogil:
     cdef int i, upper
     for i in range(PADDING):
-        upper = given.side[i] < 0.0
+        upper = 1 if given.side[i] < 0.0 else 0
         rows.near[i] = size * (given.piece[i] + upper * (size - 1 - 2 * given.piece[i]))
         rows.far[i] = rows.near[i] + size * (1 - 2 * upper)
 
 
-cdef inline double between(const double* column, Batch* given, Rows* rows, int i) noexcept nogil:
-    return (1.0 - given.share[i]) * column[rows.near[i]] + given.share[i] * column[rows.far[i]]
+cdef inline double between(
+    const double* table, int column, Batch* given, Rows* rows, int i
+) noexcept nogil:
+    cdef double near = table[rows.near[i] + column], far = table[rows.far[i] + column]
+    return (1.0 - given.share[i]) * near + given.share[i] * far
 
 
 cdef inline void fold_batch(
@@ -69,54 +73,66 @@ cdef inline void fold_batch(
 cdef inline void batch_densities(
     Sheet* sheets, Batch* given, Rows* rows, Batch* x, double* out
 ) noexcept nogil:
-    cdef int i
-    cdef const double* column
+    cdef const double* densities = sheets[0].density
+    cdef int reflected = sheets[1].density - densities, i, column
+    cdef double[PADDING] found
     for i in range(PADDING):
-        column = sheets[x.side[i] < 0.0].density + x.piece[i]
-        out[i] = fabs(given.side[i] * x.side[i]) * (
-            (1.0 - x.share[i]) * between(column, given, rows, i)
-            + x.share[i] * between(column + 1, given, rows, i)
-        )
+        column = x.piece[i] + (reflected if x.side[i] < 0.0 else 0)
+        found[i] = (1.0 - x.share[i]) * between(densities, column, given, rows, i)
+        found[i] += x.share[i] * between(densities + 1, column, given, rows, i)
+    for i in range(PADDING):
+        out[i] = found[i] * fabs(given.side[i] * x.side[i])
 
 
 cdef inline void batch_hfuncs(
     Knots* knots, Sheet* sheets, Batch* given, Rows* rows, Batch* x, double* near, double* far
 ) noexcept nogil:
-    cdef int i, piece, upper
+    cdef const double* densities = sheets[0].density
+    cdef const double* masses = sheets[0].mass
+    cdef const double* widths = knots.widths
+    cdef int reflected = sheets[1].mass - masses, i
+    cdef int last = reflected + knots.size - 2
+    cdef int[PADDING] columns
     cdef double low, high, here, half, share
     for i in range(PADDING):
-        piece, share, upper = x.piece[i], x.share[i], x.side[i] < 0.0
-        low = between(sheets[upper].density + piece, given, rows, i)
-        high = between(sheets[upper].density + piece + 1, given, rows, i)
-        here, half = (1.0 - share) * low + share * high, 0.5 * knots.widths[piece]
-        near[i] = between(sheets[upper].mass + piece, given, rows, i) + half * share * (low + here)
-        far[i] = between(sheets[1 - upper].mass + knots.size - 2 - piece, given, rows, i)
+        columns[i] = x.piece[i] + (reflected if x.side[i] < 0.0 else 0)
+    for i in range(PADDING):
+        low = between(densities, columns[i], given, rows, i)
+        high = between(densities + 1, columns[i], given, rows, i)
+        share, half = x.share[i], 0.5 * widths[x.piece[i]]
+        here = (1.0 - share) * low + share * high
+        near[i] = between(masses, columns[i], given, rows, i) + half * share * (low + here)
+        # The same piece in the other sheet.
+        far[i] = between(masses, last - columns[i], given, rows, i)
         far[i] += half * (1.0 - share) * (high + here)
 
 
 cdef inline void batch_inverses(
     Knots* knots, Sheet* sheets, Batch* given, Rows* rows, Batch* level, double* near, double* far
 ) noexcept nogil:
-    cdef const double* columns[PADDING]
     cdef double[PADDING] low, high, mass, width
-    cdef int i, piece, half, remaining = knots.size - 1
-    cdef Sheet* sheet
+    cdef int[PADDING] start, pieces
+    cdef int i, piece, half, size = knots.size, remaining = knots.size - 1
+    cdef const double* masses = sheets[0].mass
+    cdef const double* densities = sheets[0].density
+    cdef int reflected = sheets[1].mass - masses
     cdef double share
     for i in range(PADDING):
-        columns[i] = sheets[level.side[i] < 0.0].mass
+        start[i] = pieces[i] = reflected if level.side[i] < 0.0 else 0
     while remaining > 1:
         half = remaining >> 1
         for i in range(PADDING):
-            columns[i] += half & -<int>(between(columns[i] + half, given, rows, i) <= level.near[i])
+            mass[i] = between(masses + half, pieces[i], given, rows, i)
+        for i in range(PADDING):
+            pieces[i] += half if mass[i] <= level.near[i] else 0
         remaining -= half
     for i in range(PADDING):
-        sheet = &sheets[level.side[i] < 0.0]
-        piece = columns[i] - sheet.mass
-        low[i] = between(sheet.density + piece, given, rows, i)
-        high[i] = between(sheet.density + piece + 1, given, rows, i)
-        mass[i] = level.near[i] - between(columns[i], given, rows, i)
+        low[i] = between(densities, pieces[i], given, rows, i)
+        high[i] = between(densities + 1, pieces[i], given, rows, i)
+        mass[i] = level.near[i] - between(masses, pieces[i], given, rows, i)
+        piece = pieces[i] - start[i]
         width[i] = knots.widths[piece]
-        near[i], far[i] = knots.places[piece], knots.places[knots.size - 2 - piece]
+        near[i], far[i] = knots.places[piece], knots.places[size - 2 - piece]
     for i in range(PADDING):
         share = share_holding(mass[i], low[i] * width[i], high[i] * width[i])
         near[i] += share * width[i]

@@ -1,5 +1,5 @@
-from .._core.types import Floats
-from .pair import PairKernel
+from ..._core.types import Floats
+from ..pair import PairKernel
 
 class BilinearKernel(PairKernel):
     def __init__(self, places: Floats, widths: Floats, density: Floats) -> None: ...
