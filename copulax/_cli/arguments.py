@@ -93,7 +93,12 @@ def _fit_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--weights", metavar="COLUMN", help="a column with each row's weight")
     add = parser.add_argument_group("the model").add_argument
-    add("--families", type=_listed, metavar="A,B", help="the candidate pair families, or all")
+    add(
+        "--families",
+        type=_listed,
+        metavar="A,B",
+        help="the candidate pair families, such as t,tll, or all",
+    )
     add("--criterion", choices=("aic", "bic", "kendall", "mbicv"), default="aic")
     add(
         "--margins",

@@ -35,6 +35,11 @@ def _dependence(best: FitResult) -> str:
             f"Its strongest link is {label(edge, best.columns)}, "
             f"with Kendall's tau {describe_measure(fit.copula.tau(), 2)}."
         )
+    if best.copula._is_nonparametric():
+        return (
+            f"Under it, Kendall's tau is {describe_measure(best.copula.tau(), 2)}. It says nothing "
+            "of extremes beyond the data."
+        )
     sides = [
         f"{word} values come together (tail dependence {describe_measure(tail, 2)})"
         for word, tail in zip(("low", "high"), best.copula.tail_dependence(), strict=True)
@@ -49,7 +54,9 @@ def _dependence(best: FitResult) -> str:
 
 def verdict(analysis: Analysis) -> list[str]:
     best, test = analysis.selection.best, analysis.test
-    if test is None:
+    if best.copula._is_nonparametric():
+        check = "A TLL follows any data, so it has no test of fit."
+    elif test is None:
         check = "The best of the candidates may still fit badly; --gof tests that."
     elif test.pvalue <= 0.05:
         check = f"The test of fit rejects it (p = {test.pvalue:.3g}; {test.method})."

@@ -224,3 +224,23 @@ def test_grids_cross_to_pyvinecopulib_and_back(tmp_path):
     pv.Bicop(pv.BicopFamily.tll, parameters=np.asfortranarray(1 + np.eye(30))).to_file(path)
     with pytest.warns(cx.CopulaWarning, match="stray from uniform"):
         cx.load(path)
+
+
+def test_the_command_takes_it(tmp_path, capsys):
+    from copulax._cli.main import main
+
+    np.savetxt(tmp_path / "rows.csv", parabola(300, 1), delimiter=",", header="a,b", comments="")
+    main(["fit", str(tmp_path / "rows.csv"), "--families", "t,tll", "-o", str(tmp_path / "m.json")])
+    printed = capsys.readouterr().out
+    assert "the best model is the TLL" in printed
+    assert "no test of fit" in printed
+    assert isinstance(cx.load(tmp_path / "m.json").copula, cx.TLL)
+
+
+def test_a_regression_follows_a_parabola():
+    pytest.importorskip("sklearn")
+    from copulax.sklearn import CopulaRegressor
+
+    x, y = special.ndtri(parabola(600, 1)).T
+    regressor = CopulaRegressor(families=["gaussian", "tll"]).fit(x[:400, None], y[:400])
+    assert regressor.score(x[400:, None], y[400:]) > 0.55

@@ -106,9 +106,9 @@ class TLL(PairCopula):
 
     Examples
     --------
-    >>> model = cx.fit(cx.Frank(5).sample(5000, rng=1), "tll").copula
+    >>> model = cx.fit(cx.Gumbel(2).sample(5000, rng=1), "tll").copula
     >>> model.density.shape, round(model.tau(), 1)
-    ((30, 30), 0.4)
+    ((30, 30), 0.5)
     """
 
     family = "tll"
