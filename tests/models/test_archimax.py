@@ -17,7 +17,7 @@ LEVELS = [1e-200, 1e-30, 1e-6, 0.02, 0.3, 0.5, -0.2, -1e-3, -1e-9, -1e-30]
 A, B = np.array(list(itertools.product(LEVELS, repeat=2))).T.copy()
 INNER = np.random.default_rng(1).uniform(0.02, 0.98, (40, 2))
 ARCHIMEDEAN = [
-    *(cx.Clayton(theta) for theta in (-0.2, 0, 2, 60)),
+    *(cx.Clayton(theta) for theta in (-0.9, -0.4, -0.2, -1e-9, 0, 2, 60)),
     *(cx.Frank(theta) for theta in (-30, 1e-9, 4, 900)),
     *(cx.AMH(theta) for theta in (-1, 0.7, 1)),
     *(cx.Independence(), cx.Gumbel(3), cx.Joe(1.5), cx.Joe(80)),
@@ -66,15 +66,6 @@ def test_rare_corners(angle):
     corners = np.array([[1e-12, 3e-12], [1e-9, 1e-14], [1e-10, 0.3]])
     found, wanted = (c.rotate(angle).prob(0 * corners, corners) for c in (built, known))
     np.testing.assert_allclose(found, wanted, rtol=1e-9)
-
-
-def test_the_digits_that_a_finite_phi_leaves_near_zero():
-    # phi(v) is within the share v^0.4 of phi(0), so rounding it costs that many digits.
-    known, v = cx.Clayton(-0.4), np.array([1e-5, 1e-10, 1e-20, 1e-30])
-    found, wanted = (
-        c._folded(Operation.HFUNC1, -v, v) for c in (cx.Archimax(known, cx.Independence()), known)
-    )
-    assert (np.abs(found / wanted - 1) < 1e-14 / v**0.4).all()
 
 
 def clayton(theta):
@@ -126,6 +117,22 @@ def test_against_mpmath(c, generator, tail):
             np.testing.assert_allclose(function(points), wanted, rtol=1e-10, atol=1e-70)
         wanted = [float(mp.diff(cdf, point, (1, 1), h=1e-30)) for point in points.tolist()]
         np.testing.assert_allclose(c.pdf(points), wanted, rtol=1e-10, atol=1e-50)
+
+
+@pytest.mark.parametrize("given", [0, 1])
+def test_a_finite_phi_keeps_its_digits_in_the_opposite_corners(given):
+    c = cx.Archimax(cx.Clayton(-0.8), cx.Tawn(0.3, 0.8, 4))
+    points = np.array([[1 - 2.0**-k, 2.0**-k] for k in (12, 20, 35, 52)])[:, :: 1 - 2 * given]
+    with mp.workdps(120):
+        phi, psi = clayton(-0.8)
+
+        def cdf(u, v):
+            return psi(tawn(phi(u), phi(v)))
+
+        hfunc = (c.hfunc2, (0, 1)) if given else (c.hfunc1, (1, 0))
+        for function, orders in [(c.cdf, (0, 0)), hfunc, (c.pdf, (1, 1))]:
+            wanted = [float(mp.diff(cdf, point, orders, h=1e-40)) for point in points.tolist()]
+            np.testing.assert_allclose(function(points), wanted, rtol=1e-11)
 
 
 def test_users_functions_give_what_the_families_do():

@@ -66,8 +66,14 @@ def _clayton(theta: float) -> list[_Step]:
     if abs(theta) < _NEGLIGIBLE:
         return []
     shift = math.log(abs(theta))
-    there, back = (_log_growth, _undo_log_growth) if theta > 0 else (_log_decay, _undo_log_decay)
-    return [_Step(lambda z: there(z + shift) - shift, lambda z: back(z + shift) - shift)]
+    if theta < 0:
+        # Scaled so that phi(0) is 1. Then log phi keeps the digits of a t near 0.
+        return [_Step(lambda z: _log_decay(z + shift), lambda z: _undo_log_decay(z) - shift)]
+    return [
+        _Step(
+            lambda z: _log_growth(z + shift) - shift, lambda z: _undo_log_growth(z + shift) - shift
+        )
+    ]
 
 
 def _joe(theta: float) -> list[_Step]:

@@ -25,6 +25,8 @@ _SCALE = 1e-30
 _WIDEST = 600.0
 # The logs of the least and the greatest -log u at which a kernel gives a density.
 _LOG_LEAST, _LOG_MOST = -690.0, math.log(30)
+# Below exp of this, the smaller coordinate would lose digits in a sum with the larger.
+_LOG_SLIGHT = -7.0
 # Rays this near to a kink count as on it. Rounding moves a draw off it by far less.
 _BESIDE = 1e-7
 
@@ -52,7 +54,10 @@ class StableTail(abc.ABC):
 
     def log_value(self, spread: Floats) -> Floats:
         """log l"""
-        return np.asarray(np.logaddexp(np.minimum(-spread, 0), self.log_excess(spread, 0)))
+        over_larger = np.empty(len(spread))
+        for given, rows in enumerate([~(spread > 0), spread > 0]):
+            over_larger[rows] = self.log_excess(spread[rows], given)
+        return np.asarray(np.logaddexp(0, over_larger))
 
     def _log_slopes(self, spread: Floats) -> Floats:
         return self.log_slope(spread, 0) + self.log_slope(spread, 1)
@@ -90,10 +95,18 @@ class _OfFamily(StableTail):
         self.beyond[given].map(Operation.CDF, -a if given else a, b if given else -b, out)
         return out
 
-    def log_excess(self, spread: Floats, given: int) -> Floats:
+    def _log_excess_by_kernel(self, spread: Floats, given: int) -> Floats:
         excess = self._scaled_excess(*self._near_the_corner(spread), given) / _SCALE
         cut_off = np.minimum((-spread if given else spread) + _WIDEST, 0)
         return np.asarray(np.log(excess) + cut_off)
+
+    def log_excess(self, spread: Floats, given: int) -> Floats:
+        logs, log_given = self._log_excess_by_kernel(spread, given), spread if given else -spread
+        if len(rows := np.flatnonzero(log_given < _LOG_SLIGHT)):
+            # The excess is nearly 1. Where phi(0) is finite, all the digits are in what it lacks.
+            over_larger = np.exp(self._log_excess_by_kernel(spread[rows], 1 - given))
+            logs[rows] = np.log1p(np.minimum(over_larger - np.exp(log_given[rows]), 0))
+        return logs
 
     def log_slope(self, spread: Floats, given: int) -> Floats:
         a, b = self._near_the_corner(spread)
