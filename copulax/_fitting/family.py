@@ -1,5 +1,6 @@
 """The fit of one family, and the list of such fits that a selection tries."""
 
+import numbers
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
@@ -131,6 +132,8 @@ def chosen_rotations(rotations: Any) -> Collection[int]:
     """The angles that a `rotations=` argument allows."""
     if isinstance(rotations, np.ndarray) and rotations.ndim == 1:
         rotations = rotations.tolist()
+    if isinstance(rotations, numbers.Real) and rotations in ROTATIONS:
+        return (int(float(rotations)),)  # as a flag, a lone 90 would allow every angle
     if not isinstance(rotations, list | tuple | set | frozenset | range):
         check_flag("rotations, unless it is a list of angles,", rotations)
         return ROTATIONS if rotations else (0,)

@@ -103,6 +103,7 @@ def test_a_chosen_set_of_rotations():
     assert tried([180, 0, 180]) == [("gaussian", 0), ("gumbel", 0), ("gumbel", 180)]
     assert tried(np.array([90])) == [("gaussian", 0), ("gumbel", 90)]
     assert tried([0]) == tried(False)
+    assert tried(90) == tried([90])
     assert tried(range(0, 360, 90)) == tried(True)
     assert tried({90, 180}, U) == [("gaussian", 0), ("gumbel", 180)]
     vine = cx.fit_vine(U, ["clayton", "gumbel"], rotations=(180, 270)).copula
