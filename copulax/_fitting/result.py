@@ -23,6 +23,7 @@ from .._core.display import (
 from .._core.errors import CopulaError, CopulaWarning, DataError, NotSupportedError, warn
 from .._core.types import Integers, Names
 from .._models.parameter import Free
+from .._models.shares import as_reported
 from .._observations.block import Block
 from .._observations.diagnostics import listed
 from .._observations.observations import Observations
@@ -169,7 +170,7 @@ class FitResult(Displayed):
             biases = self._rank_bias
             for k, bias in biases.items():
                 ends[k] = intervals.against_bias(k, ends[k], bias, errors[k])
-            for free in self.copula._free_parameters()[0]:
+            for free in as_reported(self.copula._free_parameters()[0]):
                 if (k := free.name) in errors and not np.ndim(errors[k]):
                     bias = biases.get(k, 0.0)
                     ends[k] = intervals.with_search_scale(ends[k], free, errors[k], reach, bias)
@@ -271,7 +272,7 @@ class FitResult(Displayed):
         if self._origin is None or self._origin.free is None:
             held = () if self._origin is None else self._origin.spec.held
             parameters = self.copula._free_parameters(held=held)[0] if self.nparams else []
-            return {free.name: free.value for free in parameters}
+            return {free.name: free.value for free in as_reported(parameters)}
         values = self.params
         return {
             k: values[k] if isinstance(values[k], float) else np.asarray(values[k])

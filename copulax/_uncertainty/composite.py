@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._core.types import Floats
+from .._models.shares import reported_changes
 from .._numerics.differences import difference
 from .._observations.block import Block
 from .._observations.observations import InMemory
@@ -68,5 +69,6 @@ def composite_errors(
     equations = influence_of_terms(scores, margins, range(block.dim))
     slopes = np.array([[p.scale.slope(p.value)] for p in free])
     influence = np.einsum("jk,kn->jn", curvature.inverse * slopes, equations)
+    influence = reported_changes(free, range(len(free)), influence)
     errors = spreads([p.name for p in free], influence, n)
     return {p.name: errors[p.name] for k, p in enumerate(free) if curvature.identified[k]}

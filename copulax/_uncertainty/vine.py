@@ -19,6 +19,7 @@ from .._core.types import Floats
 from .._models.basic import Independence
 from .._models.cells import Cells
 from .._models.family import PairFamily
+from .._models.shares import reported_changes
 from .._models.vine.cells import conditional_cells
 from .._models.vine.model import Vine
 from .._models.vine.structure import Conditional, Edge, inputs, label, outputs
@@ -212,6 +213,8 @@ def vine_errors(
         if sides or edge in estimated:
             sweep.add(edge, copula, list(estimated.get(edge, ())), sides)
     for edge, places in estimated.items():
-        errors.update(spreads(list(places.values()), sweep.influence[edge], n))
+        free = vine._copulas[edge]._free_parameters()[0]
+        influence = reported_changes(free, list(places), sweep.influence[edge])
+        errors.update(spreads(list(places.values()), influence, n))
     # One that moves no row is undetermined, such as that of a component without weight.
     return {name: error for name, error in errors.items() if error != 0}

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._core.types import Floats
+from .._models.shares import reported_changes
 from .._models.vine.gradient import VineGradient
 from .._numerics.differences import difference
 from .._observations.block import Block
@@ -73,4 +74,5 @@ def whole_vine_errors(
     # On one scale, or a correlation near 1 would hide a large df in the rounding of the inverse.
     balanced = hessian[np.ix_(bent, bent)] / (sizes * sizes.T)
     influence = solved(margins.influence(here, slopes) / sizes, balanced) / sizes
+    influence = reported_changes(model.free, places, influence)
     return spreads([model.free[k].name for k in places], influence, n)

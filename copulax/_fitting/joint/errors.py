@@ -19,6 +19,7 @@ import numpy as np
 from ..._core.errors import CopulaError, NotSupportedError
 from ..._core.types import Floats, Names
 from ..._models.cells import Cells
+from ..._models.shares import reported_values
 from ..._numerics.folding import logit_of
 from ..._observations.block import Block
 from ..._observations.observations import InMemory
@@ -251,7 +252,7 @@ class _Whole:
     def estimates(self, offsets: Floats, end: int | None) -> Floats:
         """The copula's free parameters, its matrix if it has one, and the margins' estimates."""
         copula, parts = self._parts(offsets, end)
-        own = moved_values(self.free, offsets[: len(self.free)])
+        own = reported_values(self.free, moved_values(self.free, offsets[: len(self.free)]))
         matrix = copula.corr_matrix.ravel() if _has_matrix(copula) else []
         margins = (near.estimates(*part) for near, part in zip(self.nearby, parts, strict=True))
         return np.concatenate([own, matrix, *margins])

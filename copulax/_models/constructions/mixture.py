@@ -24,6 +24,7 @@ from ..measures import solve_increasing
 from ..pair import PairCopula
 from ..parameter import LINEAR, Builder, Free
 from ..rare import Mass
+from ..shares import Share
 from ..tails import Corner, Limit, weighted_sum
 from ..value import frozen
 
@@ -257,7 +258,7 @@ class Mixture(ConvexSum):
         # Where they leave nothing, the floor makes the share 0.
         remaining = np.maximum(self.weights[::-1].cumsum()[::-1], 1e-300)
         shares = (self.weights / remaining)[:-1].tolist()
-        free = [Free(f"{prefix}weights[{k}]", share) for k, share in enumerate(shares)]
+        free: list[Free] = [Share(f"{prefix}weights[{k}]", share) for k, share in enumerate(shares)]
         builders = []
         for k, copula in enumerate(self.copulas):
             of_component, builder = copula._free_parameters(f"{prefix}copulas[{k}].", held)
