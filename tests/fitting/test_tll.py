@@ -244,3 +244,12 @@ def test_a_regression_follows_a_parabola():
     x, y = special.ndtri(parabola(600, 1)).T
     regressor = CopulaRegressor(families=["gaussian", "tll"]).fit(x[:400, None], y[:400])
     assert regressor.score(x[400:, None], y[400:]) > 0.55
+
+
+def test_the_joint_fit_moves_the_families_beneath_a_grid():
+    u, path = table(400), cx.VineStructure.dvine([0, 2, 1])
+    start = cx.Vine(path, [FIT.copula, cx.Gaussian(0.5), FIT.copula])
+    stepwise, joint = (cx.fit_vine(u, refit=start, method=method) for method in ("mpl", "joint"))
+    assert joint.loglik > stepwise.loglik
+    assert joint.loglik == pytest.approx(joint.copula.logpdf(cx.pseudo_obs(u)).sum())
+    assert not joint._has_formula()
