@@ -104,6 +104,24 @@ def test_an_estimate_on_a_bound_says_so():
         assert np.isnan(list(result.stderr.values())).tolist() == [False, False, True]
 
 
+@pytest.mark.parametrize(("n", "seed"), [(100, 2), (100, 12), (1000, 3), (1000, 9)])
+def test_a_ridge_is_followed_to_its_bound(n, seed):
+    """These BB8 edges tend to Frank, so no standard error holds for their theta."""
+    x = cx.Vine(PATH, [cx.Frank(4), cx.Gumbel(2), cx.Frank(3)]).sample(n, rng=seed)
+    result, limit = (
+        joint(x, refit=cx.Vine(PATH, [first, cx.Gumbel(2), cx.BB8(2, 0.5)]))
+        for first in (cx.BB8(2, 0.5), cx.Frank(4))
+    )
+    assert result.at_boundary == ("0, 1",)
+    assert result.loglik == pytest.approx(limit.loglik, abs=2e-3)
+    assert result.loglik == pytest.approx(result.copula.logpdf(cx.pseudo_obs(x)).sum())
+    with pytest.warns(cx.CopulaWarning, match="boundary"):
+        errors = result.stderr
+    assert np.isnan(errors["0, 1: theta"])
+    frank = errors["0, 1: delta"] * result.copula.pair_copulas[0][0].theta
+    assert frank == pytest.approx(limit.stderr["0, 1: theta"], rel=0.02)
+
+
 @allowing_flags
 @pytest.mark.filterwarnings("ignore:The joint fit did not converge")
 def test_an_estimate_at_the_edge_of_a_support_stays_marked():

@@ -32,6 +32,9 @@ _FLAT, _NEARLY_FLAT, _NO_GAIN = 1e-3, 0.1, 1e-6
 _STEPS_IN_A_ROUND, _MOST_ROUNDS = 25, 40
 # Within so many standard errors of a bound, a parameter keeps an axis of its own.
 _NEAR_A_BOUND = 3.0
+# An edge lies on a ridge if its scores' correlations have an eigenvalue below the first figure. A
+# place on it is as good as another if it loses less than the second.
+_RIDGE, _NO_LOSS = 1e-6, 1e-3
 # Beyond so many parameters, the scores' correlations cost more than the passes that they spare.
 _MOST_CORRELATED = 1000
 # Rows that measure the scores: so many for each parameter, but within these limits.
@@ -76,7 +79,7 @@ class _Point(NamedTuple):
 
 
 class _Search:
-    """Keeps the best point that it has seen, so it never ends below its start."""
+    """Keeps the best point that it has seen."""
 
     def __init__(self, start: VineGradient, observations: Observations) -> None:
         self.observations, self.free = observations, start.free
@@ -106,25 +109,33 @@ class _Search:
             return low if z <= self.low[k] else high
         return min(max(self.free[k].scale.back(z), low), high)
 
+    def _at(self, place: Floats) -> _Point:
+        values = np.array([self._value(k, z) for k, z in enumerate(place.tolist())])
+        return self._evaluated(self.best.model.at(values), place)
+
     def _visit(self, place: Floats) -> _Point:
         if np.array_equal(place, self.best.place):
             return self.best
-        values = np.array([self._value(k, z) for k, z in enumerate(place.tolist())])
-        point = self._evaluated(self.best.model.at(values), place)
+        point = self._at(place)
         if point.usable and point.loglik > self.best.loglik:
             self.best = point
         return point
+
+    def _scores(self) -> Floats:
+        """At the best point, and so weighted that their squares sum to the information."""
+        model, block = self.best.model, self.sample
+        weights = np.ones(block.size) if block.weights is None else block.weights
+        scores = np.nan_to_num(model.row_scores(block.levels), posinf=0.0, neginf=0.0)
+        scores *= self._speeds(model)[:, None]
+        scores *= np.sqrt(weights * (self.observations.n / weights.sum()))
+        return scores
 
     def _axes(self) -> tuple[Floats, Integers, Floats]:
         """The parameters' scales; the places of those that mix; and the matrix that mixes them.
 
         A parameter near a bound does not mix, so that the bound stays one side of a box.
         """
-        model, place, block = self.best.model, self.best.place, self.sample
-        weights = np.ones(block.size) if block.weights is None else block.weights
-        scores = np.nan_to_num(model.row_scores(block.levels), posinf=0.0, neginf=0.0)
-        scores *= self._speeds(model)[:, None]
-        scores *= np.sqrt(weights * (self.observations.n / weights.sum()))
+        scores, place, block = self._scores(), self.best.place, self.sample
         # A parameter that the rows say nothing of moves by units of its search scale.
         scales = 1 / np.sqrt(np.maximum(np.einsum("kn,kn->k", scores, scores), 1.0))
         room = np.minimum(place - self.low, self.high - place)
@@ -181,6 +192,41 @@ class _Search:
             )
         return steepest
 
+    def _end_of_ridge(self, part: slice, scores: Floats) -> Floats | None:
+        """The nearer place where an edge's ridge meets a bound, if it is on one."""
+        place, own = self.best.place.copy(), np.arange(part.start, part.stop)
+        sizes = np.linalg.norm(scores[own], axis=1)
+        moves = (self.low[own] < place[own]) & (place[own] < self.high[own]) & (sizes > 0)
+        own, sizes = own[moves], sizes[moves]
+        if len(own) < 2:
+            return None
+        units = scores[own] / sizes[:, None]
+        values, vectors = np.linalg.eigh(units @ units.T)
+        if values[0] > _RIDGE:
+            return None
+        direction, bounds = vectors[:, 0] / sizes, np.array([self.low[own], self.high[own]])
+        with np.errstate(divide="ignore"):
+            distances = (bounds - place[own]) / direction
+        side, k = np.unravel_index(np.abs(distances).argmin(), distances.shape)
+        place[own] += distances[side, k] * direction
+        place[own[k]] = bounds[side, k]
+        return place
+
+    def _finish_ridges(self) -> None:
+        """A search stops anywhere on a level ridge, as on BB8's towards Frank.
+
+        Short of its end, the estimate would pass for a peak, and get errors that are far too small.
+        """
+        parts = [part for part in self.best.model.parts if part.stop - part.start > 1]
+        if not parts:
+            return
+        scores = self._scores()
+        for part in parts:
+            if (place := self._end_of_ridge(part, scores)) is not None:
+                point = self._at(place)
+                if point.usable and point.loglik > self.best.loglik - _NO_LOSS:
+                    self.best = point
+
     def run(self) -> bool:
         """Returns whether it converged."""
         if not self.free:
@@ -189,6 +235,7 @@ class _Search:
             before = self.best.loglik
             steepest = self._round()
             if self.best.loglik - before < _NO_GAIN:
+                self._finish_ridges()
                 return steepest < _NEARLY_FLAT
         return False
 
