@@ -122,6 +122,18 @@ def test_a_ridge_is_followed_to_its_bound(n, seed):
     assert frank == pytest.approx(limit.stderr["0, 1: theta"], rel=0.02)
 
 
+@pytest.mark.parametrize("seed", [2, 32, 38])
+def test_a_ridge_that_rises_from_its_bound_is_climbed(seed):
+    u = cx.pseudo_obs(
+        cx.Vine(PATH, [cx.Frank(4), cx.Gumbel(2), cx.Gumbel(2.5)]).sample(100, rng=seed)
+    )
+    vine = cx.Vine(PATH, [cx.BB8(4, 0.6), cx.Gumbel(2), cx.Gumbel(2.5)])
+    assert cx.fit_vine(u, refit=vine).at_boundary == ("0, 1",)
+    result = joint(u, refit=vine)
+    assert result.converged
+    assert result.loglik >= generic_optimum(vine, u) - 1e-4
+
+
 @allowing_flags
 @pytest.mark.filterwarnings("ignore:The joint fit did not converge")
 def test_an_estimate_at_the_edge_of_a_support_stays_marked():

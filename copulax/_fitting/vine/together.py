@@ -35,6 +35,8 @@ _NEAR_A_BOUND = 3.0
 # An edge lies on a ridge if its scores' correlations have an eigenvalue below the first figure. A
 # place on it is as good as another if it loses less than the second.
 _RIDGE, _NO_LOSS = 1e-6, 1e-3
+# Along a ridge, on the search scales.
+_STRIDES = (-6.0, -4.0, -2.0, 2.0, 4.0, 6.0)
 # Beyond so many parameters, the scores' correlations cost more than the passes that they spare.
 _MOST_CORRELATED = 1000
 # Rows that measure the scores: so many for each parameter, but within these limits.
@@ -192,40 +194,44 @@ class _Search:
             )
         return steepest
 
-    def _end_of_ridge(self, part: slice, scores: Floats) -> Floats | None:
-        """The nearer place where an edge's ridge meets a bound, if it is on one."""
-        place, own = self.best.place.copy(), np.arange(part.start, part.stop)
-        sizes = np.linalg.norm(scores[own], axis=1)
-        moves = (self.low[own] < place[own]) & (place[own] < self.high[own]) & (sizes > 0)
-        own, sizes = own[moves], sizes[moves]
-        if len(own) < 2:
-            return None
-        units = scores[own] / sizes[:, None]
-        values, vectors = np.linalg.eigh(units @ units.T)
-        if values[0] > _RIDGE:
-            return None
-        direction, bounds = vectors[:, 0] / sizes, np.array([self.low[own], self.high[own]])
-        with np.errstate(divide="ignore"):
-            distances = (bounds - place[own]) / direction
-        side, k = np.unravel_index(np.abs(distances).argmin(), distances.shape)
-        place[own] += distances[side, k] * direction
-        place[own[k]] = bounds[side, k]
-        return place
+    def _ridges(self) -> list[Floats]:
+        """The directions, each within one edge, in which the likelihood is all but level.
 
-    def _finish_ridges(self) -> None:
-        """A search stops anywhere on a level ridge, as on BB8's towards Frank.
-
-        Short of its end, the estimate would pass for a peak, and get errors that are far too small.
+        A search stops anywhere on such a ridge, as on BB8's towards Frank.
         """
         parts = [part for part in self.best.model.parts if part.stop - part.start > 1]
         if not parts:
-            return
-        scores = self._scores()
+            return []
+        scores, place, ridges = self._scores(), self.best.place, []
+        sizes, inside = np.linalg.norm(scores, axis=1), (self.low < place) & (place < self.high)
         for part in parts:
-            if (place := self._end_of_ridge(part, scores)) is not None:
-                point = self._at(place)
-                if point.usable and point.loglik > self.best.loglik - _NO_LOSS:
-                    self.best = point
+            own = part.start + np.flatnonzero(sizes[part])
+            if inside[own].sum() > 1:
+                own = own[inside[own]]
+            units = scores[own] / sizes[own, None]
+            values, vectors = np.linalg.eigh(units @ units.T)
+            if len(own) > 1 and values[0] < _RIDGE:
+                direction = np.zeros(len(place))
+                direction[own] = vectors[:, 0] / sizes[own]
+                ridges.append(direction / np.abs(direction).max())
+        return ridges
+
+    def _stride_along(self, ridge: Floats) -> None:
+        """It can rise further on, though its slope here is too slight to follow."""
+        for place in [self.best.place + stride * ridge for stride in _STRIDES]:
+            if ((self.low <= place) & (place <= self.high)).all():
+                self._visit(place)
+
+    def _go_to_end(self, ridge: Floats) -> None:
+        """Short of its bound, an estimate would pass for a peak, with errors far too small."""
+        own, bounds = np.flatnonzero(ridge), np.array([self.low, self.high])
+        distances = (bounds - self.best.place)[:, own] / ridge[own]
+        side, k = np.unravel_index(np.abs(distances).argmin(), distances.shape)
+        place = self.best.place + distances[side, k] * ridge
+        place[own[k]] = bounds[side, own[k]]
+        point = self._at(place)
+        if point.usable and point.loglik > self.best.loglik - _NO_LOSS:
+            self.best = point
 
     def run(self) -> bool:
         """Returns whether it converged."""
@@ -234,8 +240,14 @@ class _Search:
         for _ in range(_MOST_ROUNDS if self.best.usable else 0):
             before = self.best.loglik
             steepest = self._round()
-            if self.best.loglik - before < _NO_GAIN:
-                self._finish_ridges()
+            if self.best.loglik - before >= _NO_GAIN:
+                continue
+            ridges = self._ridges()
+            for ridge in ridges:
+                self._stride_along(ridge)
+            if self.best.loglik - before < _NO_LOSS:
+                for ridge in ridges:
+                    self._go_to_end(ridge)
                 return steepest < _NEARLY_FLAT
         return False
 
