@@ -16,6 +16,7 @@ from .._fitting.vine.regression import Covariate, ResponseLaw, select_covariates
 from .._fitting.vine.regression_inside import SummedLaw, better_vine
 from .._fitting.vine.spec import VineSpec
 from .._models.cells import Cells
+from .._models.registry import DEFAULT_FAMILIES
 from ._input import (
     Feature,
     as_data_errors,
@@ -92,7 +93,8 @@ class CopulaRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     quantiles : float or list of float, optional
         What `predict` gives in place of the mean. Changing them needs no new fit.
     families : list, optional
-        The candidates for each edge, as in `fit_vine`.
+        The candidates for each edge, as in `fit_vine`. By default they are its seven and "tll",
+        which can follow an effect that falls and then rises.
     criterion : {"aic", "bic"}
         Chooses the covariates, and each edge's family.
     max_features : int, optional
@@ -148,7 +150,8 @@ class CopulaRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         """Choose the covariates and fit their vine. The scale of the weights does not matter."""
         _checked_quantiles(self.quantiles)
         check_option("criterion", self.criterion, ("aic", "bic"))
-        spec = VineSpec(self.families, criterion=self.criterion)
+        families = (*DEFAULT_FAMILIES, "tll") if self.families is None else self.families
+        spec = VineSpec(families, criterion=self.criterion)
         features = read_features(self, X, fitting=True)
         most = len(features.columns)
         if self.max_features is not None:

@@ -68,6 +68,17 @@ def test_pinball_loss_is_no_worse_than_the_peers(case, request):
     assert excess.mean() <= (stats.sem(excess) if case == "abalone" else 0)
 
 
+def test_the_default_families_follow_a_parabola():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(1300, 2))
+    centre = X[:, 0] ** 2 + 0.5 * X[:, 1]
+    y = centre + 0.5 * rng.normal(size=1300)
+    predicted = CopulaRegressor(LEVELS).fit(X[:1000], y[:1000]).predict(X[1000:])
+    true = centre[1000:, None] + 0.5 * stats.norm.ppf(LEVELS)
+    # Monotone families have over twice the true quantiles' loss.
+    assert pinball(y[1000:], predicted).mean() < 1.3 * pinball(y[1000:], true).mean()
+
+
 def test_a_response_inside_its_vine():
     edges = [cx.Gumbel(2.6).rotate(270), cx.Frank(7), cx.Clayton(2)]
     truth = cx.Vine(cx.VineStructure.dvine([1, 0, 2]), edges)
