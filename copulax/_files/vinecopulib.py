@@ -124,7 +124,9 @@ def _pair_node(
 def _write_pair(copula: Any, transposed: bool = False) -> dict[str, Any]:
     if isinstance(copula, TLL):
         values = copula.density.ravel(order="C" if transposed else "F").tolist()
-        return _pair_node("TLL", 0, values, list(copula.density.shape), copula._nparams)
+        node = _pair_node("TLL", 0, values, list(copula.density.shape), copula._nparams)
+        # They read "npars" only after a numeric log-likelihood, and that of no rows is 0.
+        return {**node, "ll": 0.0}
     if type(copula) not in _NAMES or copula.dim != 2:
         raise FormatError(f"vinecopulib has no {copula.dim}-dimensional {type(copula).__name__}.")
     if transposed:

@@ -39,7 +39,7 @@ _MOST_INFLUENCE = 1.3
 # Cells are spread by the last estimate this many times. More change next to nothing.
 _ROUNDS = 5
 # Below this many knots' distances, the scores' spread about their line is lost on the grid.
-_THINNEST_RIDGE = 0.5
+_THINNEST_RIDGE = 0.75
 
 
 class _Bins(NamedTuple):
@@ -218,6 +218,10 @@ class LocalLikelihood(PairEstimator):
             shares = bins.shares(observations, guess, covariance)
             hats = knots.hats(special.ndtr(bins.centres))
             at_knots = np.einsum("ik,jk->ij", np.einsum("ij,jk->ik", hats, shares), hats)
-            nparams = max(float(n * (at_knots * np.minimum(influence, _MOST_INFLUENCE)).sum()), 1.0)
+            degrees = float(n * (at_knots * np.minimum(influence, _MOST_INFLUENCE)).sum())
+            # However narrow the kernel, uniform margins leave only so many knots free.
+            degrees = min(max(degrees, 1.0), (size - 1) ** 2)
+            # The weights sum to the number of rows, and uneven ones inflate a gain by chance.
+            nparams = degrees * (observations.n / n)
         model = TLL(density, degree=degree, bandwidth=bandwidth, nparams=nparams)
         return model, correlation_of_scores(coarse, _COARSE.centres)

@@ -193,7 +193,9 @@ def local_moments(
     times x, y, xx, xy and yy: (6, count, count), or else (1, count, count).
     """
     cdef int size = bins.shape[0], terms = 6 if with_moments else 1
-    if bins.shape[1] != size or min(first, stride) < 0 or first + (count - 1) * stride >= size:
+    if min(stride, count) < 1:
+        raise ValueError("stride and count must be positive")
+    if bins.shape[1] != size or first < 0 or first + (count - 1) * stride >= size:
         raise ValueError("the centres must lie among square bins")
     if not variance > fabs(cross):
         raise ValueError("the covariance must be positive definite")
@@ -210,7 +212,8 @@ def local_moments(
             for k in range(stride):
                 for j in range((size - k + stride - 1) // stride):
                     dealt[k, i, j] = bins[i, k + j * stride]
-        for x in range(-reach, reach + 1):
+    for x in range(-reach, reach + 1):
+        with nogil:
             room = sqrt(max(REACH * REACH - x * x / variance, 0.0) * rest)
             low = <int>ceil(max(slope * x - room, <double>-size))
             high = <int>floor(min(slope * x + room, <double>size))
@@ -220,6 +223,7 @@ def local_moments(
                 factors[3], factors[4], factors[5] = kernel * x * x, kernel * x * y, kernel * y * y
                 for k in range(terms):
                     add_shifted(dealt, first + x, first + y, factors[k], &out[k, 0, 0], count)
+        check_interrupt()
     return result
 
 
