@@ -17,6 +17,7 @@ from .._core.types import Floats
 from .._files.tables.codes import code_notices
 from .._files.tables.folder import open_parquet
 from .._files.tables.sheet import Reading
+from .._models.registry import names_tll
 from .._observations.anywhere import observe_survey
 from .._observations.partitioned import SAMPLE_ROWS
 from .._observations.prepare import DataOptions
@@ -137,6 +138,7 @@ def _analyse(options: argparse.Namespace, reading: Reading) -> Analysis:
         uniform=options.uniform,
         discrete=discrete_columns(options, first.variable),
         weights=None if options.weights is None else first.name_of(options.weights),
+        smoothed=names_tll(options.families),
     )
     surveyed = _prepared(frame, len(first.names), options, reading.notices)
     observations, n = observe_survey(surveyed, about), surveyed.partitions.n

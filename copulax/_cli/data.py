@@ -11,6 +11,7 @@ from .._core.labels import Position
 from .._core.types import Floats
 from .._files.tables.reading import Loaded
 from .._fitting.joint.labels import Described, check_repeats
+from .._models.registry import names_tll
 from .._observations.prepare import DataOptions, without_likelihood
 from .arguments import UsageError
 from .returns import rows_for_returns
@@ -134,5 +135,6 @@ def prepared(
         censored=censored,
         weights=weights,
         without_likelihood=without_likelihood(None, options.criterion),
+        smoothed=names_tll(options.families),
     )
     return data, about

@@ -53,6 +53,10 @@ class FamilySpec(FitSpec):
         return self.fixed
 
     @property
+    def smooths(self) -> bool:
+        return self.family is TLL
+
+    @property
     def can_be_profiled(self) -> bool:
         return self.method == "mpl"
 

@@ -1,6 +1,7 @@
 """`fit`."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Literal
 
 from .._core.errors import ParameterError, check_option
@@ -130,8 +131,8 @@ def fit(
     options = DataOptions(
         uniform, nan_policy, ties, rng, discrete, censored, weights, without_likelihood(method)
     )
-    observations = observe_anywhere(data, options, method)
     spec = spec_for(family, method, rotation, fixed, structure, factors, graph)
+    observations = observe_anywhere(data, replace(options, smoothed=spec.smooths), method)
     result: FitResult = spec.fit(observations)
     result._warn_if_unsound()
     return result

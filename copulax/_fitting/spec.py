@@ -33,6 +33,11 @@ class FitSpec(abc.ABC):
         return {}
 
     @property
+    def smooths(self) -> bool:
+        """Whether it may fit a TLL, which would take even light ties for dependence."""
+        return False
+
+    @property
     def can_be_profiled(self) -> bool:
         """Whether it maximises a likelihood, and has `holding`."""
         return False

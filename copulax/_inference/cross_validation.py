@@ -264,5 +264,6 @@ def cross_validate(
     )
     reason = next(filter(None, pointwise), None)
     options = DataOptions(uniform, nan_policy, ties, source, discrete, censored, weights, reason)
-    rows = rows_of_pair(observe(data, options))
+    smoothed = any(spec.smooths for spec in specs.values())
+    rows = rows_of_pair(observe(data, replace(options, smoothed=smoothed)))
     return held_out_scores(rows.sample(rows.n), specs, folds, source)

@@ -83,6 +83,14 @@ def with_density(cls: type[Copula]) -> type[PairFamily]:
     return cls
 
 
+def names_tll(families: object) -> bool:
+    """Whether a `families=` argument has it. What is wrong with that is left to the fit to say."""
+    try:
+        return TLL in find_classes(families)
+    except ParameterError:
+        return False
+
+
 def find_classes(families: object) -> list[type[Copula]]:
     """From a `families=` argument: None, "all", one family, or several."""
     if families is None:

@@ -34,7 +34,9 @@ def listed(names: Names, columns: list[int] | tuple[int, ...]) -> str:
     return f"{text} and others" if len(columns) > _MOST_LISTED else text
 
 
-def heavily_tied(observations: InMemory, tied_pairs: Integers | None, n: Any) -> list[int]:
+def heavily_tied(
+    observations: InMemory, tied_pairs: Integers | None, n: Any, smoothed: bool = False
+) -> list[int]:
     """The columns whose ties would bias a fit that takes them for continuous.
 
     `n` is the number of values, in all columns or in each.
@@ -45,13 +47,15 @@ def heavily_tied(observations: InMemory, tied_pairs: Integers | None, n: Any) ->
             return []
         n, tied_pairs = len(ordered), Ranks.of(ordered).tied_pairs
     tied_share = tied_pairs / (n * (n - 1) / 2)
+    # A smoother sees a spike wherever a row has, on average, more than one twin.
+    spiky = smoothed & (tied_pairs > np.maximum(n / 2, _CHANCE_PAIRS))
     if tied_share.max() < _HARMLESS_SHARE:
-        return []
+        return np.flatnonzero(spiky).tolist()
     # Ties matter more where the rows would otherwise hug a line.
     limit = min(_HEAVY_SHARE, 0.1 * (1 - abs(observations.rough_tau)))
     is_table = observations.treatment.weighted and observations.n <= _SMALL_TABLE
     by_chance = 0 if is_table else _CHANCE_PAIRS
-    return np.flatnonzero((tied_share > limit) & (tied_pairs > by_chance)).tolist()
+    return np.flatnonzero(spiky | ((tied_share > limit) & (tied_pairs > by_chance))).tolist()
 
 
 def warn_of_ties(names: Names, heavy: list[int]) -> None:

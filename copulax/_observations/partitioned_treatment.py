@@ -35,10 +35,10 @@ def _even_sample(surveyed: Survey, at_least: int) -> InMemory:
     return InMemory.treated(Block.of(rows), surveyed.names, RANKED)
 
 
-def _suspects(sample: InMemory) -> list[int]:
+def _suspects(sample: InMemory, smoothed: bool) -> list[int]:
     """The columns that a count of all their ties might show to be heavily tied."""
     tied_pairs = sample.ranks.tied_pairs
-    if tied_pairs.max() < _SUSPECT_SHARE * sample.n * (sample.n - 1) / 2:
+    if not smoothed and tied_pairs.max() < _SUSPECT_SHARE * sample.n * (sample.n - 1) / 2:
         return []
     return np.flatnonzero(tied_pairs).tolist()
 
@@ -108,10 +108,10 @@ class _Undecided(NamedTuple):
         # As floats, since the pairs of 1e10 rows overflow an integer. Only their shares matter.
         return counts  # type: ignore[return-value]
 
-    def heavily_tied(self, tied_pairs: Integers) -> list[int]:
+    def heavily_tied(self, tied_pairs: Integers, smoothed: bool) -> list[int]:
         rows, block = self.continuous, self.continuous.subsample.block
         subsample = InMemory(block, rows.names, rows.treatment, tau=rough_tau(block))
-        return heavily_tied(subsample, tied_pairs, rows.n)
+        return heavily_tied(subsample, tied_pairs, rows.n, smoothed)
 
     def decided(self, treatment: Treatment) -> Partitioned:
         dim, cells = self.columns.dim, treatment.discrete
@@ -135,10 +135,10 @@ def treat_partitions(
     treatment = replace(options.treatment, weighted=weights is not None)
     sample = _even_sample(surveyed, _ROWS_TO_SHOW_TIES if options.finds_discrete else 0)
     if options.finds_discrete:
-        discrete = _suspects(sample)
+        discrete = _suspects(sample, options.smoothed)
     else:
         discrete = options.named_discrete(dim, names)
-        heavy = heavily_tied(sample, sample.tied_pairs, sample.n)
+        heavy = heavily_tied(sample, sample.tied_pairs, sample.n, options.smoothed)
         warn_of_ties(names, [j for j in heavy if j not in discrete])
     warn_of_perfect_dependence(sample)
     if not discrete:
@@ -154,7 +154,7 @@ def treat_partitions(
     undecided = _Undecided.of(surveyed, weights, options, treatment, discrete)
     tied_pairs = undecided.tied_pairs()
     if options.finds_discrete:
-        discrete = undecided.heavily_tied(tied_pairs)
+        discrete = undecided.heavily_tied(tied_pairs, options.smoothed)
     return undecided.decided(
         replace(
             treatment,

@@ -37,6 +37,8 @@ class DataOptions:
     weights: Any = None
     # The user's choice of a method or criterion that has no likelihood, and so can use no cells.
     without_likelihood: str | None = None
+    # Whether a smoother may be fitted, which far fewer ties mislead.
+    smoothed: bool = False
 
     def __post_init__(self) -> None:
         check_option("ties", self.ties, TIES)
@@ -209,7 +211,7 @@ def treat(
     counts = recorded.size
     if tied_pairs is None and (discrete or not treatment.is_plain):
         tied_pairs, counts = _count_ties(recorded)
-    heavy = heavily_tied(observations, tied_pairs, counts) if ties_mislead else []
+    heavy = heavily_tied(observations, tied_pairs, counts, options.smoothed) if ties_mislead else []
     if options.finds_discrete:
         discrete = heavy
     warn_of_ties(names, [j for j in heavy if j not in discrete])

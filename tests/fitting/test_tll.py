@@ -121,6 +121,38 @@ def test_weights_undo_a_biased_sample():
     np.testing.assert_allclose(even.copula.density, FIT.copula.density, rtol=1e-6)
 
 
+def test_uneven_weights_do_not_let_it_win_by_chance():
+    for seed in range(5):
+        weights = np.random.default_rng(seed).lognormal(size=1000)
+        u = cx.Gaussian(0.3).sample(1000, rng=seed + 10)
+        assert cx.select(u, ["gaussian", "tll"], weights=weights).best.family == "gaussian"
+
+
+def test_it_has_no_more_degrees_of_freedom_than_free_knots():
+    assert cx.fit(DATA, "tll", fixed={"grid_size": 4, "bandwidth": 0.1}).nparams <= 9
+
+
+def test_a_ridge_that_the_grid_blurs_has_a_note():
+    assert cx.fit(cx.Gaussian(-0.99).sample(5000, rng=1), "tll").notes
+    assert not cx.fit(cx.Gaussian(0.95).sample(5000, rng=1), "tll").notes
+
+
+def test_light_ties_are_cells_wherever_it_competes():
+    both, u = ["gaussian", "tll"], cx.Gaussian(0.6).sample(20_000, rng=1)
+    floored = np.maximum(u, 0.04)
+    assert cx.fit(floored, "gaussian").discrete == ()
+    for data in (floored, np.ceil(50 * u)):
+        best = cx.select(data, iter(both)).best
+        assert (best.family, best.discrete) == ("gaussian", (0, 1))
+    few = floored[:3000]
+    assert cx.cross_validate(floored, both, folds=2, rng=1).best == "gaussian"
+    assert cx.fit(few, "tll").discrete == cx.fit_vine(few, iter(both)).discrete == (0, 1)
+    assert cx.fit_joint(few, "tll").discrete == (0, 1)
+    assert cx.fit(np.r_[DATA, DATA[:20]], "tll").discrete == ()
+    da = pytest.importorskip("dask.array")
+    assert cx.fit(da.from_array(np.maximum(u, 0.015), (8000, 2)), "tll").discrete == (0, 1)
+
+
 def test_cells_censoring_and_gaps_keep_the_dependence():
     truth = cx.Gaussian(0.7)
     u = truth.sample(3000, rng=1)
@@ -221,6 +253,7 @@ def test_grids_cross_to_pyvinecopulib_and_back(tmp_path):
                 getattr(theirs, name)(DATA), getattr(model, name)(DATA), atol=1e-8
             )
         assert cx.load(path) == model
+        assert theirs.npars == model._nparams
     pv.Bicop(pv.BicopFamily.tll, parameters=np.asfortranarray(1 + np.eye(30))).to_file(path)
     with pytest.warns(cx.CopulaWarning, match="stray from uniform"):
         cx.load(path)

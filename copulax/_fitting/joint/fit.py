@@ -1,6 +1,7 @@
 """`fit_joint`."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Literal
 
 from ..._core.errors import ParameterError, check_keywords, check_option
@@ -99,7 +100,8 @@ def fit_joint(
     recipes = _recipes(margins, recorded.dim, names)
     for_all = not isinstance(margins, Mapping | list | tuple)
     rows, recipes, look = labelled(described, recorded, names, recipes, for_all)
-    spec = JointSpec(recipes, _copula_spec(family, options), method, look, about)
+    copula = _copula_spec(family, options)
+    spec = JointSpec(recipes, copula, method, look, replace(about, smoothed=copula.smooths))
     result = spec.fit(InMemory(rows, names, AS_GIVEN))
     result._warn_if_unsound()
     return result

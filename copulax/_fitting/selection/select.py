@@ -1,6 +1,6 @@
 """`select`."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -10,6 +10,7 @@ from ..._core.progress import progress
 from ..._core.types import Discrete, GapPolicy, Ties, Uniform
 from ..._models.base import Copula
 from ..._models.estimate import NoExactFormError
+from ..._models.registry import names_tll
 from ..._observations.anywhere import observe_anywhere
 from ..._observations.observations import Observations
 from ..._observations.prepare import DataOptions, without_likelihood
@@ -50,6 +51,14 @@ class SelectionSpec(FitSpec):
     fixed: Mapping[str, float] | None = None
     distance: Any = "dz"
     convention: Convention = "strict"
+
+    def __post_init__(self) -> None:
+        if isinstance(self.families, Iterator):  # it is read more than once
+            object.__setattr__(self, "families", tuple(self.families))
+
+    @property
+    def smooths(self) -> bool:
+        return names_tll(self.families)
 
     def fit(self, observations: Observations) -> FitResult:
         return self.select(observations).best
@@ -139,6 +148,7 @@ def select(
     >>> best.family, best.copula.rotation
     ('clayton', 90)
     """
+    spec = SelectionSpec(families, criterion, method, rotations, fixed, distance, convention)
     options = DataOptions(
         uniform,
         nan_policy,
@@ -148,9 +158,9 @@ def select(
         censored,
         weights,
         without_likelihood(method, criterion),
+        spec.smooths,
     )
     observations = observe_anywhere(data, options, method, criterion)
-    spec = SelectionSpec(families, criterion, method, rotations, fixed, distance, convention)
     selection = spec.select(observations)
     selection.best._warn_if_unsound()
     return selection

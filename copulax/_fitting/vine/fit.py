@@ -95,7 +95,15 @@ def fit_vine(
         tau_rows=tau_rows,
     )
     options = DataOptions(
-        uniform, nan_policy, ties, rng, discrete, censored, weights, without_likelihood(method)
+        uniform,
+        nan_policy,
+        ties,
+        rng,
+        discrete,
+        censored,
+        weights,
+        without_likelihood(method),
+        spec.smooths,
     )
     result = spec.fit(observe_anywhere(data, options, method))
     if not result.converged and method == "joint":

@@ -1,7 +1,7 @@
 """Selecting and fitting a vine, tree by tree."""
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,6 +16,7 @@ from ..._core.labels import column_indices
 from ..._core.progress import progress_bar
 from ..._models.family import PairFamily
 from ..._models.nonparametric.tll import TLL
+from ..._models.registry import names_tll
 from ..._models.vine.model import Vine
 from ..._models.vine.structure import Edge, VineStructure, label, tree_count
 from ..._observations.observations import Observations
@@ -64,6 +65,8 @@ class VineSpec(FitSpec):
     tau_rows: int | None = None
 
     def __post_init__(self) -> None:
+        if isinstance(self.families, Iterator):  # it is read more than once
+            object.__setattr__(self, "families", tuple(self.families))
         check_option("criterion", self.criterion, ("aic", "bic", "mbicv"))
         chosen_rotations(self.rotations)
         check_option("method", self.method, ("mpl", "itau", "joint"))
@@ -86,6 +89,10 @@ class VineSpec(FitSpec):
     @property
     def held(self) -> Mapping[str, float]:
         return {} if self.fixed is None else self.fixed
+
+    @property
+    def smooths(self) -> bool:
+        return names_tll(self.families) if self.refit is None else self.refit._is_nonparametric()
 
     def _fewest_rows(self, n: int) -> int:
         """For an edge to be fitted. A refit keeps its families wherever it can."""
