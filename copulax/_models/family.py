@@ -7,18 +7,16 @@ from typing import Any, ClassVar, Literal, Self, TypeAlias
 import numpy as np
 
 from .._core.errors import ParameterError, check_real
-from .._core.input import Table, check_unit_range
-from .._core.randomness import uniforms
 from .._core.types import Floats
 from .._kernels import formulas
 from .._kernels.boxes import BoxKernel
-from .._kernels.pair import Operation, Output, PairKernel
+from .._kernels.pair import Operation, PairKernel
 from .._kernels.rows import Finish
 from .._numerics.tables import KernelTable
 from . import level_curves, measures
 from .cells import reflect
 from .kendall import kendall_function
-from .pair import PairCopula
+from .kernel_pair import KernelPair
 from .parameter import Builder, Free, Parameter
 from .rare import ROUNDING, SMALL, Mass
 from .tails import Corner, Limit, before_rotation
@@ -35,7 +33,7 @@ _ORIENTATION = {
 }
 
 
-class PairFamily(PairCopula):
+class PairFamily(KernelPair):
     """A subclass declares its `Parameter`s and whichever closed forms it has."""
 
     _parameters: ClassVar[tuple[Parameter, ...]] = ()
@@ -254,45 +252,6 @@ class PairFamily(PairCopula):
 
     def _rounded_edges(self) -> set[int]:
         return set()
-
-    def _check_range(self, points: Table) -> None:
-        # The pair kernels check as they go, which saves a pass.
-        if self.dim != 2:
-            check_unit_range(points)
-
-    def _map(self, operation: Operation, u: Floats) -> Floats:
-        out = np.empty(len(u))
-        if not self._kernel.map(operation, u[:, 0], u[:, 1], out):
-            check_unit_range(Table(u))
-        return out
-
-    def _cdf(self, u: Floats) -> Floats:
-        return self._map(Operation.CDF, u)
-
-    def _logpdf(self, u: Floats) -> Floats:
-        self._require_density()
-        return self._map(Operation.LOGPDF, u)
-
-    def _pdf(self, u: Floats) -> Floats:
-        self._require_density()
-        return self._map(Operation.PDF, u) if self.dim == 2 else super()._pdf(u)
-
-    def _hfunc1(self, u: Floats) -> Floats:
-        return self._map(Operation.HFUNC1, u)
-
-    def _hfunc2(self, u: Floats) -> Floats:
-        return self._map(Operation.HFUNC2, u)
-
-    def _hinv1(self, u: Floats) -> Floats:
-        return self._map(Operation.HINV1, u)
-
-    def _hinv2(self, u: Floats) -> Floats:
-        return self._map(Operation.HINV2, u)
-
-    def _sample(self, n: int, rng: Any) -> Floats:
-        u = uniforms(n, 2, rng)
-        self._kernel.map(Operation.HINV1, u[:, 0], u[:, 1], u[:, 1], Output.INTERIOR)
-        return u
 
     def _reflected_kernels(self) -> dict[tuple[bool, bool], PairKernel]:
         """For each corner: the kernel whose cdf measures from there."""

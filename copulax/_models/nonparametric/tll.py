@@ -6,14 +6,12 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ..._core.errors import ParameterError, check_integer, check_real
-from ..._core.input import Table, check_unit_range
-from ..._core.randomness import uniforms
 from ..._core.types import Floats
 from ..._kernels import bilinear
-from ..._kernels.pair import Operation, Output, PairKernel
+from ..._kernels.pair import Operation, PairKernel
 from ..._numerics.knots import knots_of, with_uniform_margins
 from ..kendall import kendall_function
-from ..pair import PairCopula
+from ..kernel_pair import KernelPair
 from ..rare import Mass
 from ..tails import Corner, Limit
 from ..value import cached, frozen
@@ -77,7 +75,7 @@ def _as_copula(grid: Floats) -> Floats:
     return np.maximum(with_uniform_margins(np.maximum(grid, _LEAST_DENSITY)), _LEAST_DENSITY)
 
 
-class TLL(PairCopula):
+class TLL(KernelPair):
     """A nonparametric pair, whose density is bilinear between the knots of a grid.
 
     ``fit(data, "tll")`` estimates it by local likelihood on the normal scores, with the settings
@@ -203,41 +201,6 @@ class TLL(PairCopula):
 
     def _pair_kernel(self) -> PairKernel:
         return self._kernel  # type: ignore[no-any-return]
-
-    def _check_range(self, points: Table) -> None:
-        """The kernel checks as it goes, which saves a pass."""
-
-    def _map(self, operation: Operation, u: Floats) -> Floats:
-        out = np.empty(len(u))
-        if not self._kernel.map(operation, u[:, 0], u[:, 1], out):
-            check_unit_range(Table(u))
-        return out
-
-    def _cdf(self, u: Floats) -> Floats:
-        return self._map(Operation.CDF, u)
-
-    def _logpdf(self, u: Floats) -> Floats:
-        return self._map(Operation.LOGPDF, u)
-
-    def _pdf(self, u: Floats) -> Floats:
-        return self._map(Operation.PDF, u)
-
-    def _hfunc1(self, u: Floats) -> Floats:
-        return self._map(Operation.HFUNC1, u)
-
-    def _hfunc2(self, u: Floats) -> Floats:
-        return self._map(Operation.HFUNC2, u)
-
-    def _hinv1(self, u: Floats) -> Floats:
-        return self._map(Operation.HINV1, u)
-
-    def _hinv2(self, u: Floats) -> Floats:
-        return self._map(Operation.HINV2, u)
-
-    def _sample(self, n: int, rng: Any) -> Floats:
-        u = uniforms(n, 2, rng)
-        self._kernel.map(Operation.HINV1, u[:, 0], u[:, 1], u[:, 1], Output.INTERIOR)
-        return u
 
     def _prob(self, lower: Floats, upper: Floats) -> Floats:
         widths = upper - lower
