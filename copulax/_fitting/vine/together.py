@@ -11,7 +11,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, optimize
+import scipy
 
 from ..._core.errors import NotSupportedError
 from ..._core.types import Floats, Integers
@@ -148,8 +148,8 @@ class _Search:
         # The fewer rows there are for each parameter, the more of a correlation is chance.
         correlations = scores @ scores.T * (block.size / (block.size + len(mixed)))
         np.fill_diagonal(correlations, 1.0)
-        lower = linalg.cholesky(correlations, lower=True)
-        return scales, mixed, linalg.solve_triangular(lower, np.eye(len(mixed)), lower=True).T
+        lower = scipy.linalg.cholesky(correlations, lower=True)
+        return scales, mixed, scipy.linalg.solve_triangular(lower, np.eye(len(mixed)), lower=True).T
 
     def _round(self) -> float:
         """Search on from the best point. Returns the steepest slope that was open there."""
@@ -179,12 +179,12 @@ class _Search:
         box[:, mixed] = [[-np.inf], [np.inf]]
         steepest = float(np.abs(np.clip(along_axes(start.gradient), *box)).max())
         if steepest > _FLAT:
-            optimize.minimize(
+            scipy.optimize.minimize(
                 loss,
                 np.zeros(len(scales)),
                 jac=True,
                 method="L-BFGS-B",
-                bounds=optimize.Bounds(*box),
+                bounds=scipy.optimize.Bounds(*box),
                 options={
                     "maxiter": _STEPS_IN_A_ROUND,
                     "maxcor": _STEPS_IN_A_ROUND,

@@ -1,7 +1,7 @@
 """A pair's normal scores, gathered in square bins; and a Gaussian kernel's sums over such bins."""
 
-from libc.math cimport ceil, exp, fabs, floor, sqrt
-from libc.stdint cimport uint64_t
+from libc.math cimport ceil, copysign, exp, fabs, floor, sqrt
+from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
 from statistics import NormalDist
@@ -30,10 +30,10 @@ cdef extern from * nogil:
 cdef double[ENTRIES] SCORES
 cdef bint tabulated = False
 
-# `size` bins, `step` apart, with a score of 0 in their middle.
+# `size` bins, `per_unit` of them to a unit, with a score of 0 in their middle.
 cdef struct Axis:
     int size
-    double step
+    double per_unit
 
 # A value's range in bins, where bin k reaches from k to k + 1. It is at least one bin wide, so that
 # an exact value is shared linearly between two.
@@ -56,18 +56,19 @@ cdef int tabulate() except -1:
 
 cdef inline double score(double folded) noexcept nogil:
     cdef double near = min(fabs(folded), 1.0 - fabs(folded))
-    cdef uint64_t bits, unit = <uint64_t>1 << SHIFT
+    cdef int64_t bits, unit = <int64_t>1 << SHIFT
     if not near > 1.0 / (1 << OCTAVES):
         near = 1.0 / (1 << OCTAVES)
     memcpy(&bits, &near, sizeof(double))
     cdef const double* entry = &SCORES[(bits >> SHIFT) - FIRST]
     cdef double lower = entry[0] + (entry[1] - entry[0]) * (<double>(bits & (unit - 1)) / unit)
-    return lower * (1 - 2 * <int>((folded < 0.0) != (fabs(folded) > 0.5)))
+    # Either side is as likely, so a branch would mispredict. Adding 0 makes -0.0 a plain 0.
+    return copysign(lower, copysign(1.0, folded + 0.0) * (fabs(folded) - 0.5))
 
 
 cdef inline double position(Axis axis, double z) noexcept nogil:
     """In bins from the centre of the first, and short of that of the last."""
-    return min(max(z / axis.step + 0.5 * (axis.size - 1), 0.0), axis.size - 1.000001)
+    return min(max(z * axis.per_unit + 0.5 * (axis.size - 1), 0.0), axis.size - 1.000001)
 
 
 cdef inline Range range_of(Axis axis, double left, double upper) noexcept nogil:
@@ -152,8 +153,8 @@ def bin_scores(
     result = np.zeros((size, size))
     cdef double[:, ::1] bins = result
     cdef double[::1] shares = np.empty(size)
-    cdef Axis axis = Axis(size, step)
-    cdef Axis source = Axis(0 if moved is None else moved.shape[1], moved_step)
+    cdef Axis axis = Axis(size, 1.0 / step)
+    cdef Axis source = Axis(0 if moved is None else moved.shape[1], 1.0 / moved_step)
     cdef Range x, y
     cdef double weight, variance, cross, first, second
     variance, cross = covariance or (0.0, 0.0)
