@@ -132,7 +132,9 @@ def fit(
         uniform, nan_policy, ties, rng, discrete, censored, weights, without_likelihood(method)
     )
     spec = spec_for(family, method, rotation, fixed, structure, factors, graph)
-    observations = observe_anywhere(data, replace(options, smoothed=spec.smooths), method)
+    if spec.smooths:
+        options = replace(options, smoothed=True)
+    observations = observe_anywhere(data, options, method)
     result: FitResult = spec.fit(observations)
     result._warn_if_unsound()
     return result

@@ -46,6 +46,8 @@ def heavily_tied(
         if not (ordered[1:] == ordered[:-1]).any():
             return []
         n, tied_pairs = len(ordered), Ranks.of(ordered).tied_pairs
+    if not np.count_nonzero(tied_pairs):
+        return []
     tied_share = tied_pairs / (n * (n - 1) / 2)
     # A smoother sees a spike wherever a row has, on average, more than one twin.
     spiky = smoothed & (tied_pairs > np.maximum(n / 2, _CHANCE_PAIRS))

@@ -6,7 +6,7 @@ import sys
 import numpy as np
 
 from .._core.types import Floats, Integers
-from .._kernels import dense, weighted_concordance
+from .._kernels import weighted_concordance
 from .ranking import Ranks
 from .steps import from_the_top
 
@@ -61,6 +61,8 @@ def weighted_rhos(values: Floats, weights: Floats) -> Floats:
         balance[1:] = steps[:-1].cumsum()
         balance[:-1] -= from_the_top(steps[1:])
         centred[:, column] = balance[labels]
+    from .._kernels import dense  # it loads scipy.linalg, which most programs never need
+
     products = dense.cross(centred * weights[:, None], centred)
     products = (products + products.T) / 2
     squares = products.diagonal()

@@ -20,6 +20,11 @@ def test_import_is_light():
     assert not {"scipy.optimize", "scipy.stats", "tqdm"} & set(python(script).stdout.split())
 
 
+def test_the_matrix_kernels_wait_until_they_are_needed():
+    script = "import sys, copulax; print(*sys.modules)"
+    assert "copulax._kernels.dense" not in python(script).stdout.split()
+
+
 def test_an_unknown_instruction_set_is_refused():
     assert "COPULAX_ISA=mmx is not available" in python("import copulax", COPULAX_ISA="mmx").stderr
 
