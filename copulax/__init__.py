@@ -8,6 +8,9 @@
 (1000000, 2)
 """
 
+import importlib as _importlib
+import typing as _typing
+
 from ._core.errors import (
     CopulaError,
     CopulaWarning,
@@ -17,33 +20,7 @@ from ._core.errors import (
     ParameterError,
 )
 from ._core.threads import show_config, threads
-from ._files import pickles as _pickles
-from ._files.models import load, save
-from ._fitting.fit import fit
-from ._fitting.joint.fit import fit_joint
-from ._fitting.joint.matching import (
-    implied_correlation,
-    joint_with_correlation,
-    match_correlation,
-    truncated_normal_moments,
-)
-from ._fitting.joint.result import JointFitResult
-from ._fitting.margins.fit import fit_margin
-from ._fitting.nested import fit_nested
-from ._fitting.result import FitResult
-from ._fitting.selection.result import Selection
-from ._fitting.selection.select import select
-from ._fitting.vine.fit import fit_vine
-from ._fitting.vine.result import VineFitResult
-from ._inference.cross_validation import cross_validate
-from ._inference.goodness import gof_test
-from ._inference.independence import independence_test
-from ._inference.max_stability import extreme_value_test
-from ._inference.result import TestResult
-from ._inference.risk.measure import tail_risk
-from ._inference.symmetry import exchangeability_test, radial_symmetry_test
-from ._inference.tails import empirical_tail_dependence, estimate_pickands
-from ._inference.vuong import vuong_test
+from ._files import former_names as _former_names
 from ._models.archimedean.classical import AMH, Clayton, Frank, Gumbel, Joe
 from ._models.archimedean.custom import Archimedean
 from ._models.archimedean.nested import NestedArchimedean
@@ -87,10 +64,70 @@ from ._numerics.special import debye
 from ._ranks.correlation import kendall_tau, spearman_rho
 from ._ranks.ranking import pseudo_obs
 from ._ranks.scores import empirical_kendall, kendall_scores
-from ._uncertainty.bootstrap import bootstrap
 from ._version import __version__
 
-_pickles.restore_former_names()
+if _typing.TYPE_CHECKING:
+    from ._files.models import load, save
+    from ._fitting.fit import fit
+    from ._fitting.joint.fit import fit_joint
+    from ._fitting.joint.matching import (
+        implied_correlation,
+        joint_with_correlation,
+        match_correlation,
+        truncated_normal_moments,
+    )
+    from ._fitting.joint.result import JointFitResult
+    from ._fitting.margins.fit import fit_margin
+    from ._fitting.nested import fit_nested
+    from ._fitting.result import FitResult
+    from ._fitting.selection.result import Selection
+    from ._fitting.selection.select import select
+    from ._fitting.vine.fit import fit_vine
+    from ._fitting.vine.result import VineFitResult
+    from ._inference.cross_validation import cross_validate
+    from ._inference.goodness import gof_test
+    from ._inference.independence import independence_test
+    from ._inference.max_stability import extreme_value_test
+    from ._inference.result import TestResult
+    from ._inference.risk.measure import tail_risk
+    from ._inference.symmetry import exchangeability_test, radial_symmetry_test
+    from ._inference.tails import empirical_tail_dependence, estimate_pickands
+    from ._inference.vuong import vuong_test
+    from ._uncertainty.bootstrap import bootstrap
+
+# These modules would double the time of an import, so each waits until a name of its own is used.
+_LOADED_ON_USE = {
+    "load": "_files.models",
+    "save": "_files.models",
+    "fit": "_fitting.fit",
+    "fit_joint": "_fitting.joint.fit",
+    "implied_correlation": "_fitting.joint.matching",
+    "joint_with_correlation": "_fitting.joint.matching",
+    "match_correlation": "_fitting.joint.matching",
+    "truncated_normal_moments": "_fitting.joint.matching",
+    "JointFitResult": "_fitting.joint.result",
+    "fit_margin": "_fitting.margins.fit",
+    "fit_nested": "_fitting.nested",
+    "FitResult": "_fitting.result",
+    "Selection": "_fitting.selection.result",
+    "select": "_fitting.selection.select",
+    "fit_vine": "_fitting.vine.fit",
+    "VineFitResult": "_fitting.vine.result",
+    "cross_validate": "_inference.cross_validation",
+    "gof_test": "_inference.goodness",
+    "independence_test": "_inference.independence",
+    "extreme_value_test": "_inference.max_stability",
+    "TestResult": "_inference.result",
+    "tail_risk": "_inference.risk.measure",
+    "exchangeability_test": "_inference.symmetry",
+    "radial_symmetry_test": "_inference.symmetry",
+    "empirical_tail_dependence": "_inference.tails",
+    "estimate_pickands": "_inference.tails",
+    "vuong_test": "_inference.vuong",
+    "bootstrap": "_uncertainty.bootstrap",
+}
+
+_former_names.reserve()
 
 __all__ = [
     "AMH",
@@ -206,7 +243,12 @@ __all__ = [
 def __getattr__(name: str) -> object:
     # matplotlib is optional, and slow to import.
     if name == "plot":
-        import importlib
+        return _importlib.import_module(".plot", __name__)
+    if name not in _LOADED_ON_USE:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    module = _importlib.import_module(f".{_LOADED_ON_USE[name]}", __name__)
+    return globals().setdefault(name, getattr(module, name))
 
-        return importlib.import_module(".plot", __name__)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_LOADED_ON_USE})

@@ -5,8 +5,7 @@ keeps its modules. A result kept a `functools.partial` of its fitting function; 
 stands here as one that, called without data, gives the `FitSpec`.
 """
 
-import sys
-import types
+from collections.abc import Mapping
 from typing import Any
 
 from .._core import errors
@@ -98,16 +97,12 @@ _FORMER_MODULES: dict[str, dict[str, Any]] = {
 }
 
 
-def restore_former_names() -> None:
-    # A process that has yet to import copulax looks for each module's package first.
-    for name in ("_joint", "_selection", "_vines"):
-        package = sys.modules[f"copulax.{name}"] = types.ModuleType(f"copulax.{name}")
-        package.__path__ = []
-    for name, module in _MOVED_MODULES.items():
-        sys.modules[f"copulax.{name}"] = module
-    for name, contents in _FORMER_MODULES.items():
-        module = sys.modules[f"copulax.{name}"] = types.ModuleType(f"copulax.{name}")
-        vars(module).update(contents)
-    vars(fit)["fit_family"] = _family_spec
-    vars(composite)["fit_composite"] = composite.CompositeSpec
-    vars(nested)["_fit_tree"] = nested.NestedSpec
+def contents_of(module: str) -> Mapping[str, Any]:
+    """What a module of version 1 held."""
+    return _FORMER_MODULES.get(module) or vars(_MOVED_MODULES[module])
+
+
+# These modules remain. A pickle names an `Origin`, and so loads this file, before its function.
+vars(fit)["fit_family"] = _family_spec
+vars(composite)["fit_composite"] = composite.CompositeSpec
+vars(nested)["_fit_tree"] = nested.NestedSpec

@@ -20,9 +20,11 @@ def test_import_is_light():
     assert not {"scipy.optimize", "scipy.stats", "tqdm"} & set(python(script).stdout.split())
 
 
-def test_the_matrix_kernels_wait_until_they_are_needed():
-    script = "import sys, copulax; print(*sys.modules)"
-    assert "copulax._kernels.dense" not in python(script).stdout.split()
+def test_fitting_and_the_matrix_kernels_wait_until_they_are_needed():
+    script = "import sys, copulax; print(*sys.modules, *dir(copulax))"
+    found = set(python(script).stdout.split())
+    assert not {"copulax._kernels.dense", "copulax._fitting.result"} & found
+    assert set(cx.__all__) <= found
 
 
 def test_an_unknown_instruction_set_is_refused():
