@@ -70,10 +70,6 @@ class PairCopula(Copula):
         """The copula as a mixture of simpler ones."""
         return [(1.0, self)]
 
-    def _blur(self) -> float:
-        """The distance from an edge within which the cdf or the h-functions may be far out."""
-        return 0.0
-
     def _segments(self) -> Floats | None:
         """If all mass lies evenly on line segments: rows of (u0, v0, u1, v1, mass)."""
         return None

@@ -402,3 +402,13 @@ def test_a_long_kendall_period_of_a_vine_is_that_of_its_archimedean_copula(x):
     expected = on_normals(cx.Clayton(2, 3)).return_period(point, "kendall")
     found = on_normals(vine).return_period(point, "kendall", rng=1, n_draws=2**14)
     assert_within_errors(found, expected, 0.05 * expected)
+
+
+def test_numerical_derivatives_warn_of_a_condition_at_an_edge():
+    logistic = cx.Inversion(lambda x, y: 1 / (1 + np.exp(-x) + np.exp(-y)), [stats.logistic()] * 2)
+    for edge in (cx.Between(0, 1e-6), cx.Between(1 - 1e-6, 1), 1e-8):
+        with pytest.warns(cx.CopulaWarning, match="numerical derivatives"):
+            logistic.condition({0: edge})
+    # Its copula is Clayton's with theta 1.
+    found = logistic.condition({0: cx.Between(0, 1e-3)}).cdf(1e-3)
+    assert found == pytest.approx(cx.Clayton(1).cdf([1e-3, 1e-3]) / 1e-3, rel=1e-5)

@@ -59,6 +59,10 @@ class Conditionable(abc.ABC):
     @abc.abstractmethod
     def _sample(self, n: int, rng: Any) -> Floats: ...
 
+    def _blur(self) -> float:
+        """The distance from an edge within which the cdf or the h-functions may be far out."""
+        return 0.0
+
     def _sample_given(
         self, n: int, held: Mapping[int, Floats], rng: Any, folded: bool = False
     ) -> Floats:

@@ -12,6 +12,7 @@ from ..._core.labels import column_index
 from ..._core.types import Floats, Integers, Names
 from ..._numerics.folding import BELOW_ONE, FLOOR, fold, unfold
 from ..._numerics.taylor import quietly
+from ..cells import complement
 from ..estimate import Estimate
 from . import laws
 from .chains import Conditionable
@@ -55,6 +56,18 @@ class UnitScale(NamedTuple):
         return restore_values(np.clip(levels, FLOOR, BELOW_ONE, out=levels), held)
 
 
+def _warn_of_blur(blur: float, bounds: Bounds, names: Names) -> None:
+    """Of conditions so near an edge that a model with numerical h-functions cannot follow them."""
+    for j, cells in bounds.items() if blur else ():
+        gaps = np.minimum(unfold(cells.upper), complement(cells.lower))
+        # A bound of 1 - blur has lost some digits of that.
+        if (gaps <= 1.001 * blur).any():
+            warn(
+                f"given holds {column_label(names, j)} within {blur:g} of an edge, where this "
+                "copula's numerical derivatives lose their digits, so the figures may be far out."
+            )
+
+
 class Conditional:
     """A model's distribution given some of its columns, as `condition` returns it.
 
@@ -70,6 +83,7 @@ class Conditional:
     ) -> None:
         self._model, self._scale, self._held = model, scale, held
         self._bounds, self._rows = scale.bounds(held), row_count(held)
+        _warn_of_blur(model._blur(), self._bounds, scale.names)
         self._n_draws = check_integer("n_draws", n_draws, _LEAST_DRAWS)
         self._rng = source_of(rng)
         self._seed = self._rng.integers(2**63, size=2)
