@@ -71,12 +71,15 @@ def warn_of_ties(names: Names, heavy: list[int]) -> None:
 
 def warn_of_perfect_dependence(observations: InMemory) -> None:
     # Such columns order any few rows alike, which spares most data a full count.
-    first_with: dict[tuple[bool, ...], int] = {}
+    first_with: dict[bytes, int] = {}
     suspects = []
     rows = observations.block.points[:: max(observations.n // _ROWS_FOR_ORDER, 1)]
-    rises, falls = (rows[1:] > rows[:-1]).T.tolist(), (rows[1:] < rows[:-1]).T.tolist()
-    for column, (up, down) in enumerate(zip(rises, falls, strict=True)):
-        first = first_with.setdefault(tuple(min(up + down, down + up)), column)
+    later, earlier, steps = rows[1:], rows[:-1], len(rows) - 1
+    rises, falls = (later > earlier).tobytes("F"), (later < earlier).tobytes("F")
+    for column in range(observations.dim):
+        own = slice(column * steps, (column + 1) * steps)
+        up, down = rises[own], falls[own]
+        first = first_with.setdefault(min(up + down, down + up), column)
         if first != column:
             suspects.append((first, column))
     if not suspects:
