@@ -7,10 +7,9 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from support.table_files import reader_in
 
 import copulax as cx
-from copulax._files.tables.reading import read_table
-from copulax._files.tables.sheet import Reading
 
 X = (np.random.default_rng(1).normal(size=(30, 2)) * [3000, 2]).round(2)
 NAMES = ["coût", "size"]
@@ -44,13 +43,7 @@ def npy(array):
 
 @pytest.fixture
 def read(tmp_path):
-    def reader(content, **options):
-        path = tmp_path / "data"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        reading = Reading(**options)
-        return read_table(str(path), reading), " ".join(reading.notices)
-
-    return reader
+    return reader_in(tmp_path)
 
 
 SWAP = str.maketrans(",.", ".,")

@@ -16,6 +16,7 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet
 import pytest
+from support.table_files import reader_in
 
 import copulax as cx
 from copulax._files.tables import blocks
@@ -66,13 +67,7 @@ def read(request, tmp_path, monkeypatch):
         monkeypatch.setattr(blocks, "BLOCK_BYTES", 1500)
         monkeypatch.setattr(blocks, "_BYTES_PER_COLUMN", 1)
 
-    def reader(content, **options):
-        path = tmp_path / "data"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        reading = Reading(**options)
-        return read_table(str(path), reading), " ".join(reading.notices)
-
-    return reader
+    return reader_in(tmp_path)
 
 
 GAUGE = (
