@@ -1,7 +1,6 @@
 """`fit`."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, Literal
 
 from .._core.errors import ParameterError, check_option
@@ -128,12 +127,18 @@ def fit(
     >>> round(cx.fit(data, "gumbel").params["theta"], 1)
     2.0
     """
-    options = DataOptions(
-        uniform, nan_policy, ties, rng, discrete, censored, weights, without_likelihood(method)
-    )
     spec = spec_for(family, method, rotation, fixed, structure, factors, graph)
-    if spec.smooths:
-        options = replace(options, smoothed=True)
+    options = DataOptions(
+        uniform,
+        nan_policy,
+        ties,
+        rng,
+        discrete,
+        censored,
+        weights,
+        without_likelihood(method),
+        spec.smooths,
+    )
     observations = observe_anywhere(data, options, method)
     result: FitResult = spec.fit(observations)
     result._warn_if_unsound()

@@ -27,6 +27,7 @@ from .._core.types import Floats, Names
 from .._numerics.folding import BELOW_ONE, FLOOR, side_by_side, unfold
 from .._partitions import lazy
 from . import many_cells
+from .boxes import check_corners
 from .cells import Cells
 from .conditioning.distribution import Conditional, UnitScale
 from .conditioning.draws import draw
@@ -385,12 +386,8 @@ class Copula(Value, RareRoutes):
             warn_if_rows_differ([("lower", lower), ("upper", upper)])
         check_unit_range(low, "lower")
         check_unit_range(high, "upper")
-        if not (one_low or one_high or len(low.values) == len(high.values)):
-            raise DataError("lower and upper must have the same number of rows.")
+        check_corners(low.values, high.values, one_low or one_high)
         a, b = np.broadcast_arrays(low.values, high.values)
-        if (a > b).any():
-            row, column = np.argwhere(a > b)[0]
-            raise DataError(f"lower exceeds upper in row {row}, column {column}; swap them.")
         return a, b, one_low and one_high
 
     def _check_range(self, points: Table) -> None:

@@ -5,7 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._core.types import Floats
+from .._core.errors import DataError
+from .._core.input import column_label
+from .._core.types import Floats, Names
 from .estimate import NoExactFormError
 
 # A box that is bounded below in k columns has 2^k corners, and a million take long enough.
@@ -33,3 +35,13 @@ def box_mass(cdf: Callable[[Floats], Floats], lower: Floats, upper: Floats) -> F
         values = cdf(points.reshape(lower.shape[1], -1).T).reshape(len(low), -1)
         total += ((-1.0) ** low.sum(axis=1, keepdims=True) * values).sum(axis=0)
     return total
+
+
+def check_corners(lower: Floats, upper: Floats, shared: bool, names: Names = None) -> None:
+    """That a user's tables make boxes. If `shared`, one of them is a single point for all rows."""
+    if not shared and len(lower) != len(upper):
+        raise DataError("lower and upper must have the same number of rows.")
+    if (swapped := lower > upper).any():
+        row, column = np.argwhere(swapped)[0].tolist()
+        label = column_label(names, column)
+        raise DataError(f"lower exceeds upper in row {row}, {label}; swap them.")

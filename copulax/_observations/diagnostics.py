@@ -92,9 +92,3 @@ def warn_of_perfect_dependence(observations: InMemory) -> None:
                 f"{first_label} and {second_label} are perfectly dependent (tau = {tau:+.0f}), "
                 "so no model with a density fits them."
             )
-
-
-def warn_of_trouble(observations: InMemory) -> None:
-    heavy = heavily_tied(observations, observations.tied_pairs, observations.n)
-    warn_of_ties(observations.names, heavy)
-    warn_of_perfect_dependence(observations)

@@ -32,6 +32,7 @@ from ..._numerics.folding import FLOOR, fold, side_by_side, unfold
 from ..._numerics.taylor import quietly
 from ..._partitions import lazy
 from ..base import Copula, keep_missing
+from ..boxes import check_corners
 from ..cells import Cells, complement
 from ..conditioning.distribution import Conditional
 from ..conditioning.draws import draw
@@ -339,12 +340,7 @@ class Joint(Value):
         (low, one_low), (high, one_high) = self._points(lower), self._points(upper)
         if not (one_low or one_high):
             warn_if_rows_differ([("lower", lower), ("upper", upper)])
-            if len(low.values) != len(high.values):
-                raise DataError("lower and upper must have the same number of rows.")
-        if (swapped := low.values > high.values).any():
-            row, j = np.argwhere(swapped)[0].tolist()
-            label = column_label(self.columns, j)
-            raise DataError(f"lower exceeds upper in row {row}, {label}; swap them.")
+        check_corners(low.values, high.values, one_low or one_high, self.columns)
         a, b = np.broadcast_arrays(self._levels_at(low), self._levels_at(high))
         return self._dependence(rng)._prob_between(a, b, one_low and one_high, rng, n_draws)
 
@@ -496,7 +492,7 @@ class Joint(Value):
         # A vine has only simulated ones, and without rng it is the vine that should say so.
         if rng is None:
             return self.copula._simplest() if isinstance(self.copula, Vine) else self.copula
-        return self._vine_with_atoms or self.copula
+        return self._law_of_levels
 
     def _points(self, x: Any, unknown_allowed: bool = False) -> tuple[Table, bool]:
         """A user's points as floats, in which a category is its code."""
